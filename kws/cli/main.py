@@ -1,0 +1,41 @@
+"""Entry point of the `kws` command."""
+
+import argparse
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+
+from kws import __version__
+from kws.errors import InputError
+
+# Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
+COMMANDS = {
+    "run": "run an experiment, from audio to results",
+    "score": "score a kwslist as NIST's KWSEval does",
+    "normalize": "normalise the scores of a kwslist",
+    "combine": "combine the kwslists of several systems",
+    "diagnose": "explain a kwslist's ATWV, or compare kwslists",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else list(argv)
+    parser = argparse.ArgumentParser(prog="kws", description="Keyword search in speech.")
+    parser.add_argument("--version", action="version", version=f"babel-kws {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        # Only the chosen command pays for its imports.
+        if argv[:1] == [name]:
+            command = importlib.import_module(f"kws.cli.{name}")
+            command.add_arguments(subparser)
+    arguments = parser.parse_args(argv)
+    logging.basicConfig(format=f"kws {arguments.command}: %(message)s", level=logging.WARNING)
+    try:
+        return command.run(arguments)
+    except (InputError, OSError) as error:
+        print(f"kws {arguments.command}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,1 @@
+"""Importers, validation and prepared data directories."""

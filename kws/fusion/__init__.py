@@ -1,0 +1,1 @@
+"""Score normalisation and system combination."""

@@ -1,0 +1,1 @@
+"""The decoder, the aligner and lattice algorithms."""

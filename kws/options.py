@@ -1,0 +1,122 @@
+"""Typed options, and families of stages that a config chooses from by `kind`."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from pathlib import PurePath
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from kws.errors import Problems
+
+# Marks a field that names another stage. What that stage makes decides a rerun; its name does not.
+NAMES_A_STAGE = "names a stage"
+StageName = Annotated[str, NAMES_A_STAGE]
+OptionalStageName = Annotated[str | None, NAMES_A_STAGE]
+StageNames = Annotated[tuple[str, ...], NAMES_A_STAGE]
+
+
+class Options(BaseModel):
+    """Immutable settings. The string under a field is its entry in the reference page."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True, allow_inf_nan=False
+    )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_keys(cls, data: Any, handler: Any) -> Any:
+        if isinstance(data, dict):
+            keys = [*cls.model_fields, *(["kind"] if issubclass(cls, Kind) else [])]
+            unknown = [f"unknown key '{key}'; {suggest(str(key), keys)}" for key in data if key not in keys]
+            if unknown:
+                raise ValueError(" ".join(unknown))
+        return handler(data)
+
+
+class Kind(Options):
+    """One of a family of interchangeable stages.
+
+    The family's base class lists its members in `kinds`, as name -> "module:Class". A field of that
+    type takes a member's name, a mapping with `kind` and options, or "my_module:MyStage".
+    """
+
+    kinds: ClassVar[dict[str, str]]
+    default_kind: ClassVar[str | None] = None
+
+    @property
+    def kind(self) -> str:
+        address = f"{type(self).__module__}:{type(self).__qualname__}"
+        return next((name for name, known in self.kinds.items() if known == address), address)
+
+    @classmethod
+    def member(cls, kind: str) -> type["Kind"]:
+        address = cls.kinds.get(kind, kind)
+        if ":" not in address:
+            raise ValueError(f"unknown kind '{kind}'; {suggest(kind, cls.kinds)}")
+        module, _, name = address.partition(":")
+        try:
+            member = getattr(importlib.import_module(module), name)
+        except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+            raise ValueError(
+                f"cannot load kind '{kind}' ({error}); put its module beside the config or on PYTHONPATH"
+            ) from error
+        if not (isinstance(member, type) and issubclass(member, cls) and member is not cls):
+            raise ValueError(f"kind '{kind}' must be a subclass of {cls.__module__}.{cls.__name__}")
+        return member
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _choose_member(cls, data: Any, handler: Any) -> Any:
+        if "kinds" not in vars(cls) or isinstance(data, cls):
+            return handler(data)
+        if isinstance(data, str):
+            data = {"kind": data}
+        if not isinstance(data, dict):
+            raise ValueError(f"give a kind, or a mapping with 'kind' and options: {', '.join(cls.kinds)}")
+        kind = data.get("kind", cls.default_kind)
+        if kind is None:
+            raise ValueError(f"'kind' is missing; choose from {', '.join(cls.kinds)}")
+        return cls.member(str(kind)).model_validate({key: data[key] for key in data if key != "kind"})
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    if close:
+        return f"did you mean '{close[0]}'?"
+    return f"choose from {', '.join(choices)}." if choices else "there are none to choose from."
+
+
+def to_plain(value: Any) -> Any:
+    """Options as JSON values, with every default filled in. `parse_options` reads them back."""
+    if isinstance(value, Options):
+        fields = {name: to_plain(getattr(value, name)) for name in type(value).model_fields}
+        return {"kind": value.kind, **fields} if isinstance(value, Kind) else fields
+    if isinstance(value, dict):
+        return {key: to_plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(item) for item in value]
+    return str(value) if isinstance(value, PurePath) else value
+
+
+SomeOptions = TypeVar("SomeOptions", bound=Options)
+
+
+def parse_options(options_class: type[SomeOptions], data: Any, source: str) -> SomeOptions:
+    """Validate what a user wrote in `source`, and report every mistake with its key."""
+    problems = Problems()
+    try:
+        options = options_class.model_validate(data)
+    except ValidationError as error:
+        for mistake in error.errors():
+            key = ".".join(str(part) for part in mistake["loc"])
+            message = mistake["msg"].removeprefix("Value error, ")
+            if mistake["type"] == "missing":
+                message = "this key is required"
+            elif mistake["type"] != "value_error":
+                message += f", not {mistake['input']!r}"
+            problems.add(f"{key}: {message}" if key else message, source)
+    problems.raise_if_any()
+    return options

@@ -1,0 +1,1 @@
+"""Matching hits to a reference, and the figures that follow."""

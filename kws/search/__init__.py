@@ -1,0 +1,1 @@
+"""The lattice index and the search of it."""

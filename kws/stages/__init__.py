@@ -1,0 +1,1 @@
+"""The experiment's plan, and the jobs that the rules run."""
