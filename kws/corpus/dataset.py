@@ -1,0 +1,78 @@
+"""Reading a prepared data directory: its utterances, transcripts and samples."""
+
+import os
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from kws.corpus.tokens import ReferenceToken
+from kws.errors import InputError
+from kws.formats.audio import read_audio
+from kws.formats.datadir import read_prepared_table
+from kws.units import Floats, Hertz, Seconds
+
+
+class Utterance(NamedTuple):
+    id: str
+    recording: str
+    speaker: str
+    start: Seconds
+    end: Seconds
+
+
+def read_utterances(folder: Path) -> list[Utterance]:
+    """The utterances, recording by recording and in order of time."""
+    speakers = read_prepared_table(folder / "utt2spk")
+    utterances = [
+        Utterance(key, recording, speakers[key][0], float(start), float(end))
+        for key, (recording, start, end) in read_prepared_table(folder / "segments").items()
+    ]
+    return sorted(utterances, key=lambda utterance: (utterance.recording, utterance.start, utterance.id))
+
+
+def nist_sources(folder: Path) -> dict[str, tuple[str, int]]:
+    """The file and channel by which an ECF, an RTTM and a kwslist name each recording."""
+    rows = read_prepared_table(folder / "reco2file_and_channel")
+    return {recording: (file, int(channel)) for recording, (file, channel) in rows.items()}
+
+
+def read_transcripts(path: Path) -> dict[str, list[str]]:
+    """Each utterance's normalised training tokens: at least one, and not always in the lexicon."""
+    return read_prepared_table(path)
+
+
+def read_reference_tokens(path: Path) -> dict[str, list[ReferenceToken]]:
+    """For each token of `read_transcripts`, the RTTM row that it stands for."""
+    return {
+        key: [ReferenceToken(*fields[first : first + 3]) for first in range(0, len(fields), 3)]
+        for key, fields in read_prepared_table(path).items()
+    }
+
+
+def iter_samples(folder: Path, rate: Hertz) -> Iterator[tuple[Utterance, Floats]]:
+    """Each utterance with its float32 samples, at 16-bit scale, in the order of `read_utterances`."""
+    audio = _audio_files(folder)
+    for recording, utterances in groupby(read_utterances(folder), lambda utterance: utterance.recording):
+        path, channel = audio[recording]
+        samples = read_audio(path, rate, channel)
+        for utterance in utterances:
+            yield utterance, samples[round(utterance.start * rate) : round(utterance.end * rate)].copy()
+
+
+def read_clip(folder: Path, file: str, channel: int, start: Seconds, end: Seconds, rate: Hertz) -> Floats:
+    """The samples at a place that a NIST file names, cut to the ends of the recording."""
+    for recording, source in nist_sources(folder).items():
+        if source == (file, channel):
+            path, audio_channel = _audio_files(folder)[recording]
+            return read_audio(path, rate, audio_channel, start, end)
+    raise InputError(f"no recording is channel {channel} of '{file}'; give the set that holds it", folder)
+
+
+def _audio_files(folder: Path) -> dict[str, tuple[Path, int]]:
+    channels = read_prepared_table(folder / "reco2channel")
+    # A relative path climbs out of the folder by name, which stays right if data/ is a symbolic link.
+    return {
+        recording: (Path(os.path.normpath(folder.absolute() / " ".join(name))), int(channels[recording][0]))
+        for recording, name in read_prepared_table(folder / "wav.scp").items()
+    }

@@ -1,0 +1,146 @@
+"""Pronunciation lexicons: Kaldi's, Babel's, and the prepared form that later stages read."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from kws.errors import InputError, Problems
+from kws.formats.text import normalize_word, read_lines, split_fields
+
+PREPARED_HEADER = "# babel-kws lexicon 1: word, phones, each phone's tags, phones in each syllable"
+NO_TAGS = "-"
+TAGGED_PHONE = re.compile(r'(.*?[^\d_])(?:_?(\d+)|_(["%]))')
+VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
+PROBABILITY = re.compile(r"(\d+\.?\d*|\.\d+)([eE]-?\d+)?")
+BABEL_TONE = re.compile(r"_\d+")
+BABEL_STRESS = ('"', "%")
+BABEL_SYLLABLE_ENDS = (".", "#")
+
+
+class Phone(NamedTuple):
+    base: str
+    tags: tuple[str, ...] = ()
+    """Tone and stress, which the decision tree may ask about."""
+
+
+Pronunciation: TypeAlias = tuple[Phone, ...]
+Lexicon: TypeAlias = dict[str, list[Pronunciation]]
+
+
+class Entry(NamedTuple):
+    """One pronunciation of a normalised word. Phones keep their case."""
+
+    word: str
+    phones: Pronunciation
+    syllable_sizes: tuple[int, ...] = ()
+    """How many phones each syllable has; empty where the source does not say."""
+
+
+def read_kaldi_lexicon(path: Path, encoding: str | None = None, *, tagged: bool = True) -> list[Entry]:
+    """Read lexicon.txt or lexiconp.txt, whose probabilities are dropped.
+
+    With `tagged`, the digits that end a phone are its tone or stress.
+    """
+    rows = [(number, split_fields(line)) for number, line in read_lines(path, encoding) if line[:3] != ";;;"]
+    weighted = [len(fields) > 1 and bool(PROBABILITY.fullmatch(fields[1])) for _, fields in rows]
+    # A bare digit may be a SAMPA vowel, but never the first phone of most words.
+    has_probabilities = sum(weighted) > len(rows) / 2
+    problems, entries = Problems(), []
+    for (number, (word, *symbols)), has_probability in zip(rows, weighted, strict=True):
+        if has_probabilities and not has_probability:
+            problems.add(f"'{word}' lacks the probability that other lines have; add one", path, number)
+        elif symbols := symbols[has_probabilities:]:
+            phones = tuple(_split_tag(symbol) if tagged else Phone(symbol) for symbol in symbols)
+            entries.append(Entry(normalize_word(VARIANT_NUMBER.sub("", word)), phones))
+        else:
+            problems.add(
+                f"'{word}' has no phones; write the word, then its phones, with spaces", path, number
+            )
+    return _checked(entries, problems, path)
+
+
+def read_babel_lexicon(path: Path, encoding: str | None = None, romanized: bool | None = None) -> list[Entry]:
+    """Read a language pack's lexicon. Unless told, work out whether its second column is a romanisation."""
+    rows = [
+        (number, [column.strip() for column in line.split("\t") if column.strip()])
+        for number, line in read_lines(path, encoding)
+    ]
+    if romanized is None:
+        romanized = _has_romanization([columns for _, columns in rows])
+    problems, entries = Problems(), []
+    for number, (word, *columns) in rows:
+        # Even in a romanised lexicon, a tag such as <hes> may have nothing but its pronunciation.
+        has_romanization = romanized and not (word.startswith("<") and len(columns) == 1)
+        found = [_babel_entry(normalize_word(word), column) for column in columns[has_romanization:]]
+        if not found or not all(entry.phones for entry in found):
+            problems.add(f"'{word}' has no phones; put a tab before each pronunciation", path, number)
+        entries += found
+    return _checked(entries, problems, path)
+
+
+def write_prepared_lexicon(path: Path, entries: Iterable[Entry]) -> None:
+    lines = [PREPARED_HEADER]
+    for word, phones, syllable_sizes in entries:
+        bases = " ".join(phone.base for phone in phones)
+        tags = " ".join(",".join(phone.tags) or NO_TAGS for phone in phones)
+        lines.append("\t".join([word, bases, tags, " ".join(map(str, syllable_sizes))]))
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def read_prepared_entries(path: Path) -> list[Entry]:
+    header, *lines = path.read_text(encoding="utf-8").removesuffix("\n").split("\n")
+    if header != PREPARED_HEADER:
+        raise InputError("this release did not prepare this lexicon; delete its folder and run again", path)
+    entries = []
+    for line in lines:
+        word, bases, tags, sizes = line.split("\t")
+        phones = tuple(
+            Phone(base, () if joined == NO_TAGS else tuple(joined.split(",")))
+            for base, joined in zip(bases.split(" "), tags.split(" "), strict=True)
+        )
+        entries.append(Entry(word, phones, tuple(map(int, sizes.split()))))
+    return entries
+
+
+def read_prepared_lexicon(path: Path) -> Lexicon:
+    lexicon: Lexicon = {}
+    for word, phones, _ in read_prepared_entries(path):
+        if phones not in lexicon.setdefault(word, []):
+            lexicon[word].append(phones)
+    return lexicon
+
+
+def _checked(entries: list[Entry], problems: Problems, path: Path) -> list[Entry]:
+    problems.raise_if_any()
+    if not entries:
+        raise InputError("the lexicon is empty; fill it, or remove it to get a graphemic one", path)
+    return list(dict.fromkeys(entries))
+
+
+def _split_tag(symbol: str) -> Phone:
+    tags: tuple[str, ...] = ()
+    while match := TAGGED_PHONE.fullmatch(symbol):
+        symbol, tags = match[1], (match[2] or match[3], *tags)
+    return Phone(symbol, tags)
+
+
+def _has_romanization(rows: list[list[str]]) -> bool:
+    """A romanisation is one unbroken word, whereas nearly every pronunciation has spaces."""
+    words = [columns for columns in rows if len(columns) > 1 and not columns[0].startswith("<")]
+    return sum(len(columns) > 2 and " " not in columns[1] for columns in words) > 0.8 * len(words)
+
+
+def _babel_entry(word: str, pronunciation: str) -> Entry:
+    phones: list[Phone] = []
+    sizes, bases, tags = [], [], []
+    for symbol in [*split_fields(pronunciation), "."]:
+        if symbol in BABEL_STRESS or BABEL_TONE.fullmatch(symbol):
+            tags.append(symbol.removeprefix("_"))
+        elif symbol not in BABEL_SYLLABLE_ENDS:
+            bases.append(symbol)
+        elif bases:
+            phones += [Phone(base, tuple(tags)) for base in bases]
+            sizes.append(len(bases))
+            bases, tags = [], []
+    return Entry(word, tuple(phones), tuple(sizes))
