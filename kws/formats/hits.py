@@ -1,0 +1,156 @@
+"""The table of hits that every search, normaliser and combiner hands on."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kws.formats.store import StoreFormat
+from kws.units import Bools, Floats, Ints, Seconds
+
+# A recording's id and its channel, counted from 1.
+FileChannel: TypeAlias = tuple[str, int]
+
+UNKNOWN_OOV_COUNT = -1
+
+_FORMAT = StoreFormat("hits", 1)
+_COLUMNS = ("keyword", "recording", "start", "duration", "score", "decision")
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """Putative occurrences of keywords, a row each, in any order.
+
+    `keyword` indexes `kwids`, which lists all that was searched for, found or not; `recording` indexes
+    `recordings`. Times are seconds into the recording. `oov_count` has an entry per kwid.
+    """
+
+    kwids: tuple[str, ...]
+    recordings: tuple[FileChannel, ...]
+    keyword: Ints
+    recording: Ints
+    start: Floats
+    duration: Floats
+    score: Floats
+    decision: Bools
+    oov_count: Ints
+
+    def __post_init__(self) -> None:
+        if len({len(getattr(self, name)) for name in _COLUMNS}) > 1:
+            raise ValueError("the columns of a table of hits must have one length")
+        if len(self.oov_count) != len(self.kwids):
+            raise ValueError("oov_count needs one entry per kwid")
+
+    @classmethod
+    def from_columns(
+        cls,
+        kwids: Iterable[str],
+        recordings: Iterable[FileChannel],
+        keyword: ArrayLike = (),
+        recording: ArrayLike = (),
+        start: ArrayLike = (),
+        duration: ArrayLike = (),
+        score: ArrayLike = (),
+        decision: ArrayLike | None = None,
+        oov_count: ArrayLike | None = None,
+    ) -> "Hits":
+        """Decisions are NO, and OOV counts unknown, unless given."""
+        kwids = tuple(kwids)
+        score = np.asarray(score, np.float64)
+        return cls(
+            kwids,
+            tuple((file, int(channel)) for file, channel in recordings),
+            np.asarray(keyword, np.int32),
+            np.asarray(recording, np.int32),
+            np.asarray(start, np.float64),
+            np.asarray(duration, np.float64),
+            score,
+            np.zeros(len(score), bool) if decision is None else np.asarray(decision, bool),
+            np.asarray([UNKNOWN_OOV_COUNT] * len(kwids) if oov_count is None else oov_count, np.int32),
+        )
+
+    @classmethod
+    def from_rows(
+        cls, kwids: Sequence[str], rows: Iterable[tuple[str, str, int, Seconds, Seconds, float]]
+    ) -> "Hits":
+        """Each row is kwid, file, channel, start, duration, score."""
+        number = {kwid: index for index, kwid in enumerate(kwids)}
+        recordings: dict[FileChannel, int] = {}
+        numbered = [
+            (number[kwid], recordings.setdefault((file, channel), len(recordings)), *rest)
+            for kwid, file, channel, *rest in rows
+        ]
+        return cls.from_columns(kwids, recordings, *zip(*numbered, strict=True))
+
+    @classmethod
+    def concatenate(cls, tables: Sequence["Hits"]) -> "Hits":
+        """All rows of all tables, in order. Their keywords and recordings may differ."""
+        tables = with_common_tables(tables)
+        columns = {name: np.concatenate([getattr(hits, name) for hits in tables]) for name in _COLUMNS}
+        return replace(tables[0], **columns, oov_count=np.max([hits.oov_count for hits in tables], axis=0))
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    @property
+    def end(self) -> Floats:
+        return self.start + self.duration
+
+    def select(self, rows: Bools | Ints) -> "Hits":
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def with_scores(self, score: ArrayLike) -> "Hits":
+        return replace(self, score=np.asarray(score, np.float64))
+
+    def decided(self, threshold: float) -> "Hits":
+        """Say YES at or above one global threshold."""
+        return replace(self, decision=self.score >= threshold)
+
+    def has_global_threshold(self) -> bool:
+        """Whether no NO outscores a YES, as KWSEval demands."""
+        highest_no = self.score[~self.decision].max(initial=-np.inf)
+        return bool(highest_no <= self.score[self.decision].min(initial=np.inf))
+
+    def sum_by_keyword(self, values: Floats | Bools) -> Floats:
+        """Add up a column for each kwid."""
+        return np.bincount(self.keyword, values, len(self.kwids)).astype(np.float64)
+
+    def posting_lists(self) -> Iterator[Ints]:
+        """For each kwid in turn, its rows from the highest score down."""
+        order = np.lexsort((-self.score, self.keyword))
+        bounds = np.searchsorted(self.keyword[order], np.arange(len(self.kwids) + 1))
+        return (order[bounds[index] : bounds[index + 1]] for index in range(len(self.kwids)))
+
+    def renumbered(self, kwids: Sequence[str], recordings: Sequence[FileChannel]) -> "Hits":
+        """The same hits under other tables. Rows whose keyword or recording is not there are dropped."""
+        if tuple(kwids) == self.kwids and tuple(recordings) == self.recordings:
+            return self
+        keyword = _positions(self.kwids, kwids)[self.keyword]
+        recording = _positions(self.recordings, recordings)[self.recording]
+        oov_count = np.append(self.oov_count, UNKNOWN_OOV_COUNT)[_positions(kwids, self.kwids)]
+        tables = replace(self, kwids=tuple(kwids), recordings=tuple(recordings), oov_count=oov_count)
+        return replace(tables, keyword=keyword, recording=recording).select((keyword >= 0) & (recording >= 0))
+
+    def save(self, folder: Path) -> None:
+        arrays = {name: getattr(self, name) for name in (*_COLUMNS, "oov_count")}
+        _FORMAT.write(folder, arrays, kwids=self.kwids, recordings=self.recordings)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Hits":
+        arrays, facts = _FORMAT.read(folder)
+        return cls.from_columns(facts["kwids"], facts["recordings"], **arrays)
+
+
+def with_common_tables(tables: Sequence[Hits]) -> list[Hits]:
+    """Renumber the tables so that an index means the same keyword or recording in all of them."""
+    kwids = tuple(dict.fromkeys(kwid for hits in tables for kwid in hits.kwids))
+    recordings = tuple(dict.fromkeys(recording for hits in tables for recording in hits.recordings))
+    return [hits.renumbered(kwids, recordings) for hits in tables]
+
+
+def _positions(items: Sequence[object], table: Sequence[object]) -> Ints:
+    position = {item: index for index, item in enumerate(table)}
+    return np.array([position.get(item, -1) for item in items], np.int32)
