@@ -15,6 +15,7 @@ import soundfile
 import soxr
 
 from kws.errors import InputError
+from kws.formats import ogg
 from kws.units import Floats, Hertz, Seconds
 
 # Kaldi's features expect samples in the range of 16-bit integers.
@@ -22,8 +23,6 @@ FULL_SCALE = 32768.0
 BLOCK_FRAMES = 1 << 18
 SPHERE_MAGIC = b"NIST_1A"
 SPHERE_HEADER_BYTES = 1024
-LARGEST_OGG_PAGE = 65307
-OGG_END_OF_STREAM = 4
 # A program that writes WAV to a pipe cannot know the length, so it claims none or about 2 or 4 GB.
 UNKNOWN_WAV_LENGTHS = (range(1), range(0x7FFF0000, 0x80000001), range(0xFFFF0000, 0x100000000))
 
@@ -62,13 +61,13 @@ def read_audio(
 
 
 def check_audio(path: Path) -> AudioFacts:
-    """Decode the whole file, and count its samples."""
+    """Make sure that the whole file can be decoded, and count its samples."""
     with _opened(path) as sound:
-        frames = 0
-        for block in _blocks(sound, sound.frames):
-            frames += len(block)
-            if not np.isfinite(block).all():
-                raise InputError("some samples are not finite numbers; export the audio again", path)
+        if sound.format == "OGG":
+            with _binary(path) as file:
+                if not ogg.is_whole(file):
+                    raise InputError("the audio is truncated or damaged; copy it again", path)
+        frames = sound.frames if sound.format == "OGG" else _count_frames(sound, path)
         # The length of an MP3 without a table of contents is only an estimate.
         least_frames = 0.95 * sound.frames if sound.format == "MP3" else sound.frames
         if frames < least_frames or _is_cut_short(path, frames):
@@ -128,6 +127,15 @@ def _blocks(sound: soundfile.SoundFile, frames: int) -> Iterator[Floats]:
         yield block
 
 
+def _count_frames(sound: soundfile.SoundFile, path: Path) -> int:
+    frames = 0
+    for block in _blocks(sound, sound.frames):
+        frames += len(block)
+        if not np.isfinite(block).all():
+            raise InputError("some samples are not finite numbers; export the audio again", path)
+    return frames
+
+
 def _binary(path: Path) -> BinaryIO:
     try:
         return path.open("rb")
@@ -159,9 +167,6 @@ def _is_cut_short(path: Path, frames: int) -> bool:
             count = re.search(rb"sample_count -i (\d+)", head)
             # Some corpora count the samples of both channels together.
             return count is not None and frames < int(count[1]) and not _counts_all_channels(head, frames)
-        if head.startswith(b"OggS"):
-            file.seek(max(size - LARGEST_OGG_PAGE, 0))
-            return not _has_last_ogg_page(file.read())
         chunk = _wav_data_chunk(file)
     return chunk is not None and not _is_unknown_length(chunk[1]) and sum(chunk) > size
 
@@ -169,16 +174,6 @@ def _is_cut_short(path: Path, frames: int) -> bool:
 def _counts_all_channels(head: bytes, frames: int) -> bool:
     channels = re.search(rb"channel_count -i (\d+)", head)
     return channels is not None and b"sample_count -i %d\n" % (frames * int(channels[1])) in head
-
-
-def _has_last_ogg_page(tail: bytes) -> bool:
-    for match in re.finditer(b"OggS\0", tail):
-        page = tail[match.start() :]
-        if len(page) > 26 and page[5] & OGG_END_OF_STREAM:
-            table_end = 27 + page[26]
-            if table_end + sum(page[27:table_end]) <= len(page):
-                return True
-    return False
 
 
 def _wav_data_chunk(file: BinaryIO) -> tuple[int, int] | None:

@@ -26,12 +26,12 @@ logger = logging.getLogger(__name__)
 
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:
-    """The file's text, with "\\n" for line ends. A byte-order mark overrides `encoding` (default UTF-8)."""
+    """The file's text, with "\\n" for line ends. `encoding` is for files that are not in Unicode."""
     try:
         raw = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read this file ({error.strerror}); check the path", path) from error
-    encoding = _marked_encoding(raw) or encoding or "utf-8"
+    encoding = _marked_encoding(raw) or (encoding if encoding and not _is_utf8(raw) else "utf-8")
     try:
         text = raw.decode(encoding)
     except LookupError as error:
@@ -55,10 +55,12 @@ def read_lines(path: str | Path, encoding: str | None = None) -> list[tuple[int,
     numbered = enumerate(read_text(path, encoding).split("\n"), 1)
     lines = [(number, line.strip()) for number, line in numbered if line.strip()]
     for number, line in lines:
-        if any(space := OTHER_SPACE.search(field) for field in _fields_with_other_spaces(line)) and space:
+        if OTHER_SPACE.search(line) and (space := OTHER_SPACE.search(" ".join(split_fields(line)))):
             logger.warning(
                 "%s:%d: U+%04X is kept as part of a word, here and below; only space and tab separate fields",
-                *(path, number, ord(space[0])),
+                path,
+                number,
+                ord(space[0]),
             )
             break
     return lines
@@ -75,10 +77,6 @@ def normalize_word(word: str) -> str:
     return unicodedata.normalize("NFC", word.translate(TYPOGRAPHY).lower())
 
 
-def _fields_with_other_spaces(line: str) -> list[str]:
-    return split_fields(line) if OTHER_SPACE.search(line) else []
-
-
 def _marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in BYTE_ORDER_MARKS:
         if raw.startswith(mark):
@@ -88,6 +86,11 @@ def _marked_encoding(raw: bytes) -> str | None:
     if len(raw) % 2 == 0 and max(even, odd) > max(len(raw) / 20, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _is_utf8(raw: bytes) -> bool:
+    """Text in a code page is all but never valid UTF-8, so a corpus may mix the two."""
+    return not raw.isascii() and raw.decode(errors="ignore").encode() == raw
 
 
 def _likely_encoding(raw: bytes) -> str:

@@ -1,0 +1,191 @@
+"""Importer for an IARPA Babel language pack."""
+
+import logging
+import re
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Literal
+
+from kws.corpus.importing import ImportOptions, attach_references, load_lexicon, locate
+from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, SourceSet, is_hidden
+from kws.corpus.tokens import SILENCE, interpret
+from kws.errors import InputError, Problems
+from kws.formats.babel import read_transcript
+from kws.formats.datadir import Place
+from kws.formats.lexicon import read_babel_lexicon
+from kws.formats.text import read_lines
+
+CONVERSATIONAL = "conversational"
+SCRIPTED = "scripted"
+REFERENCE_MATERIALS = "reference_materials"
+SET_FOLDERS = {TRAIN: "training", DEV: "dev", "eval": "eval"}
+AUDIO_SUFFIXES = (".sph", ".wav", ".flac")
+FILE_NAME = re.compile(
+    r"BABEL_[^_]+_(?P<language>[^_]+)_(?P<speaker>[^_]+)_.*?(?P<side>inLine|outLine|scripted)?"
+)
+
+logger = logging.getLogger(__name__)
+
+
+class BabelOptions(ImportOptions):
+    condition: Literal["full", "limited"] = "full"
+    """`limited` trains on the pack's sub-train files, with lexicon.sub-train.txt."""
+    training_list: Path | None = None
+    """A file that names the conversational recordings to train on, one a line."""
+    scripted: bool = False
+    """Whether to train on scripted/training as well."""
+    romanized: bool | None = None
+    """Whether the lexicon's second column is a romanisation; by default this is worked out."""
+    training_words_only: bool = True
+    """Keep only the lexicon's training words: a pack's lexicon has dev's too, which hides OOV keywords."""
+
+
+def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: Problems) -> SourceCorpus:
+    pack = find_pack(root)
+    if pack is None:
+        raise InputError(f"there is no {CONVERSATIONAL}/ here; give the folder of one language pack", root)
+    folders = {name: pack / CONVERSATIONAL / folder for name, folder in SET_FOLDERS.items()}
+    available = [name for name, folder in folders.items() if name == DEV or any(folder.glob("audio/*"))]
+    only = None
+    if options.condition == "limited" or options.training_list:
+        listing = options.training_list and locate(options.training_list, root, workdir)
+        with problems.catching():
+            only = _limited_training_files(pack, listing, options.encoding)
+    sets = {
+        name: _read_pack_folder(folders[name], options.encoding, problems, only if name == TRAIN else None)
+        for name in options.choose_sets(available)
+    }
+    if options.scripted:
+        scripted = _read_pack_folder(pack / SCRIPTED / SET_FOLDERS[TRAIN], options.encoding, problems)
+        if not scripted.transcribed:
+            problems.add(
+                "there are no transcripts; add them, or set corpus.scripted to false", scripted.folder
+            )
+        sets[TRAIN].recordings |= scripted.recordings
+        sets[TRAIN].segments += scripted.segments
+    attach_references(sets, options, root, workdir, problems, partial(_indus_places, root))
+    read = partial(read_babel_lexicon, encoding=options.encoding, romanized=options.romanized)
+    paths = [locate(options.lexicon, root, workdir)] if options.lexicon else _lexicons(pack, options)
+    lexicons = [entries for path in paths if (entries := load_lexicon(path, read, problems))]
+    lexicon = list(dict.fromkeys(chain(*lexicons))) or None
+    return SourceCorpus(_language(sets[TRAIN]), sets, lexicon, options.training_words_only)
+
+
+def _indus_places(root: Path, name: str, kind: str) -> list[tuple[Path, str]]:
+    """NIST ships references apart from the pack, in IndusDB, as in IARPA-babel107b_conv-dev.ecf.xml."""
+    suffix = ".rttm" if kind == "rttm" else f".{kind}.xml"
+    return [(root, f"{folder}*conv-{name}*{suffix}") for folder in ("", "IndusDB*/", "IndusDB*/*/")]
+
+
+def _lexicons(pack: Path, options: BabelOptions) -> list[Path]:
+    """Some packs have no lexicon at all, and get a graphemic one."""
+    names = ["lexicon.sub-train.txt"] * (options.condition == "limited") + ["lexicon.txt"]
+    conversational = [pack / CONVERSATIONAL / REFERENCE_MATERIALS / name for name in names]
+    scripted = [pack / SCRIPTED / REFERENCE_MATERIALS / "lexicon.txt"] * options.scripted
+    return [*[path for path in conversational if path.exists()][:1], *filter(Path.exists, scripted)]
+
+
+def _language(train: SourceSet) -> str:
+    match = FILE_NAME.fullmatch(min(train.recordings, default=""))
+    return f"babel{match['language']}" if match else "unknown"
+
+
+def find_pack(path: Path) -> Path | None:
+    """The folder that holds conversational/: `path`, or the only such folder in it, as releases unpack."""
+    if (path / CONVERSATIONAL).is_dir():
+        return path
+    if path.name == CONVERSATIONAL:
+        return path.parent
+    inner = [
+        folder.parent for pattern in ("*", "data/*") for folder in path.glob(f"{pattern}/{CONVERSATIONAL}")
+    ]
+    return inner[0] if len(inner) == 1 else None
+
+
+def _limited_training_files(pack: Path, listing: Path | None, encoding: str | None) -> dict[str, Place]:
+    """The recordings of the limited condition, from a list of names or from the pack's sub-train folder."""
+    folder = pack / CONVERSATIONAL / "sub-train"
+    lists = [*pack.glob("*sub-train*"), *(pack / CONVERSATIONAL).glob("*sub-train*")]
+    lists += (pack / CONVERSATIONAL / REFERENCE_MATERIALS).glob("sub-train*")
+    listing = listing or next((path for path in sorted(lists) if path.is_file()), None)
+    if listing:
+        lines = read_lines(listing, encoding)
+        return {_recording_id(line.replace("\\", "/")): Place(listing, number) for number, line in lines}
+    files = [path for path in sorted(folder.glob("*/*")) if not is_hidden(path)]
+    if not files:
+        raise InputError(
+            "the limited condition needs sub-train; list its files in corpus.training_list", pack
+        )
+    return {_recording_id(path.name): Place(path) for path in files}
+
+
+def _read_pack_folder(
+    folder: Path, encoding: str | None, problems: Problems, only: dict[str, Place] | None = None
+) -> SourceSet:
+    """Pair audio/ with transcription/ by name. `only` names the recordings to keep."""
+    audio = _files_by_id(folder / "audio", AUDIO_SUFFIXES, problems)
+    transcripts = _files_by_id(folder / "transcription", (".txt",), problems)
+    if only is not None:
+        for key in only.keys() - transcripts.keys():
+            problems.add(f"'{key}' has no transcript in {folder}; correct or remove the name", *only[key])
+        audio = {key: path for key, path in audio.items() if key in only}
+        transcripts = {key: path for key, path in transcripts.items() if key in only}
+    source = SourceSet(folder, transcribed=bool(transcripts), source_type="splitcts")
+    if not audio:
+        problems.add("there is no .sph or .wav file here; restore the pack's audio", folder / "audio")
+    for key in sorted(transcripts.keys() - audio.keys()):
+        problems.add(
+            f"a transcript without audio; add audio/{key}.sph or .wav, or remove it", transcripts[key]
+        )
+    for key, path in audio.items():
+        if source.transcribed and key not in transcripts:
+            logger.warning("%s has no transcript, unlike others of its set, and is left out", path)
+            continue
+        source.recordings[key] = Recording(path, Place(path))
+        if not source.transcribed:
+            source.segments.append(Segment(key, key, _speaker(key), 0.0, None, Place(path)))
+            continue
+        with problems.catching():
+            source.segments += _spoken_segments(key, transcripts[key], encoding)
+    return source
+
+
+def _spoken_segments(recording: str, transcript: Path, encoding: str | None) -> list[Segment]:
+    """Half of a call's side is silence, which would only slow training and decoding."""
+    speaker = _speaker(recording)
+    return [
+        Segment(
+            f"{recording}_{round(start * 1000):07d}",
+            recording,
+            speaker,
+            start,
+            end,
+            Place(transcript, line),
+            words,
+        )
+        for start, end, words, line in read_transcript(transcript, encoding)
+        if any(token != SILENCE for token, _ in interpret(words, ()))
+    ]
+
+
+def _speaker(recording: str) -> str:
+    """The two sides of a call carry one number, but are two people."""
+    match = FILE_NAME.fullmatch(recording)
+    return f"{match['speaker']}_{match['side']}" if match and match["side"] else recording
+
+
+def _recording_id(name: str) -> str:
+    path = Path(name)
+    stem = path.stem if path.suffix.lower() in (*AUDIO_SUFFIXES, ".txt") else path.name
+    return re.sub(r"\s", "_", stem)
+
+
+def _files_by_id(folder: Path, suffixes: tuple[str, ...], problems: Problems) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for path in sorted(folder.glob("*")):
+        if path.suffix.lower() in suffixes and not is_hidden(path):
+            first = files.setdefault(_recording_id(path.name), path)
+            if first != path:
+                problems.add(f"duplicate id: {first.name} names the same recording; remove one", path)
+    return files

@@ -1,0 +1,1 @@
+"""The demo corpus: synthetic Vietnamese telephone calls, written as a Babel pack."""

@@ -1,0 +1,49 @@
+"""Drawing keywords from transcripts, for a set that comes without a list."""
+
+import random
+from collections import Counter
+from collections.abc import Container, Iterable, Sequence
+
+from kws.corpus.tokens import ReferenceToken
+from kws.formats.kwlist import VOCABULARY_ATTRIBUTE, Keyword, Kwlist
+
+# As in Babel's lists, most keywords are single words, and the rest short phrases.
+SHARE_BY_LENGTH = {1: 0.6, 2: 0.3, 3: 0.1}
+# Nobody searches for function words, or for a word so short that it hides in many others.
+MOST_COMMON_SHARE = 0.005
+ALWAYS_RARE_COUNT = 5
+FEWEST_LETTERS = 3
+
+
+def sample_keywords(transcripts: Iterable[Sequence[ReferenceToken]], count: int, seed: int) -> list[str]:
+    """Up to `count` distinct words and phrases, each of which was said."""
+    phrases: Counter[tuple[str, ...]] = Counter()
+    for tokens in transcripts:
+        words = [token.token if token.subtype == "lex" else "" for token in tokens]
+        for length in SHARE_BY_LENGTH:
+            windows = (tuple(words[first : first + length]) for first in range(len(words) - length + 1))
+            phrases.update(window for window in windows if all(window))
+    word_count = sum(times for phrase, times in phrases.items() if len(phrase) == 1)
+    most_times = max(MOST_COMMON_SHARE * word_count, ALWAYS_RARE_COUNT)
+    candidates = sorted(
+        phrase
+        for phrase, times in phrases.items()
+        if times <= most_times and len("".join(phrase)) >= FEWEST_LETTERS
+    ) or sorted(phrases)
+    random.Random(seed).shuffle(candidates)
+    # Ranking by place in the queue of each length keeps the shares, until a length runs out.
+    taken: Counter[int] = Counter()
+    rank = {}
+    for phrase in candidates:
+        taken[len(phrase)] += 1
+        rank[phrase] = taken[len(phrase)] / SHARE_BY_LENGTH[len(phrase)]
+    return sorted(" ".join(phrase) for phrase in sorted(candidates, key=rank.__getitem__)[:count])
+
+
+def marked_kwlist(phrases: Iterable[str], vocabulary: Container[str], language: str) -> Kwlist:
+    """A list whose keywords say whether the lexicon has all their words."""
+    keywords = []
+    for keyword in Kwlist.from_phrases(phrases).keywords:
+        value = "IV" if all(word in vocabulary for word in keyword.words) else "OOV"
+        keywords.append(Keyword(keyword.kwid, keyword.text, {VOCABULARY_ATTRIBUTE: value}))
+    return Kwlist(tuple(keywords), language)

@@ -1,0 +1,58 @@
+"""A corpus as an importer finds it: what the files say, and where they say it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from kws.formats.datadir import Place
+from kws.formats.lexicon import Entry
+from kws.units import Seconds
+
+TRAIN = "train"
+DEV = "dev"
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    """The audio file, or the folder in which `command` runs."""
+    place: Place
+    command: str | None = None
+    nist_source: tuple[str, int] | None = None
+    """The file and channel in NIST's files, where the corpus states them."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    id: str
+    recording: str
+    speaker: str
+    start: Seconds
+    end: Seconds | None
+    """None for the end of the recording."""
+    place: Place
+    words: tuple[str, ...] = ()
+
+
+@dataclass
+class SourceSet:
+    folder: Path
+    recordings: dict[str, Recording] = field(default_factory=dict)
+    segments: list[Segment] = field(default_factory=list)
+    transcribed: bool = False
+    references: dict[str, Path] = field(default_factory=dict)
+    """The user's files, by kind: ecf, rttm and kwlist."""
+    source_type: str = "cts"
+
+
+@dataclass
+class SourceCorpus:
+    language: str
+    sets: dict[str, SourceSet]
+    lexicon: list[Entry] | None
+    """None asks for a graphemic one."""
+    training_words_only: bool = False
+
+
+def is_hidden(path: Path) -> bool:
+    """Such as Kaldi's .backup, and the "._" twins that macOS leaves beside files."""
+    return path.name.startswith(".")

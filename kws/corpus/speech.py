@@ -1,0 +1,113 @@
+"""Checking a set's audio against its segments, and writing the data directory."""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from kws.corpus.audio_cache import AudioCache, portable_path
+from kws.corpus.dataset import Utterance
+from kws.corpus.pauses import cut_at_pauses
+from kws.corpus.sources import Recording, Segment, SourceSet
+from kws.errors import InputError, Problems
+from kws.formats.audio import read_audio
+from kws.formats.datadir import write_table
+from kws.progress import track
+from kws.units import Seconds
+
+LONGEST_UTTERANCE: Seconds = 120.0
+# As in Kaldi's extract-segments: rounding and codecs move the end of a recording a little.
+LARGEST_OVERSHOOT: Seconds = 0.5
+PAUSE_FINDING_RATE = 8000
+
+
+@dataclass(frozen=True)
+class Audio:
+    path: Path
+    channel: int
+    duration: Seconds
+
+
+@dataclass
+class Speech:
+    audio: dict[str, Audio]
+    utterances: list[Utterance]
+
+
+def check_speech(source: SourceSet, channel: int | None, cache: AudioCache, problems: Problems) -> Speech:
+    """The recordings that decode, and the utterances that lie within them. The rest go to `problems`."""
+    speech = Speech({}, [])
+    recordings = source.recordings
+    for key in track(recordings, f"checking the audio of {source.folder.name}", len(recordings)):
+        try:
+            speech.audio[key] = _check_recording(recordings[key], channel, cache)
+        except InputError as error:
+            place = recordings[key].place
+            problems.add(str(error), *(place if place.line else ()))
+    for segment in source.segments:
+        if audio := speech.audio.get(segment.recording):
+            with problems.catching():
+                speech.utterances += _utterances(segment, audio, source.transcribed)
+    return speech
+
+
+def write_speech(
+    folder: Path, speech: Speech, nist_sources: dict[str, tuple[str, int]], workdir: Path
+) -> None:
+    """Write a Kaldi data directory, which will lie at data/<corpus>/<set> in the work directory."""
+    folder.mkdir()
+    audio, utterances = speech.audio, speech.utterances
+    by_speaker = defaultdict(list)
+    for utterance in sorted(utterances):
+        by_speaker[utterance.speaker].append(utterance.id)
+    # Joining leaves an absolute path as it is.
+    climb = Path(os.pardir, os.pardir, os.pardir)
+    write_table(folder / "wav.scp", {key: [climb / portable_path(audio[key].path, workdir)] for key in audio})
+    write_table(folder / "reco2channel", {key: [audio[key].channel] for key in audio})
+    write_table(folder / "reco2dur", {key: [audio[key].duration] for key in audio})
+    write_table(folder / "reco2file_and_channel", nist_sources)
+    write_table(
+        folder / "segments", {key: [recording, start, end] for key, recording, _, start, end in utterances}
+    )
+    write_table(folder / "utt2spk", {utterance.id: [utterance.speaker] for utterance in utterances})
+    write_table(folder / "spk2utt", by_speaker)
+
+
+def _check_recording(recording: Recording, channel: int | None, cache: AudioCache) -> Audio:
+    path, facts = cache.checked(recording)
+    name = recording.command or recording.path
+    if facts.channels == 1:
+        return Audio(path, 1, facts.duration)
+    channel = recording.nist_source[1] if recording.nist_source else channel
+    if channel is None or channel > facts.channels:
+        raise InputError(
+            f"the audio has {facts.channels} channels; choose one in corpus.channel, from 1", name
+        )
+    return Audio(path, channel, facts.duration)
+
+
+def _utterances(segment: Segment, audio: Audio, transcribed: bool) -> list[Utterance]:
+    key, recording, speaker, start = segment.id, segment.recording, segment.speaker, segment.start
+    end = audio.duration if segment.end is None else segment.end
+    if start >= audio.duration or end > audio.duration + LARGEST_OVERSHOOT:
+        raise InputError(
+            f"'{key}' ({start:g} to {end:g} s) runs past the end of '{recording}' ({audio.duration:.2f} s); "
+            "correct the times, or restore the audio",
+            *segment.place,
+        )
+    end = min(end, audio.duration)
+    if end - start <= LONGEST_UTTERANCE:
+        return [Utterance(key, recording, speaker, start, end)]
+    if transcribed:
+        raise InputError(
+            f"'{key}' lasts {end - start:.0f} s, and the limit is {LONGEST_UTTERANCE:.0f} s; "
+            "cut it and its transcript into shorter segments",
+            *segment.place,
+        )
+    samples = read_audio(audio.path, PAUSE_FINDING_RATE, audio.channel, start, end)
+    times = [start, *(round(start + cut, 3) for cut in cut_at_pauses(samples, PAUSE_FINDING_RATE)), end]
+    return [
+        Utterance(f"{key}-piece{number:05d}", recording, speaker, *span)
+        for number, span in enumerate(pairwise(times))
+    ]
