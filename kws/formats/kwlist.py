@@ -48,11 +48,11 @@ class Kwlist:
         return tuple(keyword.kwid for keyword in self.keywords)
 
 
-def read_kwlist(path: Path) -> Kwlist:
+def read_kwlist(path: Path, encoding: str | None = None) -> Kwlist:
     """A plain list's lines are `phrase`, or all of them `kwid<TAB>phrase`."""
-    text = read_declared_text(path)
+    text = read_declared_text(path, encoding)
     is_xml = path.suffix.lower() == ".xml" or _LOOKS_LIKE_XML.match(text)
-    kwlist = _parse_xml(path, text) if is_xml else _read_plain(path)
+    kwlist = _parse_xml(path, text) if is_xml else _read_plain(path, encoding)
     if not kwlist.keywords:
         raise InputError("there is no keyword in this list; add at least one", path)
     return kwlist
@@ -102,8 +102,8 @@ def _tidy(phrase: str) -> str:
     return " ".join(split_fields(phrase.replace("\n", " ")))
 
 
-def _read_plain(path: Path) -> Kwlist:
-    lines = dict(read_lines(path))
+def _read_plain(path: Path, encoding: str | None) -> Kwlist:
+    lines = dict(read_lines(path, encoding))
     if any("\t" in line for line in lines.values()):
         return _parse_ids_and_phrases(path, lines)
     phrases: dict[tuple[str, ...], str] = {}

@@ -19,17 +19,17 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _CHUNK = 1 << 20
 
 
-def read_declared_text(path: Path) -> str:
+def read_declared_text(path: Path, encoding: str | None = None) -> str:
     """Decode as any text file, but honour a code page named by the XML declaration or the root element."""
     with suppress(OSError, LookupError, UnicodeError), path.open("rb") as file:
         declared = _DECLARED_ENCODING.search(file.read(2048) if path.is_file() else b"")
-        if declared and not declared[1].upper().startswith(b"UTF"):
+        if declared:
             data = path.read_bytes()
             # Editors save as UTF-8 and leave the declaration; legacy text is hardly ever valid UTF-8.
             with suppress(UnicodeError):
                 return data.decode("utf-8-sig")
             return data.decode(declared[1].decode())
-    return read_text(path)
+    return read_text(path, encoding)
 
 
 class XmlReader:

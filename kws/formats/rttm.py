@@ -28,11 +28,11 @@ class RttmRow(NamedTuple):
     type: str = "LEXEME"
 
 
-def read_rttm(path: Path) -> list[RttmRow]:
+def read_rttm(path: Path, encoding: str | None = None) -> list[RttmRow]:
     """The rows that have times, with tokens as they are written. Rows have nine fields or ten."""
     problems = Problems()
     rows = []
-    for number, line in read_lines(path):
+    for number, line in read_lines(path, encoding):
         fields = split_fields(line.partition(";;")[0])
         try:
             if fields and (row := _parse_row(fields)):
