@@ -1,0 +1,177 @@
+"""Where the keywords truly occur, by KWSEval's rules."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from kws.errors import InputError, Problems
+from kws.formats.ecf import Ecf, read_ecf
+from kws.formats.hits import Hits
+from kws.formats.kwlist import Kwlist, read_kwlist
+from kws.formats.rttm import RttmRow, read_rttm
+from kws.formats.text import normalize_word, split_fields
+from kws.units import Bools, Floats, Ints, Seconds
+
+BETA = 999.9
+MAX_WORD_GAP: Seconds = 0.5
+PREFILTERS = ("charsplit", "notASCII", "deleteHyphens")
+# KWSEval compares times after rounding to this many decimals.
+TIME_DECIMALS = 4
+
+_CANNOT_START_A_MATCH = ("frag", "fp")
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The truth for one set and one keyword list. Build it once, and score many tables against it.
+
+    `occurrences` has the kwlist's kwids and the ECF's recordings, sorted by keyword, recording and start.
+    """
+
+    ecf: Ecf
+    kwlist: Kwlist
+    occurrences: Hits
+
+    @classmethod
+    def read(
+        cls,
+        ecf: Path,
+        rttm: Path,
+        kwlist: Path,
+        prefilters: Collection[str] = (),
+        encoding: str | None = None,
+    ) -> "Reference":
+        problems = Problems()
+        with problems.catching():
+            excerpts = read_ecf(ecf)
+        with problems.catching():
+            rows = read_rttm(rttm, encoding)
+        with problems.catching():
+            keywords = read_kwlist(kwlist, encoding)
+        problems.raise_if_any()
+        if rows and set(excerpts.recordings).isdisjoint((row.file, row.channel) for row in rows):
+            file, channel = excerpts.recordings[0]
+            raise InputError(
+                f"no row is from a recording in {ecf}: one has '{rows[0].file}' channel {rows[0].channel}, "
+                f"the other '{file}' channel {channel}; give the RTTM and the ECF of one set",
+                rttm,
+            )
+        return cls.build(excerpts, rows, keywords, prefilters)
+
+    @classmethod
+    def build(
+        cls, ecf: Ecf, rttm: Iterable[RttmRow], kwlist: Kwlist, prefilters: Collection[str] = ()
+    ) -> "Reference":
+        transcript = _Transcript(rttm, prefilters, kwlist.ignore_case)
+        number = {recording: index for index, recording in enumerate(ecf.recordings)}
+        found = sorted(
+            (
+                index,
+                number[first.file, first.channel],
+                first.start,
+                last.start + last.duration,
+                first.duration,
+            )
+            for index, keyword in enumerate(kwlist.keywords)
+            for first, last in transcript.find(_tokens(keyword.text, prefilters))
+            if (first.file, first.channel) in number
+        )
+        keyword, recording, start, end, first_word_duration = np.array(found).reshape(-1, 5).T
+        occurrences = Hits.from_columns(
+            kwlist.kwids, ecf.recordings, keyword, recording, start, end - start, np.ones(len(found))
+        )
+        inside = inside_excerpts(ecf, occurrences.recording, start, start + first_word_duration)
+        return cls(ecf, kwlist, occurrences.select(inside))
+
+    @cached_property
+    def targets(self) -> Ints:
+        """How often each keyword occurs."""
+        return np.bincount(self.occurrences.keyword, minlength=len(self.kwlist.keywords))
+
+    @cached_property
+    def hit_value(self) -> Floats:
+        """What a correct YES adds to each keyword's TWV. Keywords that never occur do not count."""
+        return np.where(self.targets > 0, 1 / np.maximum(self.targets, 1), 0.0)
+
+    @cached_property
+    def false_alarm_cost(self) -> Floats:
+        """What a false YES takes from each keyword's TWV."""
+        return np.where(self.targets > 0, BETA / np.maximum(self.ecf.trials - self.targets, 1), 0.0)
+
+
+def inside_excerpts(ecf: Ecf, recording: Ints, start: Floats, end: Floats) -> Bools:
+    """Which spans lie wholly inside one excerpt. `recording` indexes `ecf.recordings`."""
+    number = {place: index for index, place in enumerate(ecf.recordings)}
+    bounds = [
+        (number[item.file, item.channel], item.start, item.start + item.duration) for item in ecf.excerpts
+    ]
+    owner, first, last = np.array(sorted(bounds)).T
+    reach = np.maximum.accumulate(on_one_axis(owner, last))
+    latest_begun = np.searchsorted(on_one_axis(owner, first), on_one_axis(recording, start), "right") - 1
+    return (latest_begun >= 0) & (on_one_axis(recording, end) <= reach[latest_begun])
+
+
+def on_one_axis(group: Ints, time: Floats) -> Ints:
+    """Lay each group's times end to end as whole ticks, so that one sorted search serves all groups."""
+    half_span = 1 << 33  # Ten days of ticks.
+    ticks = np.clip(np.rint(time * 10**TIME_DECIMALS), -half_span, half_span - 1).astype(np.int64)
+    return group.astype(np.int64) * (2 * half_span) + ticks
+
+
+class _Transcript:
+    """Each speaker's words in time order, and the places where each word may start a phrase."""
+
+    def __init__(self, rttm: Iterable[RttmRow], prefilters: Collection[str], ignore_case: bool):
+        self._first_word_form = normalize_word if ignore_case else _composed
+        streams = defaultdict(list)
+        for row in sorted((row for row in rttm if row.type == "LEXEME"), key=lambda row: row.start):
+            streams[row.file, row.channel, row.speaker].extend(_split_row(row, prefilters))
+        self._starts = defaultdict(list)
+        for words in streams.values():
+            for position, word in enumerate(words):
+                if word.subtype.lower() not in _CANNOT_START_A_MATCH:
+                    self._starts[self._first_word_form(word.token)].append((words, position))
+
+    def find(self, tokens: Sequence[str]) -> Iterator[tuple[RttmRow, RttmRow]]:
+        """The first and last word of each occurrence."""
+        later_words = [normalize_word(token) for token in tokens[1:]]
+        for words, position in self._starts.get(self._first_word_form(tokens[0]), ()) if tokens else ():
+            phrase = words[position : position + len(tokens)]
+            if len(phrase) == len(tokens) and all(map(_continues, phrase, phrase[1:], later_words)):
+                yield phrase[0], phrase[-1]
+
+
+def _continues(previous: RttmRow, word: RttmRow, wanted: str) -> bool:
+    if normalize_word(word.token) != wanted:
+        return False
+    return round(word.start - previous.start - previous.duration, TIME_DECIMALS) <= MAX_WORD_GAP
+
+
+def _composed(word: str) -> str:
+    return unicodedata.normalize("NFC", word)
+
+
+def _tokens(text: str, prefilters: Collection[str]) -> list[str]:
+    if "deleteHyphens" in prefilters:
+        text = text.replace("-", " ")
+    if "charsplit" in prefilters:
+        return re.findall(r"[!-~]+|\S" if "notASCII" in prefilters else r"\S", _composed(text))
+    return split_fields(text)
+
+
+def _split_row(row: RttmRow, prefilters: Collection[str]) -> list[RttmRow]:
+    """A word's pieces share its time equally."""
+    if not prefilters:
+        return [row]
+    tokens = _tokens(row.token, prefilters)
+    share = row.duration / max(len(tokens), 1)
+    return [
+        row._replace(token=token, start=row.start + index * share, duration=share)
+        for index, token in enumerate(tokens)
+    ]
