@@ -1,0 +1,106 @@
+"""One HTML page that needs no server and no network: styles, plots and audio are all inside it."""
+
+import base64
+import io
+import logging
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import soundfile
+
+from kws import __version__
+from kws.corpus.dataset import read_clip
+from kws.errors import InputError
+from kws.report import wording
+from kws.report.plots import COLOURS, det_plot, threshold_plot
+from kws.units import Hertz, Seconds
+
+_CLIP_RATE: Hertz = 8000
+_CLIP_MARGIN: Seconds = 0.6
+
+logger = logging.getLogger(__name__)
+
+
+def render_report(
+    findings: Mapping[str, Any],
+    jobs: Sequence[Mapping[str, Any]] = (),
+    speech: Mapping[str, Path] | None = None,
+) -> str:
+    """`jobs` holds each job's record of time and memory, and `speech` each set's data directory."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("kws.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(figure=wording.figure, interval=wording.interval, p_value=wording.p_value)
+    results = findings.get("results", [])
+    # Dev comes last: it was tuned on, so it flatters.
+    names = sorted(findings["sets"], key=lambda name: name == "dev")
+    return environment.get_template("report.html").render(
+        version=__version__,
+        final=findings["final"],
+        sets={name: _set_view(findings, name, (speech or {}).get(name)) for name in names},
+        wer={(row["set"], row["system"]): row["wer"] for row in results},
+        unscored=[row for row in results if row["set"] not in findings["sets"]],
+        steps=_time_per_step(jobs),
+        jobs=jobs,
+    )
+
+
+def _set_view(findings: Mapping[str, Any], name: str, speech: Path | None) -> dict[str, Any]:
+    described = findings["sets"][name]
+    systems = described["systems"]
+    plotted = sorted(systems, key=lambda system: (system != findings["final"], -systems[system]["atwv"]))
+    curves = {system: systems[system]["curve"] for system in plotted[: len(COLOURS)]}
+    errors = defaultdict(list)
+    for error in described["errors"]:
+        errors[error["kwid"]].append(error | {"audio": _clip(speech, error) if speech else None})
+    return described | {
+        "det": _data_uri("image/svg+xml", det_plot(curves)),
+        "by_threshold": _data_uri("image/svg+xml", threshold_plot(curves)),
+        "plotted": len(curves),
+        "errors": dict(errors),
+        "keywords": sorted(described["keywords"], key=lambda row: (row["kwid"] not in errors, row["twv"])),
+    }
+
+
+def _clip(speech: Path, error: Mapping[str, Any]) -> str | None:
+    start, end = max(error["start"] - _CLIP_MARGIN, 0), error["end"] + _CLIP_MARGIN
+    try:
+        samples = read_clip(speech, error["file"], error["channel"], start, end, _CLIP_RATE)
+    except InputError as problem:
+        logger.warning("the report lacks a clip: %s", problem)
+        return None
+    if not len(samples):
+        return None
+    # MP3 is a tenth the size, but an old libsndfile cannot write it.
+    file_format, media_type = ("MP3", "audio/mpeg") if soundfile.check_format("MP3") else ("WAV", "audio/wav")
+    buffer = io.BytesIO()
+    soundfile.write(buffer, 0.7 * samples / max(np.abs(samples).max(), 1), _CLIP_RATE, format=file_format)
+    return _data_uri(media_type, buffer.getvalue())
+
+
+def _data_uri(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _time_per_step(jobs: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    by_step = defaultdict(list)
+    for job in jobs:
+        by_step[job["step"]].append(job)
+    return [
+        {
+            "step": step,
+            "jobs": len(members),
+            "cpu_seconds": sum(job["cpu_seconds"] for job in members),
+            "wall_seconds": sum(job["wall_seconds"] for job in members),
+            "peak_memory_mb": max(job["peak_memory_mb"] for job in members),
+        }
+        for step, members in by_step.items()
+    ]

@@ -1,0 +1,26 @@
+"""How figures are written, alike in the terminal and in the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+MISSING = "-"
+
+
+def figure(value: float | None, decimals: int = 4) -> str:
+    return MISSING if value is None else f"{value:z.{decimals}f}"
+
+
+def interval(bounds: Mapping[str, Any] | None) -> str:
+    return MISSING if bounds is None else f"{bounds['low']:z.3f} to {bounds['high']:z.3f}"
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def comparison(result: Mapping[str, Any] | None) -> str:
+    """A paired bootstrap's outcome."""
+    if result is None:
+        return "too few keywords to compare"
+    evidence = f"{interval(result)}, {p_value(result['p_value'])}"
+    return f"{result['difference']:+z.4f} ({evidence}): {result['verdict']}"
