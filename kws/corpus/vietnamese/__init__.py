@@ -1,0 +1,1 @@
+"""Vietnamese pronunciation by rule, in three dialects."""
