@@ -57,7 +57,7 @@ class AudioCache:
                 path = recording.path
             else:
                 with _replacing(path) as draft:
-                    save_stream(stream, draft)
+                    save_stream(stream, draft, recording.command or str(recording.path))
                 self._known["facts"].pop(digest, None)
         if digest not in self._known["facts"]:
             self._known["facts"][digest] = list(check_audio(path))

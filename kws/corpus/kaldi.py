@@ -62,6 +62,7 @@ def read_data_directory(folder: Path, workdir: Path, encoding: str | None, probl
         if name == "wav.scp" or (folder / name).exists() or (folder / name).is_symlink():
             with problems.catching():
                 tables[name] = read_table(folder / name, problems, encoding)
+    source.lost_transcripts = source.transcribed and "text" not in tables
     if "wav.scp" not in tables:
         return source
     # Paths may be relative to the corpus, the data directory, a Kaldi recipe or the work directory.

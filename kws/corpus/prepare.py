@@ -107,7 +107,7 @@ def _check_vocabulary(train: SetSurvey, vocabulary: set[str], problems: Problems
         f"{unknown.total()} of the {words.total()} training words are not in the lexicon, such as "
         + ", ".join(f"'{word}'" for word, _ in unknown.most_common(5))
     )
-    if train.text and not words:
+    if train.text and not words and not train.source.lost_transcripts:
         problems.add("the transcripts hold no words; transcribe the training set", train.source.folder)
     elif unknown.total() > LARGEST_UNKNOWN_SHARE * words.total():
         problems.add(f"{summary}; add them, or set corpus.lexicon to 'graphemic'", train.source.folder)

@@ -45,7 +45,7 @@ def prepare_rttm(survey: SetSurvey, encoding: str | None) -> list[RttmRow] | Non
     path = survey.source.references.get("rttm")
     if path is None:
         return None
-    rows = read_rttm(path)
+    rows = read_rttm(path, encoding)
     known = set(survey.nist_sources.values())
     covered = {(row.file, row.channel) for row in rows if row.type == "LEXEME"}
     if known and not known & covered:
@@ -65,12 +65,13 @@ def prepare_kwlist(
 ) -> Kwlist | None:
     """None for a set that has neither a list nor transcripts to draw one from."""
     if path := survey.source.references.get("kwlist"):
-        kwlist = read_kwlist(path)
+        kwlist = read_kwlist(path, encoding)
         # A derived reference is in lower case, whatever the list asks for.
         return kwlist if "rttm" in survey.source.references else replace(kwlist, ignore_case=True)
-    if not survey.tokens:
+    if not survey.tokens or survey.source.lost_transcripts:
         return None
-    phrases = sample_keywords(survey.tokens.values(), count, seed)
+    scored = survey.tokens.keys() - unscored_utterances(survey)
+    phrases = sample_keywords([survey.tokens[key] for key in scored], count, seed)
     if not phrases:
         raise InputError(
             "the transcripts have no words to draw keywords from; add keywords.txt", survey.source.folder

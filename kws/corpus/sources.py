@@ -42,6 +42,8 @@ class SourceSet:
     references: dict[str, Path] = field(default_factory=dict)
     """The user's files, by kind: ecf, rttm and kwlist."""
     source_type: str = "cts"
+    lost_transcripts: bool = False
+    """Some could not be read. That has been reported, so the lack of words is no news."""
 
 
 @dataclass

@@ -89,6 +89,6 @@ def _referenced_channels(source: SourceSet, encoding: str | None) -> dict[str, s
     rttm = source.references.get("rttm")
     # A damaged reference is reported when it is prepared.
     with suppress(InputError):
-        for row in read_ecf(ecf).excerpts if ecf else read_rttm(rttm) if rttm else ():
+        for row in read_ecf(ecf).excerpts if ecf else read_rttm(rttm, encoding) if rttm else ():
             channels_of[row.file].add(row.channel)
     return dict(channels_of)

@@ -97,7 +97,7 @@ def run_audio_command(command: str, folder: Path) -> bytes:
     return _output_of([*shell, command], f"the command '{command}'", folder)
 
 
-def save_stream(stream: bytes, path: Path) -> None:
+def save_stream(stream: bytes, path: Path, source: str) -> None:
     """Store piped audio as FLAC, reading to its end whatever length a WAV header claims."""
     buffer = io.BytesIO(stream)
     if chunk := _wav_data_chunk(buffer):
@@ -116,9 +116,9 @@ def save_stream(stream: bytes, path: Path) -> None:
             for block in _blocks(sound, sound.frames):
                 flac.write(block)
             if not flac.frames:
-                raise InputError("the output has no samples; run the command by hand to see why")
+                raise InputError("the audio has no samples; replace it or leave it out", source)
     except soundfile.LibsndfileError as error:
-        raise InputError(f"the output is not audio ({error.error_string}); make it write WAV") from error
+        raise InputError(f"this gives no audio ({error.error_string}); make it give WAV", source) from error
 
 
 def _blocks(sound: soundfile.SoundFile, frames: int) -> Iterator[Floats]:

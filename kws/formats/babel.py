@@ -31,6 +31,8 @@ def read_transcript(path: Path, encoding: str | None = None) -> list[Turn]:
     for number, line in read_lines(path, encoding):
         mark = TIME_MARK.fullmatch(line)
         if not mark:
+            if inline := TIME_MARK.search(line):
+                problems.add(f"put the time {inline[0]} on a line of its own", path, number)
             if start is None:
                 raise InputError(
                     "words before the first time; begin with a line such as [0.000]", path, number

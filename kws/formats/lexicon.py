@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -79,6 +80,15 @@ def read_babel_lexicon(path: Path, encoding: str | None = None, romanized: bool 
     return _checked(entries, problems, path)
 
 
+def write_babel_lexicon(path: Path, entries: Iterable[Entry]) -> None:
+    """Write entries that know their syllables, without romanisations."""
+    columns: dict[str, list[str]] = {}
+    for word, phones, sizes in entries:
+        syllables = [phones[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
+        columns.setdefault(word, [word]).append(" . ".join(map(_babel_syllable, syllables)))
+    path.write_text("".join("\t".join(row) + "\n" for row in columns.values()), encoding="utf-8")
+
+
 def write_prepared_lexicon(path: Path, entries: Iterable[Entry]) -> None:
     lines = [PREPARED_HEADER]
     for word, phones, syllable_sizes in entries:
@@ -129,6 +139,12 @@ def _has_romanization(rows: list[list[str]]) -> bool:
     """A romanisation is one unbroken word, whereas nearly every pronunciation has spaces."""
     words = [columns for columns in rows if len(columns) > 1 and not columns[0].startswith("<")]
     return sum(len(columns) > 2 and " " not in columns[1] for columns in words) > 0.8 * len(words)
+
+
+def _babel_syllable(phones: Pronunciation) -> str:
+    stress = [tag for tag in phones[0].tags if tag in BABEL_STRESS]
+    tones = [f"_{tag}" for tag in phones[0].tags if tag not in BABEL_STRESS]
+    return " ".join([*stress, *(phone.base for phone in phones), *tones])
 
 
 def _babel_entry(word: str, pronunciation: str) -> Entry:

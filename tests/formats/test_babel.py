@@ -1,0 +1,30 @@
+import pytest
+
+from kws.errors import InputError
+from kws.formats.babel import Turn, read_transcript
+
+
+def test_turns_lie_between_times_which_may_follow_each_other(tmp_path):
+    path = tmp_path / "call.txt"
+    path.write_text("[0.000]\na b\nc\n[1.5]\n[1.5]\n[2]\n[noise]\n[3]\nlast\n")
+    assert read_transcript(path) == [
+        Turn(0, 1.5, ("a", "b", "c"), 4),
+        Turn(2, 3, ("[noise]",), 8),
+        Turn(3, None, ("last",), 9),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("[2]\na\n[1]", ":3: time 1 does not come after 2"),
+        ("[0]\na\n[1,5]", ":3: '1,5' is not a time"),
+        ("a\n[1]", ":1: words before the first time"),
+        ("[0]\na\n[1] b\n[2]", ":3: .* a line of its own"),
+        ("", "empty"),
+    ],
+)
+def test_bad_times_are_named_by_line(tmp_path, text, complaint):
+    (tmp_path / "call.txt").write_text(text)
+    with pytest.raises(InputError, match=complaint):
+        read_transcript(tmp_path / "call.txt")
