@@ -110,7 +110,8 @@ def _limited_training_files(pack: Path, listing: Path | None, encoding: str | No
     lists += (pack / CONVERSATIONAL / REFERENCE_MATERIALS).glob("sub-train*")
     listing = listing or next((path for path in sorted(lists) if path.is_file()), None)
     if listing:
-        lines = read_lines(listing, encoding)
+        if not (lines := read_lines(listing, encoding)):
+            raise InputError("the list is empty; name the recordings to train on, one a line", listing)
         return {_recording_id(line.replace("\\", "/")): Place(listing, number) for number, line in lines}
     files = [path for path in sorted(folder.glob("*/*")) if not is_hidden(path)]
     if not files:

@@ -67,9 +67,12 @@ def read_data_directory(folder: Path, workdir: Path, encoding: str | None, probl
         return source
     # Paths may be relative to the corpus, the data directory, a Kaldi recipe or the work directory.
     bases = (folder.parent, folder, folder.parent.parent, workdir)
+    nist_rows = tables.get("reco2file_and_channel")
     for key, row in tables["wav.scp"].items():
+        if nist_rows is not None and key not in nist_rows:
+            problems.add(f"'{key}' has no line in reco2file_and_channel; add one", *row.place)
         with problems.catching():
-            source.recordings[key] = _recording(row, tables.get("reco2file_and_channel", {}).get(key), bases)
+            source.recordings[key] = _recording(row, (nist_rows or {}).get(key), bases)
     if "segments" in tables or not (folder / "segments").exists():
         source.segments = _segments(tables, folder, problems)
     return source

@@ -21,6 +21,8 @@ SEPARATORS = re.compile(r"[ \t]+")
 OTHER_SPACE = re.compile(r"[^\S \t]")
 # Editors add these unasked: soft hyphens, zero-width spaces, direction marks, curly apostrophes.
 TYPOGRAPHY = str.maketrans("\u2019", "'", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
+# From a few accented letters, a detector names code pages at random.
+FEWEST_BYTES_FOR_A_GUESS = 200
 
 logger = logging.getLogger(__name__)
 
@@ -96,5 +98,7 @@ def _is_utf8(raw: bytes) -> bool:
 def _likely_encoding(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(raw[:100_000]).best()
-    return f" (it may be in a legacy code page such as {guess.encoding})" if guess else ""
+    sample = raw[:100_000]
+    has_evidence = sum(byte >= 0x80 for byte in sample) >= FEWEST_BYTES_FOR_A_GUESS
+    guess = from_bytes(sample).best() if has_evidence else None
+    return f" (it may be in a legacy code page such as {guess.encoding if guess else 'cp1252'})"

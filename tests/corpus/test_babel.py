@@ -78,6 +78,8 @@ def test_the_limited_condition_takes_its_own_files_and_lexicon(pack, workdir, li
     if listed_by == "folder":
         write(pack / f"conversational/sub-train/transcription/{OUT}.txt", "")
     else:
+        write(pack / "sub-train.list", "")
+        assert_reports(problems_of(workdir, **options), ("sub-train.list", "empty"))
         write(pack / "sub-train.list", f"audio/{OUT}.wav\n")
     folder, _ = prepare(workdir, **options)
     assert [utterance.recording for utterance in read_utterances(folder / "train")] == [OUT]

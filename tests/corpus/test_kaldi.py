@@ -133,6 +133,7 @@ def test_all_problems_come_at_once_with_file_and_line(corpus, workdir):
         ("train/text", "1_2 <laugh>\n13_1\n", ("no words",)),
         ("lexicon.txt", "other a b\n", ("4 of the 4 training words", "graphemic")),
         ("dev/ref.rttm", "LEXEME else 1 0 1 noir lex s <NA>\n", ("ref.rttm", "'dev1' channel 1")),
+        ("dev/reco2file_and_channel", "", ("wav.scp:1", "no line in reco2file_and_channel")),
         ("dev/reco2file_and_channel", "dev1 call C\n", ("reco2file_and_channel:1", "not a channel")),
     ],
 )

@@ -43,7 +43,7 @@ def transmit(speech: Floats, snr_db: float, rng: np.random.Generator) -> Floats:
     sound = signal.oaconvolve(speech, _room_response(rng))[:count]
     hiss = signal.lfilter([1], [1, -rng.uniform(0.3, 0.95)], rng.standard_normal(count))
     # The call played backwards sounds like other people talking, yet holds no keyword.
-    babble = sum(np.roll(speech[::-1], rng.integers(count)) for _ in range(4))
+    babble = np.sum([np.roll(speech[::-1], rng.integers(count)) for _ in range(4)], axis=0)
     low, high = rng.uniform(200, 400), rng.uniform(3000, 3600)
     handset = [1, rng.uniform(-0.6, 0.6)]
     clean, hiss, babble = (
