@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import shutil
 import typing
 
 import numpy as np
@@ -69,6 +70,7 @@ def prepare(workdir, **options):
             function = getattr(importlib.import_module(module), name)
             types = typing.get_type_hints(function)
             out = workdir / f"{job.folder}.draft"
+            shutil.rmtree(out, ignore_errors=True)
             out.mkdir(parents=True)
             function(
                 out,
