@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from numba import njit
 
-from kws.features.framing import FRAME_LENGTH, FRAME_SHIFT, count_frames, to_samples
+from kws.features.framing import FRAME_LENGTH, FRAME_SHIFT, count_frames, pad, to_samples
 from kws.units import Floats, Hertz, Ints
 
 ANALYSIS_RATE: Hertz = 4000
@@ -31,7 +31,7 @@ def track_pitch(
         return np.empty(0, np.float32), np.empty(0, np.float32)
     periods, first_lag, interpolation = _lag_grid(min_f0, max_f0)
     signal = downsample(samples, rate)
-    padded = np.pad(signal, (0, first_lag + len(interpolation)))
+    padded = pad(signal, 0, first_lag + len(interpolation))
     products, norms = _correlate(padded, frame_count, first_lag, len(interpolation))
     # The ballast pulls quiet frames towards zero, so that the path crosses them in a straight line.
     ballast = BALLAST * (float(signal.var()) * WINDOW) ** 2
@@ -54,7 +54,7 @@ def downsample(samples: Floats, rate: Hertz) -> Floats:
     common = math.gcd(rate, ANALYSIS_RATE)
     up, down = ANALYSIS_RATE // common, rate // common
     reach = int(rate / (2 * LOWPASS_CUTOFF)) + 1
-    padded = np.pad(np.asarray(samples, np.float32), (reach, reach + down))
+    padded = pad(np.asarray(samples, np.float32), reach, reach + down)
     signal = np.empty(-(-len(samples) * up // down), np.float32)
     for phase in range(min(up, len(signal))):
         whole, remainder = divmod(phase * down, up)

@@ -1,11 +1,12 @@
 """Kaldi's pitch features."""
 
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from kws.features.framing import add_dither, noise_source
+from kws.features.framing import add_dither
 from kws.features.stream import DitheredStream
 from kws.features.transforms import add_deltas
 from kws.units import Floats, Hertz
@@ -17,9 +18,9 @@ NORMALIZATION_CONTEXT = 75
 
 
 class PitchRangeStream(DitheredStream):
-    min_f0: float = Field(50.0, ge=30)
+    min_f0: float = Field(default=50.0, ge=30)
     """Lowest pitch sought, in Hz."""
-    max_f0: float = Field(400.0, le=1000)
+    max_f0: float = Field(default=400.0, le=1000)
     """Highest pitch sought, in Hz."""
 
     @model_validator(mode="after")
@@ -30,16 +31,24 @@ class PitchRangeStream(DitheredStream):
 
     def track(self, samples: Floats, rate: Hertz) -> tuple[Floats, Floats]:
         """The Kaldi tracker's correlation and pitch in Hz, for each frame."""
-        # Imported late, so that reading a config does not load numba.
-        from kws.features.nccf import track_pitch
+        audio = np.asarray(samples, np.float32).tobytes()
+        nccf, pitch = _track(audio, rate, self.dither, self.min_f0, self.max_f0)
+        return nccf.copy(), pitch.copy()
 
-        return track_pitch(add_dither(samples, self.dither), rate, self.min_f0, self.max_f0)
+
+@lru_cache(maxsize=1)
+def _track(audio: bytes, rate: Hertz, dither: float, min_f0: float, max_f0: float) -> tuple[Floats, Floats]:
+    """Cached, because several streams in a row ask for the track of one utterance."""
+    # Imported late, so that reading a config does not load numba.
+    from kws.features.nccf import track_pitch
+
+    return track_pitch(add_dither(np.frombuffer(audio, np.float32), dither), rate, min_f0, max_f0)
 
 
 class Pitch(PitchRangeStream):
     """Kaldi pitch (Ghahremani et al., 2014): voicing, log pitch less its local mean, and delta log pitch."""
 
-    delta_noise: float = Field(0.005, ge=0)
+    delta_noise: float = Field(default=0.005, ge=0)
     """Deviation of the seeded noise added to delta log pitch, to hide the steps between candidate lags."""
 
     def extract(self, samples: Floats, rate: Hertz) -> Floats:
@@ -50,8 +59,7 @@ class Pitch(PitchRangeStream):
         voicing = (1.0001 - np.clip(nccf.astype(np.float64), -1, 1)) ** 0.15 - 1
         weights = voicing_probability(nccf)
         local_mean = _sum_nearby(weights * log_pitch) / _sum_nearby(weights)
-        delta = add_deltas(log_pitch[:, None], order=1)[:, 1]
-        delta += self.delta_noise * noise_source(pitch).standard_normal(len(delta))
+        delta = add_dither(add_deltas(log_pitch[:, None], order=1)[:, 1], self.delta_noise)
         columns = [VOICING_SCALE * voicing, PITCH_SCALE * (log_pitch - local_mean), DELTA_SCALE * delta]
         return np.column_stack(columns).astype(np.float32)
 

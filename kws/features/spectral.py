@@ -5,9 +5,8 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import fft
 
-from kws.features.framing import FRAME_LENGTH, add_dither, cut_frames, to_samples
+from kws.features.framing import FRAME_LENGTH, PREEMPHASIS, add_dither, cut_frames, to_samples
 from kws.features.stream import DitheredStream
 from kws.units import Floats, Hertz
 
@@ -18,13 +17,13 @@ BLOCK_FRAMES = 512
 
 
 class MelStream(DitheredStream):
-    mel_bins: int = Field(23, ge=3, le=256)
+    mel_bins: int = Field(default=23, ge=3, le=256)
     """Number of triangular filters."""
-    low_frequency: float = Field(20.0, ge=0)
+    low_frequency: float = Field(default=20.0, ge=0)
     """Lower edge of the first filter, in Hz."""
     high_frequency: float = 0.0
     """Upper edge of the last filter, in Hz. Zero or less counts from the Nyquist frequency."""
-    preemphasis: float = Field(0.97, ge=0, le=1)
+    preemphasis: float = Field(default=PREEMPHASIS, ge=0, le=1)
     """Coefficient of the first-order high-pass filter."""
 
     def check_rate(self, rate: Hertz) -> None:
@@ -36,6 +35,9 @@ class MelStream(DitheredStream):
 
     def _energies(self, samples: Floats, rate: Hertz) -> tuple[Floats, Floats]:
         """The energy under each filter, and the log energy of each frame before pre-emphasis and window."""
+        # Imported late, since it is slow to load and reading a config does not need it.
+        from scipy.fft import rfft
+
         frames = cut_frames(add_dither(samples, self.dither), rate)
         filters, _ = self._filters(rate)
         width = frames.shape[1]
@@ -48,7 +50,7 @@ class MelStream(DitheredStream):
             frame_energies[rows] = np.einsum("ij,ij->i", block, block)
             # The window is zero at the first sample, so that sample needs no pre-emphasis.
             block.ravel()[1:] -= self.preemphasis * block.ravel()[:-1]
-            spectrum = fft.rfft(block * window, _fft_size(rate))
+            spectrum = rfft(block * window, _fft_size(rate))
             mel_energies[rows] = (spectrum.real**2 + spectrum.imag**2) @ filters
         return np.maximum(mel_energies, ENERGY_FLOOR), np.log(np.maximum(frame_energies, ENERGY_FLOOR))
 
@@ -61,9 +63,9 @@ class Fbank(MelStream):
 
 
 class CepstralStream(MelStream):
-    cepstra: int = Field(13, ge=2)
+    cepstra: int = Field(default=13, ge=2)
     """Number of columns. The first is the frame's log energy."""
-    lifter: float = Field(22.0, ge=0)
+    lifter: float = Field(default=22.0, ge=0)
     """Length of the sine lifter; 0 for none."""
 
     @model_validator(mode="after")
@@ -84,7 +86,8 @@ class Mfcc(CepstralStream):
 
     def extract(self, samples: Floats, rate: Hertz) -> Floats:
         mel_energies, log_energy = self._energies(samples, rate)
-        return self._finish(log_energy, fft.dct(np.log(mel_energies), norm="ortho")[:, 1 : self.cepstra])
+        angles = np.pi / self.mel_bins * np.outer(np.arange(self.mel_bins) + 0.5, np.arange(1, self.cepstra))
+        return self._finish(log_energy, np.log(mel_energies) @ (np.sqrt(2 / self.mel_bins) * np.cos(angles)))
 
 
 class Plp(CepstralStream):
@@ -93,9 +96,7 @@ class Plp(CepstralStream):
     def extract(self, samples: Floats, rate: Hertz) -> Floats:
         mel_energies, log_energy = self._energies(samples, rate)
         loudness = (mel_energies * equal_loudness(self._filters(rate)[1])) ** LOUDNESS_EXPONENT
-        # The outer filters stand in for 0 Hz and the Nyquist frequency too.
-        spectrum = np.column_stack([loudness[:, 0], loudness, loudness[:, -1]]).astype(np.float64)
-        autocorrelation = fft.dct(spectrum, type=1)[:, : self.cepstra]
+        autocorrelation = loudness @ _inverse_fourier_basis(self.mel_bins, self.cepstra)
         return self._finish(log_energy, prediction_cepstra(linear_prediction(autocorrelation)))
 
 
@@ -112,11 +113,20 @@ def mel_filters(count: int, low: float, high: float, rate: Hertz) -> tuple[Float
             "change low_frequency, high_frequency or sample_rate"
         )
     edges, step = np.linspace(np.log1p(low / 700), np.log1p(high / 700), count + 2, retstep=True)
-    bins = np.log1p(fft.rfftfreq(_fft_size(rate), 1 / rate) / 700)
+    bins = np.log1p(np.fft.rfftfreq(_fft_size(rate), 1 / rate) / 700)
     weights = np.maximum(0, 1 - np.abs(bins[:, None] - edges[1:-1]) / step)
     if not weights.any(axis=0).all():
         raise ValueError(f"{count} mel_bins leave a filter empty at {rate} Hz; use fewer")
     return weights.astype(np.float32), (700 * np.expm1(edges[1:-1])).astype(np.float32)
+
+
+@cache
+def _inverse_fourier_basis(bins: int, lags: int) -> Floats:
+    """From a spectrum to its autocorrelation. The outer bins stand in for 0 Hz and the Nyquist too."""
+    cosines = np.cos(np.pi / (bins + 1) * np.outer(np.arange(bins + 2), np.arange(lags)))
+    basis = 2 * cosines[1:-1]
+    basis[[0, -1]] += cosines[[0, -1]]
+    return basis
 
 
 def equal_loudness(frequency: Floats) -> Floats:

@@ -20,6 +20,10 @@ class Stream(Kind):
         "fbank": "kws.features.spectral:Fbank",
         "plp": "kws.features.spectral:Plp",
         "pitch": "kws.features.pitch:Pitch",
+        "f0": "kws.features.tonal:F0",
+        "ffv": "kws.features.tonal:Ffv",
+        "creak": "kws.features.tonal:Creak",
+        "sacc": "kws.features.tonal:Sacc",
     }
     needs_training: ClassVar[bool] = False
 
@@ -40,5 +44,5 @@ class Stream(Kind):
 
 
 class DitheredStream(Stream):
-    dither: float = Field(1.0, ge=0)
+    dither: float = Field(default=1.0, ge=0)
     """Deviation of the seeded noise added to the samples, at 16-bit scale, to fill digital silence."""

@@ -20,7 +20,7 @@ Discount = Callable[[int], float]
 
 
 class NgramOptions(Options):
-    order: int = Field(3, ge=1, le=9)
+    order: int = Field(default=3, ge=1, le=9)
     """Length of the longest n-gram."""
     smoothing: Literal["kneser_ney", "good_turing"] = "kneser_ney"
     """Interpolated modified Kneser-Ney, or Katz back-off with Good-Turing discounts."""

@@ -13,6 +13,8 @@ from pydantic import Field, model_validator
 from kws.corpus.dataset import iter_samples, read_utterances
 from kws.errors import InputError
 from kws.features.framing import FRAME_LENGTH, FRAME_SHIFT, count_frames
+from kws.features.pitch import Pitch
+from kws.features.spectral import Plp
 from kws.features.stream import Stream
 from kws.features.table import FeatureTable, write_feature_table
 from kws.features.transforms import CmvnStatistics, add_deltas, splice
@@ -45,15 +47,15 @@ class Features(Kind):
 class StreamFeatures(Features):
     """Streams side by side, normalised for each speaker; then deltas and splicing, if asked for."""
 
-    streams: tuple[Stream, ...] = Field(("plp", "pitch"), min_length=1, validate_default=True)  # type: ignore[arg-type]
+    streams: tuple[Stream, ...] = Field(default=(Plp(), Pitch()), min_length=1)
     """The extractors, each a name or a mapping with `kind` and options."""
-    sample_rate: int = Field(8000, ge=8000, le=48000, multiple_of=100)
+    sample_rate: int = Field(default=8000, ge=8000, le=48000, multiple_of=100)
     """Audio is resampled to this rate, in Hz."""
     cmvn: Literal["mean", "mean_variance", "none"] = "mean"
     """What is normalised, over all the frames of a speaker."""
-    deltas: int = Field(0, ge=0, le=3)
+    deltas: int = Field(default=0, ge=0, le=3)
     """Orders of derivative to append. Acoustic models add their own."""
-    splice: int = Field(0, ge=0, le=20)
+    splice: int = Field(default=0, ge=0, le=20)
     """Frames of context to append on either side. Acoustic models add their own."""
 
     @model_validator(mode="after")

@@ -1,7 +1,7 @@
 """Signals with known answers."""
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import lfilter, resample_poly
 
 RATE = 8000
 OPEN_VOWEL = ((730, 90), (1090, 110), (2440, 170), (3400, 250))
@@ -22,8 +22,6 @@ def glide(start, end, seconds=1.0, rate=RATE):
 
 def glottal_source(periods, open_quotient, oversampling=8):
     """The derivative of the flow t^2 - t^3 (Klatt and Klatt), a pulse for each period in seconds."""
-    from scipy.signal import resample_poly
-
     pulses = []
     for period in periods:
         time = np.arange(round(period * RATE * oversampling)) / (period * RATE * oversampling * open_quotient)

@@ -12,7 +12,7 @@ EXACT = Pitch(dither=0, delta_noise=0)
 def test_the_track_agrees_with_kaldi(speech, kaldi):
     nccf, pitch = track_pitch(speech, RATE)
     steps = np.abs(np.log(pitch / kaldi("pitch_raw")[:, 1]) / np.log(LAG_RATIO)).round()
-    # In pauses many paths cost almost the same, and Kaldi sums its costs in single precision.
+    # Kaldi sums costs in single precision, and here takes a path that is worse by less than its rounding.
     assert steps.max() <= 1
     assert (steps == 0).mean() > 0.94
     np.testing.assert_allclose(nccf[steps == 0], kaldi("pitch_raw")[steps == 0, 0], atol=1e-3)
