@@ -120,9 +120,9 @@ class Hits:
 
     def posting_lists(self) -> Iterator[Ints]:
         """For each kwid in turn, its rows from the highest score down."""
-        order = np.lexsort((-self.score, self.keyword))
-        bounds = np.searchsorted(self.keyword[order], np.arange(len(self.kwids) + 1))
-        return (order[bounds[index] : bounds[index + 1]] for index in range(len(self.kwids)))
+        order = np.argsort(self.keyword, kind="stable")
+        ends = np.cumsum(np.bincount(self.keyword, minlength=len(self.kwids)))
+        return (rows[np.argsort(-self.score[rows], kind="stable")] for rows in np.split(order, ends)[:-1])
 
     def renumbered(self, kwids: Sequence[str], recordings: Sequence[FileChannel]) -> "Hits":
         """The same hits under other tables. Rows whose keyword or recording is not there are dropped."""

@@ -1,6 +1,6 @@
 """NIST's kwslist: a system's hits, with scores and decisions."""
 
-import math
+import re
 from array import array
 from pathlib import Path
 
@@ -17,13 +17,22 @@ from kws.formats.nist_xml import (
     xml_text,
 )
 
-_DECISIONS = {"YES": 1.0, "NO": 0.0}
+_DECISIONS = {"YES": True, "NO": False}
+_DECIMAL = r"[0-9]{1,20}+(?:\.[0-9]*+)?+"
+# Hits as NIST, Kaldi and we write them. Any other spelling is left to the XML parser.
+_RUN_OF_USUAL_HITS = re.compile(
+    rf'(?:<kw file="[^"<&\s]++" channel="[0-9]++" tbeg="{_DECIMAL}" dur="{_DECIMAL}" '
+    rf'score="-?{_DECIMAL}(?:[eE]-[0-9]++)?+" decision="(?:YES|NO)" ?/>[ \t\n]*+)++'
+)
 
 
 def read_kwslist(path: Path) -> Hits:
     builder = _HitsBuilder()
+    # Whole runs of hits are read much faster than element by element. Each leaves a stand-in,
+    # so that the parser still judges where it stands, and skips it inside a comment.
+    text = _RUN_OF_USUAL_HITS.sub(builder.set_run_aside, read_declared_text(path))
     reader = XmlReader(path, {"kwslist": ("detected_kwlist",), "detected_kwlist": ("kw",)})
-    reader.read(read_declared_text(path), {"detected_kwlist": builder.start_keyword, "kw": builder.add_hit})
+    reader.read(text, {"detected_kwlist": builder.start_keyword, "kw": builder.add_hit})
     columns = np.frombuffer(builder.rows).reshape(-1, 6).T.copy()
     return Hits.from_columns(
         builder.oov_counts, builder.recordings, *columns, oov_count=list(builder.oov_counts.values())
@@ -35,7 +44,11 @@ class _HitsBuilder:
         self.oov_counts: dict[str, int] = {}
         self.recordings: dict[FileChannel, int] = {}
         self.rows = array("d")
-        self._recording_as_written: dict[tuple[str, str], int] = {}
+        self._runs: dict[str | None, str] = {}
+
+    def set_run_aside(self, run: re.Match[str]) -> str:
+        self._runs[str(run.start())] = run[0]
+        return f'<kw run="{run.start()}"/>' + "\n" * run[0].count("\n")
 
     def start_keyword(self, attributes: dict[str, str]) -> None:
         kwid = required(attributes, "kwid")
@@ -45,32 +58,32 @@ class _HitsBuilder:
         self.oov_counts[kwid] = int(count) if count.isdecimal() else UNKNOWN_OOV_COUNT
 
     def add_hit(self, attributes: dict[str, str]) -> None:
-        # A million hits pass here, so the usual, well-formed one takes a short cut.
-        try:
-            recording = self._recording_as_written[attributes["file"], attributes["channel"]]
-            start, duration = float(attributes["tbeg"]), float(attributes["dur"])
-            score, decision = float(attributes["score"]), _DECISIONS[attributes["decision"]]
-            is_sound = duration >= 0 and math.isfinite(start + duration + score)
-        except (KeyError, ValueError):
-            is_sound = False
-        if not is_sound:
-            recording, start, duration, score, decision = self._parse_with_care(attributes)
-        self.rows.extend((len(self.oov_counts) - 1, recording, start, duration, score, decision))
-
-    def _parse_with_care(self, attributes: dict[str, str]) -> tuple[int, float, float, float, float]:
+        if run := self._runs.pop(attributes.get("run"), None):
+            self._add_run(run)
+            return
         place = (required(attributes, "file"), parse_channel(required(attributes, "channel")))
-        recording = self.recordings.setdefault(place, len(self.recordings))
-        self._recording_as_written[attributes["file"], attributes["channel"]] = recording
+        start = parse_number(required(attributes, "tbeg"), "tbeg")
+        duration = parse_number(required(attributes, "dur"), "dur", 0)
+        score = parse_number(required(attributes, "score"), "score")
         decision = required(attributes, "decision")
         if decision.upper() not in _DECISIONS:
             raise InputError(f"decision is '{decision}'; write YES or NO")
-        return (
-            recording,
-            parse_number(required(attributes, "tbeg"), "tbeg"),
-            parse_number(required(attributes, "dur"), "dur", 0),
-            parse_number(required(attributes, "score"), "score"),
-            _DECISIONS[decision.upper()],
+        recording = self.recordings.setdefault(place, len(self.recordings))
+        self.rows.extend(
+            (len(self.oov_counts) - 1, recording, start, duration, score, _DECISIONS[decision.upper()])
         )
+
+    def _add_run(self, run: str) -> None:
+        values = run.split('"')[1::2]
+        files, channels, *numbers, decisions = (values[attribute::6] for attribute in range(6))
+        places = zip(files, map(int, channels), strict=True)
+        columns = (
+            np.full(len(files), len(self.oov_counts) - 1),
+            [self.recordings.setdefault(place, len(self.recordings)) for place in places],
+            *(np.array(column, float) for column in numbers),
+            [_DECISIONS[decision] for decision in decisions],
+        )
+        self.rows.frombytes(np.column_stack(columns).tobytes())
 
 
 def write_kwslist(

@@ -60,12 +60,13 @@ def best_of_each(group: Ints, merit: Floats) -> Ints:
 
 def _most_overlapped(hits: Hits, others: Hits, min_overlap: float) -> Ints:
     (start, end), (other_start, other_end) = _ticks(hits), _ticks(others)
-    order = np.argsort(other_start)
-    hit, position = pairs_in_ranges(
-        np.searchsorted(np.maximum.accumulate(other_end[order]), start, "left"),
-        np.searchsorted(other_start[order], end, "right"),
+    # Looking up in order is several times faster, as it stays in the cache.
+    in_order, order = np.argsort(start), np.argsort(other_start)
+    place, position = pairs_in_ranges(
+        np.searchsorted(np.maximum.accumulate(other_end[order]), start[in_order], "left"),
+        np.searchsorted(other_start[order], end[in_order], "right"),
     )
-    other = order[position]
+    hit, other = in_order[place], order[position]
     overlap = np.minimum(end[hit], other_end[other]) - np.maximum(start[hit], other_start[other])
     shorter = np.minimum((end - start)[hit], (other_end - other_start)[other])
     enough = overlap >= min_overlap * shorter - 1e-6

@@ -8,7 +8,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from kws.fusion.threshold import DEPTH, smoothed_peak, top_rows
+from kws.fusion.threshold import smoothed_peak, top_rows
 from kws.fusion.validation import MIN_KEYWORDS_PER_FOLD, cautious_choice, held_out_twv
 from kws.options import Options
 from kws.scoring.alignment import Alignment
@@ -16,6 +16,8 @@ from kws.units import Bools, Floats
 
 # Takes a mask of the rows to train on, and gives weights.
 Learner: TypeAlias = Callable[[Bools], Floats]
+
+_MIN_CONTENDERS = 5000
 
 logger = logging.getLogger(__name__)
 
@@ -90,7 +92,8 @@ def maximize_mtwv(
         return start
     # Most rows stay far below any threshold, whatever the weights, and would only slow each trial.
     promise = features.sum(axis=1) if nonnegative else features @ start
-    contenders = top_rows(promise, 2 * DEPTH * true_hits)
+    depth = true_hits + len(smoothed_peak(promise, gain, true_hits)[0])
+    contenders = top_rows(promise, max(2 * depth, _MIN_CONTENDERS))
     features, gain = np.asfortranarray(features[contenders]), gain[contenders]
 
     def direction(point: Floats) -> Floats:
@@ -99,7 +102,7 @@ def maximize_mtwv(
 
     def loss(point: Floats) -> float:
         weights = direction(point)
-        mtwv = smoothed_peak(features @ weights, gain, true_hits)[1].sum()
+        mtwv = smoothed_peak(features @ weights, gain, true_hits, depth)[1].sum()
         return float(penalty * np.square(weights - start / length).sum() - mtwv)
 
     settings = {"maxiter": iterations, "xtol": 1e-3, "ftol": 1e-4, "direc": 0.25 * np.eye(len(start))}

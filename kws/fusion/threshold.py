@@ -47,12 +47,14 @@ def top_rows(score: Floats, count: int) -> Ints:
     return rows[np.argsort(-score[rows])]
 
 
-def smoothed_peak(score: Floats, gain: Floats, true_hits: int) -> tuple[Ints, Floats]:
+def smoothed_peak(
+    score: Floats, gain: Floats, true_hits: int, depth: int | None = None
+) -> tuple[Ints, Floats]:
     """The rows accepted at the best stretch of thresholds, and the gain of each, averaged over the stretch.
 
-    The gains add up to a smoothed MTWV times the number of keywords.
+    The gains add up to a smoothed MTWV times the number of keywords. Only the top `depth` rows are tried.
     """
-    rows = top_rows(score, DEPTH * true_hits)
+    rows = top_rows(score, depth or DEPTH * true_hits)
     width = max(1, min(round(SMOOTHING * true_hits), len(rows)))
     area_under_curve = np.cumsum(np.cumsum(np.append([0, 0], gain[rows])))
     first_cut = int(np.argmax(area_under_curve[width:] - area_under_curve[:-width]))
