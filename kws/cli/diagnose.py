@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         page = render_report({"final": names[-1], "sets": {arguments.ecf.name: described}})
         arguments.html.write_text(page, encoding="utf-8")
     if arguments.json:
-        print(json.dumps(described["systems"], ensure_ascii=False))
+        print(json.dumps(described["systems"]))
     else:
         _print(described["systems"])
     return 0

@@ -30,7 +30,8 @@ def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many
         type=Path,
         required=True,
         metavar="FILE",
-        **({"nargs": "+", "action": "extend"} if many_lists else {}),  # type: ignore[arg-type]
+        nargs="+" if many_lists else None,
+        action="extend" if many_lists else "store",
         help="each system's hits" if many_lists else "the hits",
     )
     files.add_argument(

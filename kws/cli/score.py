@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.det_csv:
         write_det_csv(arguments.det_csv, scores)
     if arguments.json:
-        print(json.dumps(result, indent=1, ensure_ascii=False))
+        print(json.dumps(result, indent=1))
     else:
         _print(result, f"{arguments.kwslist.name}, over {reference.ecf.trials} trials")
     return 0

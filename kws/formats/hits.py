@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,7 +89,9 @@ class Hits:
     def concatenate(cls, tables: Sequence["Hits"]) -> "Hits":
         """All rows of all tables, in order. Their keywords and recordings may differ."""
         tables = with_common_tables(tables)
-        columns = {name: np.concatenate([getattr(hits, name) for hits in tables]) for name in _COLUMNS}
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(hits, name) for hits in tables]) for name in _COLUMNS
+        }
         return replace(tables[0], **columns, oov_count=np.max([hits.oov_count for hits in tables], axis=0))
 
     def __len__(self) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from kws.errors import InputError, Problems
 from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_text
-from kws.formats.text import normalize_word, read_lines, split_fields
+from kws.formats.text import OTHER_SPACE, normalize_word, read_lines, split_fields
 
 VOCABULARY_ATTRIBUTE = "Vocabulary"
 
@@ -81,6 +81,9 @@ def _parse_xml(path: Path, text: str) -> Kwlist:
             if not keyword.words:
                 message = f"keyword '{keyword.kwid}' is empty; give it a <kwtext> or remove it"
                 reader.complain(message, line_of[keyword.kwid])
+            if space := OTHER_SPACE.search(keyword.text):
+                message = "%s:%d: U+%04X is kept as part of a word; write a plain space between words"
+                logger.warning(message, path, line_of[keyword.kwid], ord(space[0]))
             keywords.append(keyword)
 
     reader.read(

@@ -2,9 +2,11 @@
 
 import re
 from array import array
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kws.errors import InputError
 from kws.formats.hits import UNKNOWN_OOV_COUNT, FileChannel, Hits
@@ -34,9 +36,8 @@ def read_kwslist(path: Path) -> Hits:
     reader = XmlReader(path, {"kwslist": ("detected_kwlist",), "detected_kwlist": ("kw",)})
     reader.read(text, {"detected_kwlist": builder.start_keyword, "kw": builder.add_hit})
     columns = np.frombuffer(builder.rows).reshape(-1, 6).T.copy()
-    return Hits.from_columns(
-        builder.oov_counts, builder.recordings, *columns, oov_count=list(builder.oov_counts.values())
-    )
+    hits = Hits.from_columns(builder.oov_counts, builder.recordings, *columns)
+    return replace(hits, oov_count=np.array(list(builder.oov_counts.values()), np.int32))
 
 
 class _HitsBuilder:
@@ -55,7 +56,7 @@ class _HitsBuilder:
         if kwid in self.oov_counts:
             raise InputError(f"kwid '{kwid}' has two lists; put all its hits in one")
         count = attributes.get("oov_count", "").strip()
-        self.oov_counts[kwid] = int(count) if count.isdecimal() else UNKNOWN_OOV_COUNT
+        self.oov_counts[kwid] = int(count) if re.fullmatch("[0-9]{1,9}", count) else UNKNOWN_OOV_COUNT
 
     def add_hit(self, attributes: dict[str, str]) -> None:
         if run := self._runs.pop(attributes.get("run"), None):
@@ -77,7 +78,7 @@ class _HitsBuilder:
         values = run.split('"')[1::2]
         files, channels, *numbers, decisions = (values[attribute::6] for attribute in range(6))
         places = zip(files, map(int, channels), strict=True)
-        columns = (
+        columns: tuple[ArrayLike, ...] = (
             np.full(len(files), len(self.oov_counts) - 1),
             [self.recordings.setdefault(place, len(self.recordings)) for place in places],
             *(np.array(column, float) for column in numbers),

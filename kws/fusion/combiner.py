@@ -64,7 +64,7 @@ def best_first(mtwvs: Sequence[float]) -> list[int]:
 class OverlapCombiner(Combiner):
     """The base of combiners that give each merged hit a vector of its systems' scores."""
 
-    min_overlap: float = Field(0.1, gt=0, le=1)
+    min_overlap: float = Field(default=0.1, gt=0, le=1)
     """Hits merge where they share this much of the shorter one. The better system on dev gives the times."""
 
     def fit(self, lists: Sequence[Hits], task: Task, reference: Reference | None) -> Parameters:

@@ -50,9 +50,9 @@ class FusionX(Combiner):
 
     main: Literal["best", "first"] = "best"
     """Take the systems in the order of their MTWV on dev, or in the order of `of`."""
-    auxiliary_threshold: float | None = Field(None, ge=0, le=1)
+    auxiliary_threshold: float | None = Field(default=None, ge=0, le=1)
     """The paper's theta_d: only auxiliary hits above it count. By default it is tuned on dev."""
-    gap: Seconds | None = Field(None, ge=0)
+    gap: Seconds | None = Field(default=None, ge=0)
     """The paper's T_gap: hits that start at most this many seconds apart merge. By default it is tuned."""
 
     def fit(self, lists: Sequence[Hits], task: Task, reference: Reference | None) -> Parameters:

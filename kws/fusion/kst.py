@@ -42,7 +42,7 @@ def kst(
 class Kst(Normalizer):
     """Keyword-specific thresholding with exponential normalisation (Karakos et al., section 3.1)."""
 
-    common_threshold: float = Field(1 / math.e, gt=0, lt=1)
+    common_threshold: float = Field(default=1 / math.e, gt=0, lt=1)
     """Where each keyword's own threshold lands: 1/e for Karakos et al., 0.5 for Chen et al."""
     count_correction: Literal["mtwv", "regression", "none"] = "mtwv"
     """How a scale and an offset for the expected count are learnt on dev: for the best cross-validated

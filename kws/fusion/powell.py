@@ -25,13 +25,13 @@ logger = logging.getLogger(__name__)
 class PowellOptions(Options):
     """How weights are searched for, and guarded against overfitting."""
 
-    penalties: tuple[Annotated[float, Field(ge=0)], ...] = Field((0.1, 0.005), min_length=1)
+    penalties: tuple[Annotated[float, Field(ge=0)], ...] = Field(default=(0.1, 0.005), min_length=1)
     """MTWV charged for moving the weights by their own length (squared). Cross-validation picks one."""
-    folds: int = Field(5, ge=1, le=20)
+    folds: int = Field(default=5, ge=1, le=20)
     """Folds of keywords. With 1 nothing is held out, and the lowest penalty is used."""
-    standard_errors: float = Field(0.5, ge=0)
+    standard_errors: float = Field(default=0.5, ge=0)
     """A freer model must beat a more cautious one on held-out keywords by this many standard errors."""
-    iterations: int = Field(3, ge=1)
+    iterations: int = Field(default=3, ge=1)
     """The most rounds of line searches."""
 
 

@@ -61,7 +61,7 @@ class Rank(Normalizer):
 
     needs_reference: ClassVar[bool] = True
 
-    min_false_alarms: int = Field(5, ge=1)
+    min_false_alarms: int = Field(default=5, ge=1)
     """A keyword with fewer false alarms on dev uses the global map."""
     output: Literal["kst", "posterior", "pfa"] = "kst"
     """The posterior of eq. 5 passed through KST, that posterior itself, or 1 - pFA."""

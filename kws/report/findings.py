@@ -42,7 +42,7 @@ def describe_set(scores: Mapping[str, Scores], baselines: Mapping[str, str], fea
 def _thinned_curve(scores: Scores) -> dict[str, Any]:
     curve, hits = scores.det_curve(), scores.alignment.hits
     count = len(curve.threshold)
-    steps = np.unique(np.geomspace(1, count, _CURVE_POINTS).round().astype(int) - 1) if count else []
+    steps = np.unique(np.geomspace(1, max(count, 1), _CURVE_POINTS).round().astype(int) - 1)[:count]
     columns = ("threshold", "p_miss", "p_false_alarm", "twv")
     lowest_yes = float(hits.score[hits.decision].min()) if hits.decision.any() else None
     return {name: getattr(curve, name)[steps].tolist() for name in columns} | {"lowest_yes": lowest_yes}

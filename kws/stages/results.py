@@ -48,7 +48,7 @@ class Row:
 def plan_results(planner: "Planner") -> Artefact:
     """The folder that holds RESULTS and REPORT."""
     corpus, searches = planner.corpus, planner.experiment.searches
-    inputs = {name: [] for name in searches} | {
+    inputs: dict[str, list[str]] = {name: [] for name in searches} | {
         name: list(combiner.of) for name, combiner in planner.experiment.combinations.items()
     }
     folders = {name: plan_system(planner, name) for name in inputs}

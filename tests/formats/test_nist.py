@@ -77,6 +77,11 @@ def test_keywords_survive_the_ways_of_saving(saved, text, encoding):
     assert [keyword.words for keyword in read_kwlist(saved(text, encoding)).keywords] == [("café", "noir")]
 
 
+def test_an_odd_space_in_a_keyword_is_pointed_out(saved, caplog):
+    read_kwlist(saved(KWLIST.replace("  ", "\u00a0")))
+    assert ":2: U+00A0" in caplog.text
+
+
 def test_a_plain_list_may_give_ids_or_start_with_a_bracket(saved):
     assert read_kwlist(saved("<hes> one\ntwo\n")).kwids == ("KW-0001", "KW-0002")
     assert read_kwlist(saved("k7\tone two\n")).keywords == (Keyword("k7", "one two"),)
