@@ -139,6 +139,8 @@ def _read_text_object(file: BufferedReader) -> np.ndarray:
         lines.append(file.readline())
         if not lines[-1]:
             raise ValueError("the closing bracket is missing")
+    if lines[-1].partition(b"]")[2].strip() or b"\r" in lines[0].rstrip():
+        raise ValueError("rows and entries must each end with a line feed")
     rows = [row for line in lines if (row := line.partition(b"]")[0].split())]
     array = np.array(rows, dtype=np.float32)
     return array.ravel() if len(lines) == 1 else array.reshape(len(rows), -1 if rows else 0)

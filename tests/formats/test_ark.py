@@ -67,6 +67,13 @@ def test_an_archive_cut_anywhere_is_refused(tmp_path, array):
             list(read_ark(tmp_path / "a.ark"))
 
 
+@pytest.mark.parametrize("text", [b"m [\r 1 2\r 3 4 ]\r", b"m [ 1 ] v [ 2 ]\n", b"m [\n 1 2\n 3 ]\n"])
+def test_text_with_unclear_rows_is_refused(tmp_path, text):
+    (tmp_path / "t.ark").write_bytes(text)
+    with pytest.raises(InputError, match="entry 'm'"):
+        list(read_ark(tmp_path / "t.ark"))
+
+
 def test_a_pickle_is_not_loaded(tmp_path):
     kaldiio.save_ark(str(tmp_path / "p.ark"), MATRICES, write_function="pickle")
     with pytest.raises(InputError, match="entry '13_1'"):
