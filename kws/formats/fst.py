@@ -1,0 +1,117 @@
+"""FSTs as flat arrays, laid out as in OpenFst's `const` files.
+
+The layout lets whole graphs pass between NumPy and pywrapfst, and be memory-mapped, with no loop over arcs.
+"""
+
+import struct
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pywrapfst
+from numpy.typing import ArrayLike
+
+from kws.errors import InputError
+from kws.units import Ints
+
+ArcType = Literal["standard", "log"]
+
+STATE = np.dtype(
+    [
+        ("final", "<f4"),
+        ("first_arc", "<i4"),
+        ("arc_count", "<i4"),
+        ("input_epsilons", "<i4"),
+        ("output_epsilons", "<i4"),
+    ]
+)
+ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+
+_MAGIC = 2125659606
+_UNALIGNED_VERSION = 2
+_EXPANDED = 1
+# Version, flags, known properties, start state, states, arcs.
+_COUNTS = struct.Struct("<iiQqqq")
+
+
+class FlatFst(NamedTuple):
+    start: int
+    states: np.ndarray
+    arcs: np.ndarray
+
+    def sources(self) -> Ints:
+        """The state that each arc leaves."""
+        return np.repeat(np.arange(len(self.states), dtype=np.int32), self.states["arc_count"])
+
+
+def build_fst(
+    sources: ArrayLike,
+    targets: ArrayLike,
+    ilabels: ArrayLike,
+    olabels: ArrayLike,
+    costs: ArrayLike,
+    finals: ArrayLike,
+    start: int = 0,
+) -> FlatFst:
+    """Gather arcs by source, keeping their order. `finals` has a cost per state, infinite if not final."""
+    sources, finals = np.asarray(sources, np.int32), np.asarray(finals)
+    arcs = np.empty(len(sources), ARC)
+    arcs["ilabel"], arcs["olabel"], arcs["cost"], arcs["target"] = ilabels, olabels, costs, targets
+    states = np.empty(len(finals), STATE)
+    states["final"] = finals
+    states["arc_count"] = np.bincount(sources, minlength=len(states))
+    states["first_arc"] = np.cumsum(states["arc_count"]) - states["arc_count"]
+    states["input_epsilons"] = np.bincount(sources[arcs["ilabel"] == 0], minlength=len(states))
+    states["output_epsilons"] = np.bincount(sources[arcs["olabel"] == 0], minlength=len(states))
+    return FlatFst(start, states, arcs.take(np.argsort(sources, kind="stable")))
+
+
+def to_openfst(fst: FlatFst, arc_type: ArcType = "standard") -> pywrapfst.MutableFst:
+    encoded = _header(fst, arc_type) + fst.states.tobytes() + fst.arcs.tobytes()
+    return pywrapfst.convert(pywrapfst.Fst.read_from_string(encoded), "vector")
+
+
+def from_openfst(fst: pywrapfst.Fst) -> FlatFst:
+    plain = pywrapfst.convert(fst, "vector").set_input_symbols(None).set_output_symbols(None)
+    encoded = pywrapfst.convert(plain, "const").write_to_string()
+    view = _parse(np.frombuffer(encoded, np.uint8), fst.arc_type())
+    return FlatFst(view.start, view.states.copy(), view.arcs.copy())
+
+
+def write_fst(path: Path, fst: FlatFst, arc_type: ArcType = "standard") -> None:
+    with path.open("wb") as file:
+        file.write(_header(fst, arc_type))
+        file.write(fst.states.data)
+        file.write(fst.arcs.data)
+
+
+def map_fst(path: Path, arc_type: ArcType = "standard") -> FlatFst:
+    """Memory-map a file that `write_fst` wrote."""
+    try:
+        return _parse(np.asarray(np.memmap(path, np.uint8, mode="c")), arc_type)
+    except (OSError, ValueError, struct.error) as error:
+        raise InputError(
+            f"missing or damaged ({error}); delete the stage's folder and run again", path
+        ) from error
+
+
+def _signature(arc_type: str) -> bytes:
+    names = (struct.pack("<i", len(name)) + name.encode() for name in ("const", arc_type))
+    return struct.pack("<i", _MAGIC) + b"".join(names)
+
+
+def _header(fst: FlatFst, arc_type: ArcType) -> bytes:
+    counts = _COUNTS.pack(_UNALIGNED_VERSION, 0, _EXPANDED, fst.start, len(fst.states), len(fst.arcs))
+    return _signature(arc_type) + counts
+
+
+def _parse(data: np.ndarray, arc_type: str) -> FlatFst:
+    signature = _signature(arc_type)
+    if data[: len(signature)].tobytes() != signature:
+        raise ValueError(f"not a const FST with {arc_type} arcs")
+    states_at = len(signature) + _COUNTS.size
+    *_, start, state_count, arc_count = _COUNTS.unpack(data[len(signature) : states_at].tobytes())
+    arcs_at = states_at + state_count * STATE.itemsize
+    if len(data) != arcs_at + arc_count * ARC.itemsize:
+        raise ValueError("its length does not match its header")
+    return FlatFst(start, data[states_at:arcs_at].view(STATE), data[arcs_at:].view(ARC))
