@@ -1,0 +1,64 @@
+"""Unsupervised fMLLR for speakers whom a SAT model has not heard."""
+
+from collections.abc import Iterable, Sequence
+
+from pydantic import Field
+
+from kws.acoustic.gmm import GmmModel
+from kws.acoustic.mixtures import Mixtures
+from kws.acoustic.transforms import FmllrStatistics, apply_affine
+from kws.features.table import FeatureTable
+from kws.lang.graph import DecodingGraph
+from kws.lattice.decoder import BeamOptions, Decoder
+from kws.lattice.states import PdfPosteriors, StateFinder
+from kws.options import Options
+from kws.units import Floats
+
+NEGLIGIBLE_WEIGHT = 0.01
+
+
+class FmllrOptions(Options):
+    passes: int = Field(2, ge=1)
+    """Quick decodings, each followed by a new estimate of the transform, before the real decoding."""
+    decoding: BeamOptions = BeamOptions(beam=10.0, lattice_beam=4.0, max_active=2000)
+    """Beams of those decodings."""
+    prior: float = Field(100.0, gt=0)
+    """Frames' worth of pull towards no adaptation, which guards speakers with little speech."""
+
+
+def group_by_speaker(table: FeatureTable, utterances: Iterable[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for utterance in utterances:
+        groups.setdefault(table.speaker_of[utterance], []).append(utterance)
+    return groups
+
+
+class FmllrAdapter:
+    def __init__(self, model: GmmModel, unadapted: GmmModel, graph: DecodingGraph, options: FmllrOptions):
+        self.model, self.unadapted, self.options = model, unadapted, options
+        self._decoder = Decoder(graph, model.hmm, options.decoding, model.acoustic_scale)
+        self._states = StateFinder(graph, model.hmm)
+        self._is_speech = model.hmm.is_speech_pdf
+
+    def adapt(self, utterances: Sequence[Floats]) -> list[Floats]:
+        """Take one speaker's stored features to those that the SAT model scores."""
+        plain = [self.unadapted.front_end(features) for features in utterances]
+        scorer, adapted = self.unadapted.mixtures, plain
+        for _ in range(self.options.passes):
+            statistics = FmllrStatistics(plain[0].shape[1])
+            for original, scored in zip(plain, adapted, strict=True):
+                if posteriors := self._speech_posteriors(scorer, scored):
+                    expected = scorer.expected_coefficients(scored, posteriors, of=self.model.mixtures)
+                    statistics.add(original, expected, posteriors.weights.sum())
+            transform = statistics.estimate(self.options.prior)
+            scorer, adapted = self.model.mixtures, [apply_affine(features, transform) for features in plain]
+        return adapted
+
+    def _speech_posteriors(self, scorer: Mixtures, features: Floats) -> PdfPosteriors | None:
+        scores = scorer.log_likelihoods(features)
+        trellis = self._decoder.decode(scores)
+        if trellis is None:
+            return None
+        posteriors = self._states.pdf_posteriors(trellis, scores, self.model.acoustic_scale)
+        kept = self._is_speech[posteriors.pdfs] & (posteriors.weights > NEGLIGIBLE_WEIGHT)
+        return PdfPosteriors(*(column[kept] for column in posteriors))

@@ -1,0 +1,58 @@
+"""The GMM-HMM: a front end, an HMM and its Gaussian mixtures."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+
+from kws.acoustic.mixtures import Mixtures
+from kws.features.transforms import add_deltas, splice
+from kws.formats.store import StoreFormat
+from kws.lang.hmm import Hmm
+from kws.units import Floats, Ints, Seconds
+
+GMM_FORMAT = StoreFormat("gmm", 1)
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """What a model does to stored features: append deltas, splice, project. The default does nothing."""
+
+    deltas: int = 0
+    context: int = 0
+    projection: Floats | None = None
+
+    def __call__(self, features: Floats) -> Floats:
+        if self.deltas:
+            features = add_deltas(features, self.deltas)
+        if self.context:
+            features = splice(features, self.context)
+        return features if self.projection is None else features @ self.projection.T
+
+
+@dataclass(frozen=True, eq=False)
+class GmmModel:
+    hmm: Hmm
+    front_end: FrontEnd
+    mixtures: Mixtures
+    frame_shift: Seconds
+    acoustic_scale: float = 1 / 12
+
+    def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
+        return self.mixtures.log_likelihoods(self.front_end(features), pdfs)
+
+    def save(self, folder: Path) -> None:
+        self.hmm.save(folder / "hmm")
+        arrays: dict[str, np.ndarray] = {
+            field.name: getattr(self.mixtures, field.name) for field in fields(Mixtures)
+        }
+        if self.front_end.projection is not None:
+            arrays["projection"] = self.front_end.projection
+        facts = {"deltas": self.front_end.deltas, "context": self.front_end.context}
+        GMM_FORMAT.write(folder, arrays, frame_shift=self.frame_shift, **facts)
+
+    @classmethod
+    def load(cls, folder: Path) -> "GmmModel":
+        arrays, facts = GMM_FORMAT.read(folder)
+        front_end = FrontEnd(facts["deltas"], facts["context"], arrays.pop("projection", None))
+        return cls(Hmm.load(folder / "hmm"), front_end, Mixtures(**arrays), facts["frame_shift"])

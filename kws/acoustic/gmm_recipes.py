@@ -1,0 +1,147 @@
+"""The four steps from a flat start to a speaker-adapted GMM-HMM."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from pydantic import Field
+
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.gmm import FrontEnd, GmmModel
+from kws.acoustic.gmm_training import GmmTrainer, Schedule
+from kws.acoustic.model import align_utterances
+from kws.acoustic.training_set import STATES_PER_PHONE, TrainingSet
+from kws.acoustic.transforms import estimate_lda
+from kws.acoustic.tree import context_statistics, grow_tree
+from kws.lang.hmm import Hmm, monophone_tree
+from kws.lattice.aligner import align_evenly
+from kws.lattice.alignment import Alignment, join_alignments
+from kws.options import Options
+from kws.units import Floats
+
+Alignments = dict[str, Alignment]
+
+# Monophones only supply the first alignments, and realign often: a sample of the corpus is enough.
+MONOPHONE_FRAMES = 400_000
+TRANSFORM_ITERATIONS = (2, 4, 6, 12)
+
+
+class GmmOptions(Options):
+    gaussians: int = Field(12000, ge=1)
+    """Gaussians in all. Fewer are made where there are under 20 frames for each."""
+    iterations: int = Field(24, ge=1)
+    """Rounds of re-estimation."""
+    variance_prior: float = Field(20.0, ge=0)
+    """Frames' worth of pull on each variance towards its mixture's average; 0 is maximum likelihood."""
+    seed: int = Field(0, ge=0)
+    """Decides the directions in which Gaussians split."""
+
+    def schedule(self) -> Schedule:
+        thirds = (self.iterations // 3, 2 * self.iterations // 3)
+        return Schedule(self.iterations, self.gaussians, self.variance_prior, realign=thirds, seed=self.seed)
+
+
+class MonoOptions(GmmOptions):
+    gaussians: int = Field(1000, ge=1)
+    """Gaussians in all."""
+    iterations: int = Field(30, ge=1)
+    """Rounds of re-estimation."""
+
+
+class TriOptions(GmmOptions):
+    leaves: int = Field(950, ge=1)
+    """Tied states in all. Fewer are made where there are under 40 frames for each."""
+
+
+class LdaOptions(TriOptions):
+    context: int = Field(3, ge=0, le=20)
+    """Frames spliced on either side."""
+    dimension: int = Field(40, ge=1)
+    """Dimensions that LDA keeps."""
+
+
+class SatOptions(TriOptions):
+    fmllr_prior: float = Field(100.0, gt=0)
+    """Frames' worth of pull on each training speaker's transform towards no adaptation."""
+
+
+class SatResult(NamedTuple):
+    model: GmmModel  # scores adapted features
+    unadapted: GmmModel  # scores stored features, for the first pass
+    alignments: Alignments
+    features: Mapping[str, Floats]  # adapted
+
+
+def train_mono(
+    data: TrainingSet, options: MonoOptions, checkpoints: Checkpoints
+) -> tuple[GmmModel, Alignments]:
+    frames = data.table.frame_counts
+    stride = max(1, round(sum(frames.values()) / MONOPHONE_FRAMES))
+    even = {
+        utterance: align_evenly(
+            data.transcripts[utterance], data.dictionary, STATES_PER_PHONE, frames[utterance]
+        )
+        for utterance in list(data.graphs)[::stride]
+    }
+    trainer = GmmTrainer(data.table, data.graphs, even, FrontEnd(deltas=2))
+    phones = data.dictionary.phones
+    model = trainer.start(Hmm.of_tree(phones, monophone_tree(phones, STATES_PER_PHONE)))
+    often = (*range(1, 10), *range(10, 20, 2), *range(20, options.iterations, 4))
+    model = trainer.train(model, replace(options.schedule(), realign=often), checkpoints)
+    aligned = align_utterances(model, data.graphs.items(), data.table)
+    return model, {utterance: alignment for utterance, alignment in aligned if alignment}
+
+
+def train_tri(
+    data: TrainingSet, alignments: Alignments, options: TriOptions, checkpoints: Checkpoints
+) -> tuple[GmmModel, Alignments]:
+    trainer = GmmTrainer(data.table, data.graphs, alignments, FrontEnd(deltas=2))
+    model = _train_tied(trainer, data, options.leaves, options.schedule(), checkpoints)
+    return model, trainer.alignments
+
+
+def train_lda(
+    data: TrainingSet, alignments: Alignments, options: LdaOptions, checkpoints: Checkpoints
+) -> tuple[GmmModel, Alignments]:
+    # The classes are tied states of a tree grown here, so the alignments may come from any model.
+    classes = _tie_states(
+        GmmTrainer(data.table, data.graphs, alignments, FrontEnd(deltas=2)), data, options.leaves
+    )
+    spliced, is_speech = FrontEnd(context=options.context), classes.is_speech_pdf
+    labelled = (
+        (spliced(data.table[name]), alignment.pdfs(classes)) for name, alignment in alignments.items()
+    )
+    speech = ((features[is_speech[pdfs]], pdfs[is_speech[pdfs]]) for features, pdfs in labelled)
+    front_end = replace(spliced, projection=estimate_lda(speech, classes.pdf_count, options.dimension))
+    trainer = GmmTrainer(data.table, data.graphs, alignments, front_end)
+    schedule = replace(options.schedule(), mllt=TRANSFORM_ITERATIONS)
+    return _train_tied(trainer, data, options.leaves, schedule, checkpoints), trainer.alignments
+
+
+def train_sat(
+    data: TrainingSet,
+    alignments: Alignments,
+    previous: GmmModel,
+    options: SatOptions,
+    checkpoints: Checkpoints,
+) -> SatResult:
+    trainer = GmmTrainer(data.table, data.graphs, alignments, previous.front_end)
+    trainer.adapt(previous, options.fmllr_prior)
+    schedule = replace(options.schedule(), fmllr=TRANSFORM_ITERATIONS, fmllr_prior=options.fmllr_prior)
+    model = _train_tied(trainer, data, options.leaves, schedule, checkpoints)
+    unadapted = trainer.unadapted(model, options.variance_prior)
+    return SatResult(
+        replace(model, front_end=FrontEnd()), unadapted, trainer.alignments, trainer.by_utterance()
+    )
+
+
+def _tie_states(trainer: GmmTrainer, data: TrainingSet, leaves: int) -> Hmm:
+    statistics = context_statistics(join_alignments(trainer.alignments), trainer.features)
+    return Hmm.of_tree(data.dictionary.phones, grow_tree(statistics, data.dictionary.phones, leaves))
+
+
+def _train_tied(
+    trainer: GmmTrainer, data: TrainingSet, leaves: int, schedule: Schedule, checkpoints: Checkpoints
+) -> GmmModel:
+    model = trainer.start(_tie_states(trainer, data, leaves))
+    return trainer.realign(trainer.train(model, schedule, checkpoints))

@@ -1,0 +1,145 @@
+"""Tie the states of triphones by likelihood-driven decision trees (Young, Odell and Woodland, 1994)."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from kws.acoustic.transforms import class_sums
+from kws.lang.hmm import CENTRE, LEAF, LEFT, RIGHT, TREE_NODE, ContextTree, monophone_tree
+from kws.lang.phones import NON_SPEECH, POSITIONS, PhoneSet
+from kws.lattice.alignment import Alignment
+from kws.units import Bools, Floats, Ints
+
+VARIANCE_FLOOR = 0.01
+FEWEST_FRAMES_IN_LEAF = 40
+BLOCK_PHONES = 8192
+
+
+class ContextStatistics(NamedTuple):
+    """For each triphone seen, and each of its states: [frames, sums, sums of squares] of standardised features."""
+
+    contexts: Ints
+    moments: Floats  # (triphones, states, 1 + 2 x dimension)
+
+
+class _Split(NamedTuple):
+    loss: float  # the gain in log-likelihood, negated for the heap
+    node: int
+    side: int
+    question: int
+    state: int
+    members: Ints
+
+
+def context_statistics(alignment: Alignment, features: Floats) -> ContextStatistics:
+    contexts, context_of_phone = np.unique(alignment.contexts, axis=0, return_inverse=True)
+    states = alignment.durations.shape[1]
+    classes = context_of_phone.reshape(-1, 1) * states + np.arange(states)
+    ends = np.concatenate([[0], alignment.durations.sum(axis=1).cumsum()])
+    spread = np.maximum(features[:: 1 + len(features) // 100_000].std(axis=0), 1e-3)
+    moments = np.zeros((len(contexts) * states, 1 + 2 * features.shape[1]))
+    for first in range(0, len(classes), BLOCK_PHONES):
+        last = min(first + BLOCK_PHONES, len(classes))
+        frames = features[ends[first] : ends[last]] / spread
+        seen, local = np.unique(classes[first:last], return_inverse=True)
+        per_frame = np.repeat(local.ravel(), alignment.durations[first:last].ravel())
+        moments[seen] += class_sums(
+            per_frame, np.column_stack([np.ones(len(frames)), frames, frames**2]), len(seen)
+        )
+    return ContextStatistics(contexts, moments.reshape(len(contexts), states, -1))
+
+
+def grow_tree(
+    statistics: ContextStatistics,
+    phones: PhoneSet,
+    leaves: int,
+    sides: tuple[int, ...] = (LEFT, CENTRE, RIGHT),
+) -> ContextTree:
+    """Split greedily, from a root per state of each base phone, up to `leaves` senones in all.
+
+    Questions about the CENTRE phone are what tell its tones, stresses and word positions apart.
+    """
+    contexts, moments = statistics
+    questions = make_questions(statistics, phones)
+    roots, root_nodes, _ = monophone_tree(phones, moments.shape[1])
+    nodes = root_nodes.tolist()
+    queue: list[_Split] = []
+
+    def consider(node: int, state: int, members: Ints) -> None:
+        best = _Split(0.0, node, LEAF, 0, state, members)
+        for side in sides:
+            present, phone_of_member = np.unique(contexts[members, side], return_inverse=True)
+            by_phone = class_sums(phone_of_member, moments[members, state], len(present))
+            whole, yes = by_phone.sum(axis=0), questions[:, present] @ by_phone
+            valid = np.flatnonzero(np.minimum(yes[:, 0], whole[0] - yes[:, 0]) >= FEWEST_FRAMES_IN_LEAF)
+            if len(valid):
+                losses = (
+                    _log_likelihood(whole) - _log_likelihood(yes[valid]) - _log_likelihood(whole - yes[valid])
+                )
+                if losses.min() < best.loss:
+                    best = best._replace(loss=losses.min(), side=side, question=valid[losses.argmin()])
+        if best.side != LEAF:
+            heapq.heappush(queue, best)
+
+    speech = np.flatnonzero(contexts[:, CENTRE] >= len(NON_SPEECH))
+    for state in range(roots.shape[1]):
+        root_of = roots[contexts[speech, CENTRE], state]
+        for root in np.unique(root_of):
+            consider(int(root), state, speech[root_of == root])
+    for _ in range(leaves - len(nodes)):
+        if not queue:
+            break
+        split = heapq.heappop(queue)
+        nodes[split.node] = (split.side, split.question, len(nodes), len(nodes) + 1, LEAF)
+        answers = questions[split.question, contexts[split.members, split.side]]
+        for members in split.members[answers], split.members[~answers]:
+            nodes.append((LEAF, 0, 0, 0, 0))
+            consider(len(nodes) - 1, split.state, members)
+    table = np.array(nodes, TREE_NODE)
+    is_leaf = table["side"] == LEAF
+    table["senone"] = np.where(is_leaf, np.cumsum(is_leaf) - 1, LEAF)
+    return ContextTree(roots, table, questions)
+
+
+def make_questions(statistics: ContextStatistics, phones: PhoneSet) -> Bools:
+    """Sets of phones: clusters of base phones that sound alike, word positions, and each tone or stress."""
+    bases = phones.base_ids
+    by_base = [
+        class_sums(bases[statistics.contexts[:, CENTRE]], of_state, bases.max() + 1)
+        for of_state in statistics.moments.swapaxes(0, 1)
+    ]
+    # A neighbour is heard through its nearest state, so each state gives a clustering of its own.
+    sets = [members[bases] for moments in by_base for members in _cluster(moments)]
+    positions = np.array([POSITIONS.index(phone.position) for phone in phones.phones])
+    begin, inside, end, alone = positions == np.arange(len(POSITIONS))[:, None]
+    sets += [begin, inside, end, alone, begin | alone, end | alone, np.arange(len(phones)) < len(NON_SPEECH)]
+    for tag in sorted({tag for phone in phones.phones for tag in phone.tags}):
+        sets.append(np.array([tag in phone.tags for phone in phones.phones]))
+    return np.unique(sets, axis=0)
+
+
+def _cluster(moments: Floats) -> list[Bools]:
+    """Every cluster formed while merging, bottom up, the pair that loses least likelihood."""
+    members = np.eye(len(moments), dtype=bool)
+    clusters = list(members)
+    seen = moments[:, 0] > 0
+    members, moments = members[seen], moments[seen]
+    # The root of the counts, so that frequent phones do not stay apart merely for being frequent.
+    moments = moments / np.sqrt(moments[:, :1])
+    while len(members) > 2:
+        own = _log_likelihood(moments)
+        losses = own[:, None] + own - _log_likelihood(moments[:, None] + moments)
+        np.fill_diagonal(losses, np.inf)
+        pair = list(np.unravel_index(losses.argmin(), losses.shape))
+        clusters.append(members[pair].any(axis=0))
+        members = np.vstack([np.delete(members, pair, axis=0), clusters[-1]])
+        moments = np.vstack([np.delete(moments, pair, axis=0), moments[pair].sum(axis=0)])
+    return clusters
+
+
+def _log_likelihood(moments: Floats) -> Floats:
+    """Of frames under their own diagonal Gaussian, but for a constant per frame."""
+    counts = moments[..., :1]
+    means, mean_squares = np.split(moments[..., 1:] / counts, 2, axis=-1)
+    return -0.5 * counts[..., 0] * np.log(np.maximum(mean_squares - means**2, VARIANCE_FLOOR)).sum(axis=-1)
