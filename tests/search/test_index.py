@@ -1,0 +1,143 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+import pywrapfst
+from scipy.special import softmax
+
+from kws.errors import InputError
+from kws.formats.fst import build_fst, from_openfst, to_openfst
+from kws.formats.kwlist import Kwlist
+from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
+from kws.search.index import FST_FILE, Index, Place, build_index
+from kws.search.keywords import search_keywords
+from kws.search.lookup import SPAN, acceptor_query, find_spans, merge_overlaps, phrase_query
+from tests.lattice.brute_force import paths, random_lattice
+
+WORDS = ("<eps>", "a", "b", "c", "<noise>")
+WEIGHTS = Weights(8, 0.3, 0.9)
+
+
+def index_of(*lattices, **options):
+    named = {f"u{number}": lattice for number, lattice in enumerate(lattices)}
+    places = {name: Place("call", 2, 100.0 * number) for number, name in enumerate(named)}
+    return build_index(LatticeSet(WORDS, named, lattices[0].frame_shift, WEIGHTS), places, WEIGHTS, **options)
+
+
+def chain(*steps, frame_shift=0.01):
+    """One path of (word, frames)."""
+    arcs = np.array(
+        [(at, at + 1, WORDS.index(word), 1, 1) for at, (word, _) in enumerate(steps)], LATTICE_ARC
+    )
+    return Lattice.of_arcs(np.cumsum([0, *(frames for _, frames in steps)]), arcs, frame_shift)
+
+
+def factors_by_enumeration(lattices):
+    """The posterior of each (words, utterance, start, end)."""
+    found = Counter()
+    for number, lattice in enumerate(lattices):
+        every = list(paths(lattice))
+        for path, posterior in zip(
+            every, softmax([-lattice.costs(WEIGHTS)[path].sum() for path in every]), strict=True
+        ):
+            arcs = lattice.arcs[path][lattice.arcs[path]["word"] > 0]
+            starts, ends = lattice.frames[arcs["source"]], lattice.frames[arcs["target"]]
+            for first in range(len(arcs)):
+                for last in range(first, len(arcs)):
+                    if last > first and starts[last] - ends[last - 1] > 50:
+                        break
+                    found[tuple(arcs["word"][first : last + 1]), number, starts[first], ends[last]] += (
+                        posterior
+                    )
+    return found
+
+
+def as_dict(spans):
+    return {(utterance, start, end): posterior for utterance, start, end, posterior in spans.tolist()}
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_every_phrase_has_the_posterior_that_enumeration_gives(seed):
+    random = np.random.default_rng(seed)
+    lattices = [random_lattice(random, nodes=9), random_lattice(random)]
+    index, truth = index_of(*lattices), factors_by_enumeration(lattices)
+    for phrase in {key[0] for key in truth} | {(1, 2), (3, 3, 3)}:
+        expected = {key[1:]: posterior for key, posterior in truth.items() if key[0] == phrase}
+        assert as_dict(find_spans(index, phrase_query(phrase))) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_any_acceptor_finds_what_openfst_composition_finds(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    index_of(random_lattice(random), random_lattice(random)).save(tmp_path)
+    # Weighted, ambiguous and cyclic, with an epsilon.
+    labels = [1, 2, 3, *random.integers(1, 4, 6), 0]
+    sources, targets = [0, 0, 0, *random.integers(3, size=6), 1], [1, 1, 2, *random.integers(3, size=6), 2]
+    acceptor = to_openfst(
+        build_fst(sources, targets, labels, labels, random.random(10), [np.inf, np.inf, 0.5]), "log"
+    )
+    index = Index.load(tmp_path)
+
+    composed = from_openfst(pywrapfst.compose(acceptor, pywrapfst.Fst.read(str(tmp_path / FST_FILE))))
+    expected, leaving = Counter(), composed.sources()
+
+    def walk(state, cost, heard):
+        if np.isfinite(final := composed.states["final"][state]):
+            first, last = index.occurrences[heard[0]], index.occurrences[heard[-1]]
+            expected[first["utterance"], first["start"], last["end"]] += np.exp(-cost - final)
+        for _, label, arc_cost, target in composed.arcs[leaving == state].tolist():
+            walk(target, cost + arc_cost, [*heard, label] if label else heard)
+
+    walk(composed.start, 0.0, [])
+    assert expected
+    assert as_dict(find_spans(index, acceptor_query(acceptor))) == pytest.approx(dict(expected), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("gap", "hits"),
+    [
+        ([("<eps>", 50)], 1),
+        ([("<eps>", 51)], 0),
+        ([("<eps>", 20), ("<noise>", 20), ("<eps>", 10)], 1),
+        ([("<eps>", 20), ("<noise>", 20), ("<eps>", 11)], 0),
+        ([("c", 5)], 0),
+    ],
+)
+def test_a_gap_over_half_a_second_ends_a_phrase(gap, hits):
+    index = index_of(chain(("a", 10), *gap, ("b", 10)), fillers=["<noise>"])
+    assert len(find_spans(index, phrase_query([1, 2]))) == hits
+
+
+def test_hits_are_in_seconds_of_the_recording_at_any_frame_shift():
+    subsampled = chain(("<eps>", 10), ("a", 20), ("b", 10), frame_shift=0.03)
+    hits = search_keywords(index_of(subsampled, subsampled), Kwlist.from_phrases(["A  b", "a zebra", "c"]))
+    assert hits.recordings == (("call", 2),)
+    assert (hits.keyword.tolist(), hits.oov_count.tolist()) == ([0, 0], [0, 1, 0])
+    assert np.allclose([hits.start, hits.duration, hits.score], [[0.3, 100.3], [0.9, 0.9], [1, 1]])
+
+
+def test_overlaps_are_summed_but_a_repeated_word_stays_two_hits():
+    spans = [
+        (0, 0, 30, 0.5),
+        (0, 0, 32, 0.3),
+        (0, 30, 60, 0.4),
+        (0, 28, 60, 0.45),
+        (0, 33, 60, 0.1),
+        (1, 0, 30, 0.2),
+    ]
+    merged = as_dict(merge_overlaps(np.array(spans, SPAN)))
+    assert merged == pytest.approx({(0, 0, 30): 0.8, (0, 30, 60): 0.95, (1, 0, 30): 0.2})
+
+
+@pytest.mark.parametrize("length", [100, 1000])
+def test_size_is_linear_where_determinising_would_blow_up(length):
+    steps = [(at, at + 1, word, 1, 1) for at in range(length) for word in range(4)]
+    lattice = Lattice.of_arcs(10 * np.arange(length + 1), np.array(steps, LATTICE_ARC), 0.01)
+    assert len(index_of(lattice).fst.arcs) <= 5 * len(steps)
+
+
+def test_a_truncated_index_is_refused(tmp_path):
+    index_of(chain(("a", 10))).save(tmp_path)
+    (tmp_path / FST_FILE).write_bytes((tmp_path / FST_FILE).read_bytes()[:-4])
+    with pytest.raises(InputError, match="damaged"):
+        Index.load(tmp_path)
