@@ -4,7 +4,7 @@ import difflib
 import importlib
 from collections.abc import Iterable
 from pathlib import PurePath
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -34,6 +34,13 @@ class Options(BaseModel):
                 raise ValueError(" ".join(unknown))
         return handler(data)
 
+    def without(self, *names: str) -> Self:
+        """A copy with these fields at their defaults, for a job that does not read them."""
+        fields = type(self).model_fields
+        return self.model_copy(
+            update={name: fields[name].get_default(call_default_factory=True) for name in names}
+        )
+
 
 class Kind(Options):
     """One of a family of interchangeable stages.
@@ -62,14 +69,15 @@ class Kind(Options):
             raise ValueError(
                 f"cannot load kind '{kind}' ({error}); put its module beside the config or on PYTHONPATH"
             ) from error
-        if not (isinstance(member, type) and issubclass(member, cls) and member is not cls):
+        if not (isinstance(member, type) and issubclass(member, cls) and "kinds" not in vars(member)):
             raise ValueError(f"kind '{kind}' must be a subclass of {cls.__module__}.{cls.__name__}")
         return member
 
     @model_validator(mode="wrap")
     @classmethod
     def _choose_member(cls, data: Any, handler: Any) -> Any:
-        if "kinds" not in vars(cls) or isinstance(data, cls):
+        names_a_kind = isinstance(data, dict) and "kind" in data
+        if isinstance(data, cls) or not (names_a_kind or "kinds" in vars(cls)):
             return handler(data)
         if isinstance(data, str):
             data = {"kind": data}
