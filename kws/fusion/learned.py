@@ -30,7 +30,7 @@ class Learned(Normalizer):
 
     powell: PowellOptions = PowellOptions()
     """The search for weights. Where nothing beats KST on held-out keywords, the ranking is KST's."""
-    ridge: float = Field(default=10.0, gt=0)
+    ridge: float = Field(default=3.0, gt=0)
     """The L2 penalty of the logistic regression from which Powell's method sets out."""
     keyword_maps: bool = True
     """Take the rank features from keyword-specific maps, rather than from the global one."""

@@ -1,0 +1,22 @@
+# Karakos et al.: every normaliser on one system (their Table 1), and every combiner on three (Table 2).
+# scripts/fusion_tables.py prints the tables from this run.
+extends: gmm
+
+# Searches that differ only in `normalize` share their lattices and index. `words`, from gmm, is KST.
+searches:
+  raw: {model: sat, normalize: raw}
+  sto: {model: sat, normalize: sto}
+  rank: {model: sat, normalize: rank}
+  expected_twv: {model: sat, normalize: expected_twv}
+  ml: {model: sat, normalize: ml}
+  lda_ml: {model: lda, normalize: ml}
+  tri_ml: {model: tri, normalize: ml}
+
+combinations:
+  p1: {kind: bbn, of: &systems [ml, lda_ml, tri_ml], inputs: raw}
+  combsum: {kind: combsum, of: *systems, normalize: ml}
+  combmnz: {kind: combmnz, of: *systems, normalize: ml}
+  wcombmnz: {kind: wcombmnz, of: *systems, normalize: ml}
+  fusionx: {kind: fusionx, of: *systems}
+  max: {kind: max, of: *systems}
+  p2: {kind: bbn, of: *systems}
