@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,8 +42,13 @@ class DenominatorOptions(BeamOptions):
     """Decides which utterances are in that share."""
 
 
-def plan_denominators(planner: "Planner", model: str, options: DenominatorOptions) -> Artefact:
-    """A folder of `DenominatorLattices` by the named model, with its own alignments as their references."""
+def plan_denominators(
+    planner: "Planner", model: str, options: DenominatorOptions, unread: Sequence[str] = ()
+) -> Artefact:
+    """A folder of `DenominatorLattices` by the named model, with its own alignments as their references.
+
+    `unread` names options of that model which decide neither its training nor its scores.
+    """
     trained, unigram = planner.model(model), WordUnits(order=1)
     graph = planner.plan.add(
         "graph",
@@ -57,7 +62,7 @@ def plan_denominators(planner: "Planner", model: str, options: DenominatorOption
         "decode",
         decode_denominators,
         f"denominator lattices of {model}",
-        kind=planner.experiment.models[model],
+        kind=planner.experiment.models[model].without(*unread),
         trained=trained,
         graph=graph,
         features=planner.model_inputs(model, TRAIN),

@@ -24,6 +24,11 @@ class Model(Kind):
         "tri": "kws.stages.gmm:Tri",
         "lda": "kws.stages.gmm:Lda",
         "sat": "kws.stages.gmm:Sat",
+        "sgmm": "kws.stages.sgmm:Sgmm",
+        "sgmm_mmi": "kws.stages.sgmm:SgmmMmi",
+        "dnn": "kws.stages.dnn:Dnn",
+        "smbr": "kws.stages.dnn:Smbr",
+        "tdnn": "kws.stages.tdnn:Tdnn",
     }
 
     features: OptionalStageName = None

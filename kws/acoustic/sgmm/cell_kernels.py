@@ -1,0 +1,161 @@
+"""Kernels for listed (frame, pdf) cells: their scores, and the statistics that training needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from kws.acoustic.sgmm.dense_kernels import TILE_PAIRS, exp_of_negative, run_end
+from kws.units import Floats, Ints
+
+
+class Substates(NamedTuple):
+    """A model's sub-states for one speaker. A component is a pdf's use of a sub-state."""
+
+    component_offsets: Ints  # by pdf
+    substate_of_component: Ints
+    log_mixture_weights: Floats  # by component
+    vectors: Floats
+    normalisers: Floats  # (sub-states, Gaussians)
+    log_weight_sums: Floats  # by sub-state
+
+
+class Frames(NamedTuple):
+    selected: Ints  # (frames, rank)
+    projections: Floats  # z_i(t)
+    terms: Floats  # n_i(t)
+
+
+@njit(cache=True, fastmath=True)
+def _share_frame(
+    model: Substates, frames: Frames, frame: int, pdfs: Ints, scores: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """Fill the pdfs' `scores`.
+
+    Returns their components, each one's likelihood by Gaussian, and its pdf's total in the same units.
+    """
+    offsets, substate_of, log_mixture_weights, vectors, normalisers, log_weight_sums = model
+    selected, terms = frames.selected[frame], frames.terms[frame]
+    width, count = len(selected), 0
+    for pdf in pdfs:
+        count += offsets[pdf + 1] - offsets[pdf]
+    components, gathered = np.empty(count, np.int64), np.empty((count, vectors.shape[1]), np.float32)
+    row = 0
+    for pdf in pdfs:
+        for component in range(offsets[pdf], offsets[pdf + 1]):
+            components[row], substate = component, substate_of[component]
+            for column in range(vectors.shape[1]):
+                gathered[row, column] = vectors[substate, column]
+            row += 1
+    shares = np.dot(gathered, frames.projections[frame].T)
+
+    flat, totals, first = shares.ravel(), np.empty(count, np.float32), 0
+    for cell in range(len(pdfs)):
+        end = first + offsets[pdfs[cell] + 1] - offsets[pdfs[cell]]
+        peak, total = np.float32(-1e30), np.float32(0)
+        for row in range(first, end):
+            substate = substate_of[components[row]]
+            own = log_mixture_weights[components[row]] - log_weight_sums[substate]
+            for rank in range(width):
+                score = shares[row, rank] + own + terms[rank] + normalisers[substate, selected[rank]]
+                shares[row, rank] = score
+                peak = score if score > peak else peak
+        of_cell = flat[first * width : end * width]
+        for place in range(len(of_cell)):
+            of_cell[place] = exp_of_negative(of_cell[place] - peak)
+            total += of_cell[place]
+        scores[cell], totals[first:end] = peak + np.log(total), total
+        first = end
+    return components, shares, totals
+
+
+@njit(cache=True)
+def score_cells(model: Substates, frames: Frames, first_cells: Ints, pdfs: Ints) -> Floats:
+    """Frame t has the cells from `first_cells[t]` to `first_cells[t + 1]`."""
+    scores = np.empty(len(pdfs), np.float32)
+    for frame in range(len(first_cells) - 1):
+        first, end = first_cells[frame], first_cells[frame + 1]
+        if first < end:
+            _share_frame(model, frames, frame, pdfs[first:end], scores[first:end])
+    return scores
+
+
+@njit(cache=True, fastmath=True)
+def share_cells(
+    model: Substates,
+    frames: Frames,
+    cells: tuple[Ints, Ints, Floats],
+    negligible: float,
+    sums: tuple[Floats, Floats, Floats, Floats, Floats],
+) -> tuple[Floats, Ints, Floats]:
+    """Share each cell's signed weight among its sub-states and Gaussians, and add to the `sums`.
+
+    Returns the cells' scores, the (frame, rank) pairs with a share, and each pair's sum of share x [v, 1].
+    """
+    first_cells, pdfs, weights = cells
+    counts, magnitudes, vector_sums, component_counts, component_magnitudes = sums
+    selected, projections, vectors = frames.selected, frames.projections, model.vectors
+    offsets, substate_of = model.component_offsets, model.substate_of_component
+    width, size = selected.shape[1], vectors.shape[1]
+    scores, pair_count = np.empty(len(pdfs), np.float32), 0
+    pairs, pair_sums = np.empty(selected.size, np.int64), np.empty((selected.size, size + 1), np.float32)
+    pair_of_rank = np.empty(width, np.int64)
+    for frame in range(len(first_cells) - 1):
+        first, end = first_cells[frame], first_cells[frame + 1]
+        if first == end:
+            continue
+        components, shares, totals = _share_frame(model, frames, frame, pdfs[first:end], scores[first:end])
+        pair_of_rank[:], cell = -1, first - 1
+        for row in range(len(components)):
+            component = components[row]
+            if row == 0 or components[row - 1] + 1 == offsets[pdfs[cell] + 1]:
+                cell += 1
+            substate, factor = substate_of[component], weights[cell] / totals[row]
+            for rank in range(width):
+                share = np.float32(factor * shares[row, rank])
+                if abs(share) <= negligible:
+                    continue
+                if pair_of_rank[rank] < 0:
+                    pair_of_rank[rank], pairs[pair_count] = pair_count, frame * width + rank
+                    pair_sums[pair_count] = 0
+                    pair_count += 1
+                pair, gaussian = pair_of_rank[rank], selected[frame, rank]
+                counts[substate, gaussian] += share
+                magnitudes[substate, gaussian] += abs(share)
+                component_counts[component] += share
+                component_magnitudes[component] += abs(share)
+                pair_sums[pair, size] += share
+                for column in range(size):
+                    pair_sums[pair, column] += share * vectors[substate, column]
+                for column in range(size):
+                    vector_sums[substate, column] += share * projections[frame, rank, column]
+    return scores, pairs[:pair_count], pair_sums[:pair_count]
+
+
+@njit(cache=True, fastmath=True)
+def gaussian_moments(
+    features: Floats, shifts: Floats, frames: Ints, gaussians: Ints, order: Ints, pair_sums: Floats
+) -> Floats:
+    """For each Gaussian, the sum of share x [x, 1] [x, v, 1]', with x a frame less the speaker's shift."""
+    dimension, size = features.shape[1], pair_sums.shape[1]
+    moments = np.zeros((len(shifts), dimension + 1, dimension + size), np.float32)
+    left = np.ones((TILE_PAIRS, dimension + 1), np.float32)
+    right = np.empty((TILE_PAIRS, dimension + size), np.float32)
+    first = 0
+    while first < len(order):
+        pairs = order[first : run_end(gaussians, order, first)]
+        gaussian = gaussians[pairs[0]]
+        for row in range(len(pairs)):
+            frame, sums, tail = frames[pairs[row]], pair_sums[pairs[row]], right[row, dimension:]
+            share = sums[size - 1]
+            for column in range(dimension):
+                left[row, column] = features[frame, column] - shifts[gaussian, column]
+                right[row, column] = share * left[row, column]
+            for column in range(size):
+                tail[column] = sums[column]
+        product = np.dot(left[: len(pairs)].T, right[: len(pairs)]).ravel()
+        total = moments[gaussian].ravel()
+        for place in range(len(total)):
+            total[place] += product[place]
+        first += len(pairs)
+    return moments

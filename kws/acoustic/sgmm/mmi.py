@@ -1,0 +1,97 @@
+"""Boosted MMI training of an SGMM on denominator lattices."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.sgmm.model import SgmmModel
+from kws.acoustic.sgmm.speakers import join_cells
+from kws.acoustic.sgmm.speech import SelectedSpeech
+from kws.acoustic.sgmm.state import TrainingState, stopping_on_divergence
+from kws.acoustic.sgmm.statistics import NEGLIGIBLE_SHARE, Statistics
+from kws.acoustic.sgmm.update import extended_baum_welch
+from kws.acoustic.training_set import TrainingSet
+from kws.lattice.alignment import Alignment
+from kws.lattice.sequence import cell_accuracies, mmi, phone_classes
+from kws.lattice.sequence_lattice import DenominatorLattice
+from kws.lattice.states import PdfPosteriors
+from kws.options import Options
+from kws.units import Floats
+
+# In the objective a frame: several times what a whole training gains.
+LARGEST_FALL = 0.1
+
+logger = logging.getLogger(__name__)
+
+
+class MmiOptions(Options):
+    iterations: int = Field(4, ge=1)
+    """Rounds of extended Baum-Welch."""
+    boost: float = Field(0.1, ge=0, le=10)
+    """A rival's log-weight gains this much for each frame in a wrong phone; 0 is plain MMI."""
+    learning_rate: float = Field(0.5, gt=0, le=100)
+    """The length of each step, where 1 is that of an EM update."""
+    drop_frames: bool = True
+    """Ignore the frames at which the lattice lacks the reference's state."""
+
+
+def train_mmi(
+    model: SgmmModel,
+    data: TrainingSet,
+    alignments: dict[str, Alignment],
+    lattices: Mapping[str, DenominatorLattice],
+    options: MmiOptions,
+    checkpoints: Checkpoints,
+    scratch: Path,
+) -> TrainingState:
+    """`data` has the speakers' vectors in its features. The last objective is that of the finished model."""
+    table = data.table
+    with stopping_on_divergence("lower this model's learning_rate"):
+        examples = {table.speaker_of[name]: name for name in alignments}
+        vectors = {speaker: model.split(table[name])[1] for speaker, name in examples.items()}
+        state = TrainingState.resume(checkpoints) or TrainingState(model, vectors, dict(alignments))
+        items = ((name, table.speaker_of[name], model.split(table[name])[0]) for name in alignments)
+        speech = SelectedSpeech(scratch, model, items, len(alignments))
+        for done in range(len(state.objectives), options.iterations + 1):
+            statistics = Statistics(state.model.subspace) if done < options.iterations else None
+            state.record(
+                mmi_pass(state.model, state.vectors, speech, lattices, options, statistics), LARGEST_FALL
+            )
+            logger.info("objective %.4f a frame after %d iterations", state.objectives[-1], done)
+            if statistics is not None:
+                state.model = replace(model, subspace=extended_baum_welch(statistics, options.learning_rate))
+                checkpoints.offer(done + 1, state.save)
+        state.alignments |= speech.align(state.model, state.vectors, {n: data.graphs[n] for n in alignments})
+    return state
+
+
+def mmi_pass(
+    model: SgmmModel,
+    vectors: Mapping[str, Floats],
+    speech: SelectedSpeech,
+    lattices: Mapping[str, DenominatorLattice],
+    options: MmiOptions,
+    statistics: Statistics | None,
+) -> float:
+    """The objective a frame. The numerator less the denominator is added to `statistics`."""
+    classes, objective, frame_count = phone_classes(model.hmm), 0.0, 0
+    for batch, densities, frames in speech.projected(model, vectors, lattices):
+        cells = []
+        for utterance in batch.rows:
+            lattice = lattices[utterance]
+            scores = densities.score_cells(batch.frames_of(utterance, frames), lattice.frames, lattice.pdfs)
+            boosts = options.boost * ~cell_accuracies(lattice, classes)
+            result = mmi(lattice, scores, model.acoustic_scale, boosts, options.drop_frames)
+            objective += result.objective
+            kept = np.abs(result.gradient) > NEGLIGIBLE_SHARE
+            cells.append(PdfPosteriors(lattice.frames[kept], lattice.pdfs[kept], result.gradient[kept]))
+        frame_count += len(batch.features)
+        if statistics is not None:
+            lengths = [rows.stop - rows.start for rows in batch.rows.values()]
+            statistics.add(densities, batch.features, frames, join_cells(cells, lengths))
+    return objective / frame_count

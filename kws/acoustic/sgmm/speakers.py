@@ -1,0 +1,96 @@
+"""Speaker vectors: from alignments in training, and from a quick decoding for new speakers."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from pydantic import Field
+
+from kws.acoustic.adaptation import NEGLIGIBLE_WEIGHT
+from kws.acoustic.sgmm.density import SpeakerDensities, Subspace
+from kws.acoustic.sgmm.model import SgmmModel
+from kws.acoustic.sgmm.statistics import SpeakerStatistics, Statistics
+from kws.lang.graph import DecodingGraph
+from kws.lattice.decoder import BeamOptions, Decoder
+from kws.lattice.states import PdfPosteriors, StateFinder
+from kws.options import Options
+from kws.units import Floats, Ints, Seconds
+
+# Frames' worth of pull towards the average speaker, which guards those with little speech.
+SPEAKER_PRIOR = 50.0
+ESTIMATION_ROUNDS = 3
+
+
+class SpeakerVectorOptions(Options):
+    decoding: BeamOptions = BeamOptions(beam=10.0, lattice_beam=4.0, max_active=1500)
+    """Beams of the quick decoding that a speaker's vector is estimated from."""
+    selected: int = Field(4, ge=1)
+    """Gaussians evaluated at each frame of that decoding."""
+    seconds: Seconds = Field(40.0, gt=0)
+    """About this much of each speaker's audio is decoded, in utterances spread over all of it."""
+
+
+class SpeakerEstimator:
+    def __init__(self, model: Subspace):
+        self.model = model
+        self._sink = Statistics(model)
+        whitened = model.whitened_speaker_projections
+        self._precisions = whitened.mT @ whitened
+
+    def improve(self, vector: Floats, speech: Iterable[tuple[Floats, Ints, PdfPosteriors]]) -> Floats:
+        """One Newton step on the means and the weights together, from (features, selection, cells)."""
+        model, densities = self.model, SpeakerDensities(self.model, vector)
+        parts = (
+            self._sink.add(densities, features, densities.project(features, selected), cells)
+            for features, selected, cells in speech
+        )
+        total = next(parts, None)
+        if total is None:
+            return vector
+        for part in parts:
+            total = SpeakerStatistics(*map(np.add, total, part))
+        counts, expected, residuals = total
+        weights, prior = model.speaker_weight_projections, SPEAKER_PRIOR * self._precisions.mean(axis=0)
+        whitened = (model.whiteners @ residuals[..., None])[..., 0]
+        gradient = np.tensordot(whitened, model.whitened_speaker_projections) + (counts - expected) @ weights
+        curvature = (
+            np.tensordot(counts, self._precisions, 1) + (weights.T * np.maximum(counts, expected)) @ weights
+        )
+        return vector + np.linalg.solve(curvature + prior, gradient - prior @ vector)
+
+
+class SpeakerAdapter:
+    def __init__(self, model: SgmmModel, graph: DecodingGraph, options: SpeakerVectorOptions):
+        self.model, self.options = model, options
+        self._decoder = Decoder(graph, model.hmm, options.decoding, model.acoustic_scale)
+        self._states, self._is_speech = StateFinder(graph, model.hmm), model.hmm.is_speech_pdf
+        self._estimator = SpeakerEstimator(model.subspace)
+        self._average = SpeakerDensities(model.subspace, np.zeros(model.subspace.speaker_dimension))
+
+    def vector(self, utterances: Sequence[Floats]) -> Floats:
+        """From one speaker's stored features. It is zero if no speech is heard in them."""
+        model, speech, vector = self.model, [], self._average.vector
+        if not len(vector):
+            return vector
+        for features in map(model.front_end, utterances):
+            selected = model.ubm.select(features, model.selected)[0]
+            frames = self._average.project(features, selected[:, : self.options.selected])
+            scores = self._average.log_likelihoods(frames)
+            if trellis := self._decoder.decode(scores):
+                cells = self._states.pdf_posteriors(trellis, scores, model.acoustic_scale)
+                kept = self._is_speech[cells.pdfs] & (cells.weights > NEGLIGIBLE_WEIGHT)
+                speech.append((features, selected, PdfPosteriors(*(column[kept] for column in cells))))
+        if not speech:
+            return vector
+        all_features, all_selected, all_cells = zip(*speech, strict=True)
+        cells = join_cells(all_cells, [len(features) for features in all_features])
+        joined = np.concatenate(all_features), np.concatenate(all_selected), cells
+        for _ in range(ESTIMATION_ROUNDS):
+            vector = self._estimator.improve(vector, [joined])
+        return vector
+
+
+def join_cells(cells: Sequence[PdfPosteriors], frame_counts: Sequence[int]) -> PdfPosteriors:
+    """Those of several utterances, as if they were spoken one after another."""
+    frames, pdfs, weights = map(np.concatenate, zip(*cells, strict=True))
+    starts = np.cumsum(frame_counts) - frame_counts
+    return PdfPosteriors(frames + np.repeat(starts, [len(part.frames) for part in cells]), pdfs, weights)

@@ -1,0 +1,97 @@
+"""Sufficient statistics of weighted (frame, pdf) cells. Weights are signed, so MMI uses them too."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dger
+
+from kws.acoustic.sgmm.cell_kernels import Frames, gaussian_moments, share_cells
+from kws.acoustic.sgmm.density import SpeakerDensities, Subspace
+from kws.lattice.states import PdfPosteriors
+from kws.units import Floats
+
+NEGLIGIBLE_SHARE = 5e-4
+
+
+class SpeakerStatistics(NamedTuple):
+    """By Gaussian, for some speech of one speaker."""
+
+    counts: Floats
+    expected_counts: Floats  # what the weights w_mi(s) predict, given the counts of the sub-states
+    residuals: Floats  # the sum of the frames less their means
+
+
+class Statistics:
+    """A count sums signed shares of frames. A magnitude sums their sizes: how much evidence there is."""
+
+    def __init__(self, model: Subspace):
+        self.model = model
+        gaussians, dimension, size = model.phone_projections.shape
+        speaker_size = model.speaker_dimension
+        self.log_likelihood = 0.0
+        self.counts, self.magnitudes, self._scaled_counts = np.zeros((3, len(model.vectors), gaussians))
+        self.component_counts, self.component_magnitudes = np.zeros((2, len(model.mixture_weights)))
+        self.vector_sums = np.zeros_like(model.vectors)  # y_m, of z_i(t)
+        self._moments = np.zeros((gaussians, dimension, dimension + size))
+        # Each is a sum over speakers, of something times v(s).
+        self.speaker_residuals = np.zeros((gaussians, dimension, speaker_size))
+        self.speaker_products = np.zeros((gaussians, size + speaker_size, speaker_size))  # of [v_m, v(s)]
+        self.speaker_surpluses = np.zeros((gaussians, speaker_size))  # of counts over expected counts
+        self.speaker_curvatures = np.zeros((gaussians, speaker_size, speaker_size))
+
+    @property
+    def squares(self) -> Floats:
+        """S_i, of frames less the speaker's shift."""
+        return self._moments[:, :, : self._moments.shape[1]]
+
+    @property
+    def products(self) -> Floats:
+        """Y_i, of those frames with the sub-states' vectors."""
+        return self._moments[:, :, self._moments.shape[1] :]
+
+    @property
+    def expected_counts(self) -> Floats:
+        """The sum over speakers of each sub-state's count times w_mi(s)."""
+        return self._scaled_counts * self.model.tables.weights
+
+    def add(
+        self, densities: SpeakerDensities, features: Floats, frames: Frames, cells: PdfPosteriors
+    ) -> SpeakerStatistics:
+        """Add cells that are sorted by frame, with no pdf twice in a frame."""
+        model, first_cells = self.model, np.searchsorted(cells.frames, np.arange(len(features) + 1))
+        component_counts = np.zeros_like(self.component_counts)
+        scores, pairs, pair_sums = share_cells(
+            densities.substates,
+            frames,
+            (first_cells, cells.pdfs.astype(np.int32), cells.weights.astype(np.float32)),
+            NEGLIGIBLE_SHARE,
+            (self.counts, self.magnitudes, self.vector_sums, component_counts, self.component_magnitudes),
+        )
+        self.log_likelihood += float(cells.weights.astype(np.float64) @ scores)
+        self.component_counts += component_counts
+
+        gaussians = frames.selected.ravel()[pairs]
+        moments = gaussian_moments(
+            np.ascontiguousarray(features, np.float32),
+            densities.shifts,
+            pairs // frames.selected.shape[1],
+            gaussians,
+            np.argsort(gaussians, kind="stable"),
+            pair_sums,
+        )
+        self._moments += moments[:, :-1, :-1]
+        sums, vector_sums, counts = np.split(
+            moments[:, -1].astype(np.float64), [features.shape[1], -1], axis=1
+        )
+        residuals = sums - (model.phone_projections @ vector_sums[..., None])[..., 0]
+
+        scaled = np.bincount(model.substate_of_component, component_counts) / densities.weight_sums
+        dger(1.0, densities.weight_scales, scaled, a=self._scaled_counts.T, overwrite_a=True)
+        expected = densities.weight_scales * (scaled.astype(np.float32) @ model.tables.weights)
+
+        vector = densities.vector
+        self.speaker_residuals += residuals[..., None] * vector
+        self.speaker_products += np.hstack([vector_sums, counts * vector])[..., None] * vector
+        self.speaker_surpluses += (counts - expected[:, None]) * vector
+        self.speaker_curvatures += np.maximum(counts, expected[:, None])[..., None] * np.outer(vector, vector)
+        return SpeakerStatistics(counts[:, 0], expected.astype(np.float64), residuals)

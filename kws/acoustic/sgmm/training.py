@@ -1,0 +1,196 @@
+"""Maximum-likelihood training of an SGMM, from another model's alignments."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.gmm import FrontEnd
+from kws.acoustic.gmm_training import estimate_transitions
+from kws.acoustic.sgmm.model import SgmmModel
+from kws.acoustic.sgmm.speakers import SpeakerEstimator
+from kws.acoustic.sgmm.speech import Batch, SelectedSpeech, fill_buffers, spread_sample
+from kws.acoustic.sgmm.state import TrainingState, stopping_on_divergence
+from kws.acoustic.sgmm.statistics import Statistics
+from kws.acoustic.sgmm.structure import first_subspace, group_states, principal_axes, split_substates
+from kws.acoustic.sgmm.ubm import train_ubm
+from kws.acoustic.sgmm.update import maximise_likelihood
+from kws.acoustic.training_set import TrainingSet
+from kws.acoustic.transforms import class_sums
+from kws.acoustic.tree import ContextStatistics, grow_tree
+from kws.lang.hmm import Hmm
+from kws.lang.phones import NON_SPEECH
+from kws.lattice.alignment import Alignment, join_alignments
+from kws.lattice.states import PdfPosteriors
+from kws.options import Options
+from kws.progress import track
+from kws.units import Floats, Ints
+
+UBM_FRAMES = 250_000
+# Silence is easy to model, so it gets at most this share of the UBM's frames, and so of its Gaussians.
+UBM_SILENCE_SHARE = 0.15
+SPEAKER_FRAMES = 12_000
+SPEAKER_ITERATIONS = (3, 5, 8, 12)
+# Sub-states are split at every other iteration from this one, during this share of the training.
+FIRST_SPLIT = 4
+GROWING_SHARE = 0.75
+# In log-likelihood a frame. Splitting costs a little; a fall like this is never mended.
+LARGEST_FALL = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+class SgmmOptions(Options):
+    gaussians: int = Field(300, ge=1, le=10000)
+    """Gaussians of the UBM, which every state shares. There are at least 100 frames for each."""
+    leaves: int = Field(2500, ge=1)
+    """Tied states in all. Fewer are made where there are under 40 frames for each."""
+    groups: int = Field(1000, ge=1)
+    """Clusters of similar states, which share their sub-states. With as many as `leaves`, none are shared."""
+    substates: int = Field(6000, ge=1)
+    """Sub-states in all; each group has at least one."""
+    phone_dimension: int = Field(40, ge=2)
+    """Size of a sub-state's vector; at most one more than the features' dimension is used."""
+    speaker_dimension: int = Field(24, ge=0)
+    """Size of a speaker's vector; 0 trains without them."""
+    selected: int = Field(10, ge=1)
+    """Gaussians evaluated at each frame. Scoring takes time in proportion."""
+    iterations: int = Field(20, ge=1)
+    """Rounds of re-estimation."""
+    vector_prior: float = Field(5.0, gt=0)
+    """Frames' worth of pull on each sub-state towards the average of its phone's state."""
+    seed: int = Field(0, ge=0)
+    """Decides the UBM's start, and the directions in which sub-states split."""
+
+
+def train_sgmm(
+    data: TrainingSet,
+    alignments: dict[str, Alignment],
+    front_end: FrontEnd,
+    options: SgmmOptions,
+    checkpoints: Checkpoints,
+    scratch: Path,
+) -> TrainingState:
+    """`scratch` is a folder for a copy of the features, which the caller deletes."""
+    table = data.table
+    with stopping_on_divergence("check the features for extreme values, or train a smaller SGMM"):
+        state = TrainingState.resume(checkpoints) or _start(data, alignments, front_end, options)
+        items = ((name, table.speaker_of[name], table[name]) for name in alignments)
+        speech = SelectedSpeech(scratch, state.model, items, len(alignments))
+        remaining = range(len(state.objectives) + 1, options.iterations + 1)
+        for iteration in track(remaining, "iterations", len(remaining)):
+            if iteration in SPEAKER_ITERATIONS and options.speaker_dimension:
+                _adapt(state, speech, table.frame_counts)
+            if iteration == 1 + options.iterations // 2 > 1:
+                _realign(state, speech, data)
+            _reestimate(state, speech, options, iteration)
+            checkpoints.offer(iteration, state.save)
+        _realign(state, speech, data)
+    return state
+
+
+def _start(
+    data: TrainingSet, alignments: dict[str, Alignment], front_end: FrontEnd, options: SgmmOptions
+) -> TrainingState:
+    random, phones = np.random.default_rng(options.seed), data.dictionary.phones
+    sample = _sample_frames(data, alignments, front_end, random)
+    ubm = train_ubm(sample, options.gaussians, random)
+    spread = np.maximum(sample.std(axis=0), 1e-3)
+    tree = grow_tree(_context_statistics(data, alignments, front_end, spread), phones, options.leaves)
+    hmm = estimate_transitions(Hmm.of_tree(phones, tree), join_alignments(alignments))
+    groups = group_states(tree, options.groups)
+    subspace = first_subspace(ubm, groups, options.phone_dimension, options.speaker_dimension)
+    logger.debug("%d Gaussians, %d states, %d groups", len(ubm.weights), len(groups), groups.max() + 1)
+    model = SgmmModel(hmm, front_end, ubm, subspace, options.selected, data.table.frame_shift)
+    vectors = {speaker: np.zeros(subspace.speaker_dimension) for speaker in data.table.speaker_of.values()}
+    return TrainingState(model, vectors, dict(alignments))
+
+
+def _sample_frames(
+    data: TrainingSet, alignments: Mapping[str, Alignment], front_end: FrontEnd, random: np.random.Generator
+) -> Floats:
+    counts = sum(
+        np.bincount(alignment.phones() >= len(NON_SPEECH), minlength=2) for alignment in alignments.values()
+    )
+    wanted = np.minimum(counts, [UBM_SILENCE_SHARE * UBM_FRAMES, (1 - UBM_SILENCE_SHARE) * UBM_FRAMES])
+    chances = wanted / np.maximum(counts, 1)
+    parts = []
+    for utterance, alignment in alignments.items():
+        is_speech = alignment.phones() >= len(NON_SPEECH)
+        kept = random.random(len(is_speech)) < chances[is_speech.astype(np.intp)]
+        parts.append(front_end(data.table[utterance])[kept])
+    return np.concatenate(parts)
+
+
+def _context_statistics(
+    data: TrainingSet, alignments: Mapping[str, Alignment], front_end: FrontEnd, spread: Floats
+) -> ContextStatistics:
+    """The tree's statistics, gathered a buffer at a time."""
+    whole = join_alignments(alignments)
+    contexts, context_of_phone = np.unique(whole.contexts, axis=0, return_inverse=True)
+    states, first = whole.durations.shape[1], 0
+    moments = np.zeros((len(contexts) * states, 1 + 2 * len(spread)))
+    for names in fill_buffers(alignments, data.table.frame_counts):
+        phones = slice(first, first + sum(len(alignments[name].tokens) for name in names))
+        classes = context_of_phone.reshape(-1, 1)[phones] * states + np.arange(states)
+        seen, local = np.unique(classes.ravel(), return_inverse=True)
+        frames = np.concatenate([front_end(data.table[name]) for name in names]) / spread
+        rows = np.column_stack([np.ones(len(frames)), frames, frames**2])
+        moments[seen] += class_sums(local.repeat(whole.durations[phones].ravel()), rows, len(seen))
+        first = phones.stop
+    return ContextStatistics(contexts, moments.reshape(len(contexts), states, -1))
+
+
+def _aligned_cells(state: TrainingState, batch: Batch) -> PdfPosteriors:
+    pdfs = join_alignments({name: state.alignments[name] for name in batch.rows}).pdfs(state.model.hmm)
+    return PdfPosteriors(np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)))
+
+
+def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptions, iteration: int) -> None:
+    model, statistics, frame_count = state.model, Statistics(state.model.subspace), 0
+    for batch, densities, frames in speech.projected(model, state.vectors):
+        statistics.add(densities, batch.features, frames, _aligned_cells(state, batch))
+        frame_count += len(batch.features)
+    state.record(statistics.log_likelihood / frame_count, LARGEST_FALL)
+    logger.debug(
+        "iteration %d: log-likelihood %.3f a frame, %d sub-states",
+        *(iteration, state.objectives[-1], len(model.subspace.vectors)),
+    )
+    basis = principal_axes(model.ubm)[:, : model.subspace.speaker_dimension]
+    subspace = maximise_likelihood(
+        statistics, group_states(model.hmm.tree, 0), options.vector_prior, basis, is_first=iteration == 1
+    )
+    last_split = int(GROWING_SHARE * options.iterations)
+    splits = range(min(FIRST_SPLIT, last_split), last_split + 1, 2)
+    if iteration in splits:
+        groups = len(subspace.group_offsets) - 1
+        size = groups + (options.substates - groups) * (splits.index(iteration) + 1) // len(splits)
+        random = np.random.default_rng([options.seed, iteration])
+        subspace = split_substates(subspace, statistics.counts.sum(axis=1), size, random)
+    state.model = replace(model, subspace=subspace)
+
+
+def _adapt(state: TrainingState, speech: SelectedSpeech, frame_counts: Mapping[str, int]) -> None:
+    estimator, is_speech = SpeakerEstimator(state.model.subspace), state.model.hmm.is_speech_pdf
+
+    def spoken(utterances: list[str]) -> Iterator[tuple[Floats, Ints, PdfPosteriors]]:
+        for batch in speech.batches(spread_sample(utterances, frame_counts, SPEAKER_FRAMES)):
+            pdfs = _aligned_cells(state, batch).pdfs
+            kept = is_speech[pdfs]
+            cells = PdfPosteriors(np.arange(kept.sum()), pdfs[kept], np.ones(kept.sum()))
+            yield batch.features[kept], batch.selected[kept], cells
+
+    for speaker, utterances in speech.speakers.items():
+        state.vectors[speaker] = estimator.improve(state.vectors[speaker], spoken(utterances))
+
+
+def _realign(state: TrainingState, speech: SelectedSpeech, data: TrainingSet) -> None:
+    state.alignments |= speech.align(
+        state.model, state.vectors, {n: data.graphs[n] for n in state.alignments}
+    )
+    hmm = estimate_transitions(state.model.hmm, join_alignments(state.alignments))
+    state.model = replace(state.model, hmm=hmm)

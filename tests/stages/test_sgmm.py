@@ -1,0 +1,84 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kws.errors import InputError
+from kws.features.table import FeatureTable
+from kws.lattice.alignment import load_alignments
+from kws.lattice.decoder import BeamOptions
+from kws.lattice.sequence_lattice import DenominatorLattices
+from kws.stages.config import presets, read_config, with_changes
+from kws.stages.denominator import DenominatorOptions, plan_denominators
+from kws.stages.experiment import parse_experiment
+from kws.stages.job import run_job
+from kws.stages.models import ALIGNMENTS
+from kws.stages.planner import Planner
+from kws.stages.sgmm import OBJECTIVES
+from tests.toy import write_toy_corpus
+
+TINY = (
+    "features.plp.streams=[plp]",
+    "models.mono={gaussians: 60, iterations: 8}",
+    "models.sgmm={align_with: mono, gaussians: 8, leaves: 40, substates: 50}",
+    "models.sgmm={speaker_dimension: 2, iterations: 5}",
+    "models.sgmm_mmi={iterations: 1, lattices: {share: 0.5}}",
+)
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    root = tmp_path_factory.mktemp("sgmm")
+    write_toy_corpus(root / "corpus", (("train", 40), ("dev", 8)))
+    return root
+
+
+def planner_of(root, *changes):
+    settings = with_changes(read_config(presets()["sgmm"]), [f"corpus.path={root / 'corpus'}", *changes])
+    return Planner(parse_experiment(settings, "test"), root)
+
+
+def test_an_sgmm_and_mmi_train_and_decode_on_an_unadapted_gmms_features(root, monkeypatch):
+    monkeypatch.chdir(root)
+    planner = planner_of(root, *TINY)
+    rates = [planner.word_error_rate(name, "dev") for name in ("sgmm", "sgmm_mmi")]
+    halves = [plan_denominators(planner, "sgmm", DenominatorOptions(share=0.5, seed=seed)) for seed in (0, 1)]
+    for job in planner.plan.jobs.values():
+        run_job(asdict(job))
+    assert all(json.loads(Path(rate.path).read_text())["wer"] < 15 for rate in rates)
+
+    kind, trained = planner.experiment.models["sgmm_mmi"], Path(planner.model("sgmm_mmi").path)
+    assert kind.load(trained).front_end.deltas == 2
+    assert len(load_alignments(trained / ALIGNMENTS)) == 40
+    assert len(json.loads((trained / OBJECTIVES).read_text())) == 2
+    plain = FeatureTable(Path(kind.plan_features(planner, "sgmm_mmi", "dev").path))
+    for name, inputs in FeatureTable(Path(planner.model_inputs("sgmm_mmi", "dev").path)).items():
+        np.testing.assert_array_equal(inputs[:, :-2], plain[name])
+        assert inputs[:, -2:].all()
+    first, second = (set(DenominatorLattices(Path(half.path))) for half in halves)
+    assert len(first) == len(second) == 20
+    assert first != second
+
+
+def test_the_preset_builds_on_the_sat_models_features(root):
+    planner = planner_of(root)
+    for name in ("train", "dev"):
+        features = planner.experiment.models["sgmm_mmi"].plan_features(planner, "sgmm_mmi", name)
+        assert features == planner.model_inputs("sat", name)
+    other = planner_of(root, "models.sgmm.adaptation.seconds=5")
+    assert other.model("sgmm_mmi") == planner.model("sgmm_mmi")
+    assert other.model_inputs("sgmm_mmi", "dev") != planner.model_inputs("sgmm_mmi", "dev")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (["models.sgmm_mmi.align_with=sat"], "models.sgmm_mmi.align_with: 'sat' is of kind sat"),
+        (["features.other={streams: [mfcc]}", "models.sgmm.features=other"], "models.sgmm.features: "),
+    ],
+)
+def test_an_unsuitable_earlier_model_is_refused_before_anything_runs(root, changes, message):
+    with pytest.raises(InputError, match=message):
+        planner_of(root, *changes).lattices("sgmm_mmi", "word", "dev", BeamOptions())
