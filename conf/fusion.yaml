@@ -1,4 +1,4 @@
-# Karakos et al.: every normaliser on one system (their Table 1), and every combiner on three (Table 2).
+# Karakos et al.: every normaliser on one system (their Table 1), and every combiner on two (Table 2).
 # scripts/fusion_tables.py prints the tables from this run.
 extends: gmm
 
@@ -10,10 +10,9 @@ searches:
   expected_twv: {model: sat, normalize: expected_twv}
   ml: {model: sat, normalize: ml}
   lda_ml: {model: lda, normalize: ml}
-  tri_ml: {model: tri, normalize: ml}
 
 combinations:
-  p1: {kind: bbn, of: &systems [ml, lda_ml, tri_ml], inputs: raw}
+  p1: {kind: bbn, of: &systems [ml, lda_ml], inputs: raw}
   combsum: {kind: combsum, of: *systems, normalize: ml}
   combmnz: {kind: combmnz, of: *systems, normalize: ml}
   wcombmnz: {kind: wcombmnz, of: *systems, normalize: ml}

@@ -1,8 +1,9 @@
 """Print Tables 1 and 2 of Karakos et al. as Markdown, from runs of conf/fusion.yaml.
 
     kws run --config fusion --corpus CORPUS --workdir WORKDIR
-    python scripts/fusion_tables.py CORPUS=WORKDIR [CORPUS=WORKDIR ...]
+    python scripts/fusion_tables.py CORPUS=WORKDIR/exp/results.json [CORPUS=RESULTS ...]
 
+A copy of results.json beside it serves too, so corpora can share a work directory.
 Whatever is called best is best on dev. It exits with 1 where a claim of the paper fails on test.
 """
 
@@ -18,7 +19,7 @@ from kws.scoring.bootstrap import Difference, paired_bootstrap
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 
-INPUTS = ("ml", "lda_ml", "tri_ml")
+INPUTS = ("ml", "lda_ml")
 COMB_METHODS = ("combsum", "combmnz", "wcombmnz")
 COMBINATIONS = ("p1", "p2", *COMB_METHODS, "fusionx", "max")
 
@@ -47,12 +48,12 @@ CLAIMS: dict[str, tuple[Sequence[str], Sequence[str], Callable[[Difference], boo
 
 
 class Run:
-    def __init__(self, corpus_and_workdir: str):
-        corpus, self.workdir = map(Path, corpus_and_workdir.split("=", 1))
-        self.name = corpus.name
+    def __init__(self, corpus_and_results: str):
+        corpus, results_file = map(Path, corpus_and_results.split("=", 1))
+        self.name, self.workdir = corpus.name, results_file.absolute().parents[1]
         test = corpus / "test"
         self.reference = Reference.read(test / "ecf.xml", test / "ref.rttm", test / "kwlist.xml")
-        results = json.loads((self.workdir / "exp" / "results.json").read_text(encoding="utf-8"))
+        results = json.loads(results_file.read_text(encoding="utf-8"))
         self.rows = {(row["system"], row["set"]): row for row in results}
 
     def best(self, systems: Sequence[str]) -> str:
@@ -91,7 +92,7 @@ def print_table(table: Mapping[str, Sequence[str]], runs: Sequence[Run]) -> None
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("runs", nargs="+", type=Run, metavar="CORPUS=WORKDIR")
+    parser.add_argument("runs", nargs="+", type=Run, metavar="CORPUS=RESULTS")
     runs = parser.parse_args().runs
     print_table(NORMALISATION, runs)
     print_table(COMBINATION, runs)
