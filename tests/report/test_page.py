@@ -21,7 +21,8 @@ JOB = {"title": "train", "step": "model", "cpu_seconds": 90.0, "wall_seconds": 9
 # Uses the page as a reader would, and leaves what it saw in the page.
 READER = """<script>
 const table = document.querySelector(".keywords");
-const shown = () => [...table.querySelectorAll("tbody tr:not([hidden])")].map((row) => row.cells[1].textContent);
+const shown = () =>
+  [...table.querySelectorAll("tbody tr:not([hidden])")].map((tr) => tr.cells[1].textContent);
 const seen = {title: document.title, plots: []};
 for (const order of ["rising", "falling"]) { table.tHead.rows[0].cells[2].click(); seen[order] = shown(); }
 const filter = document.querySelector("input");
