@@ -14,7 +14,7 @@ from kws.lang.hmm import CENTRE, LEAF, LEFT, RIGHT, TREE_NODE, ContextTree, Hmm,
 from kws.lang.ngram import NgramOptions, train_ngram
 
 LETTERS = "aiukms"
-WORDS = ("ka", "ki", "mi", "su", "asu", "kami", "musa", "sika", "uma", "i")
+WORDS = ("ka", "ki", "mi", "su", "asu", "kumi", "musa", "sika", "uma", "i")
 LEXICON = {word: [tuple(map(Phone, word))] for word in WORDS}
 DICTIONARY = Dictionary.of_lexicon(LEXICON)
 DIMENSION = 6

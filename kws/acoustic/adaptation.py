@@ -20,7 +20,7 @@ NEGLIGIBLE_WEIGHT = 0.01
 class FmllrOptions(Options):
     passes: int = Field(2, ge=1)
     """Quick decodings, each followed by a new estimate of the transform, before the real decoding."""
-    decoding: BeamOptions = BeamOptions(beam=10.0, lattice_beam=4.0, max_active=2000)
+    decoding: BeamOptions = BeamOptions(beam=9.0, lattice_beam=4.0, max_active=1200)
     """Beams of those decodings."""
     prior: float = Field(100.0, gt=0)
     """Frames' worth of pull towards no adaptation, which guards speakers with little speech."""

@@ -36,7 +36,7 @@ class GmmModel:
     front_end: FrontEnd
     mixtures: Mixtures
     frame_shift: Seconds
-    acoustic_scale: float = 1 / 12
+    acoustic_scale: float = 1 / 15
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         return self.mixtures.log_likelihoods(self.front_end(features), pdfs)

@@ -48,7 +48,7 @@ class Schedule:
 
 
 class GmmTrainer:
-    """Holds the utterances of `alignments` in memory, as the model sees them, and improves a model on them."""
+    """Holds the utterances of `alignments` in memory, as the model sees them, and trains on them."""
 
     def __init__(
         self,

@@ -25,7 +25,7 @@ def single_gaussians(features: Floats, pdf_count: int) -> Mixtures:
 
 
 def estimate(model: Mixtures, statistics: GaussianStatistics, variance_prior: float) -> Mixtures:
-    """Maximum likelihood, but each variance is drawn by `variance_prior` frames towards its mixture's average.
+    """Maximum likelihood, but `variance_prior` frames draw each variance to its mixture's average.
 
     A pdf with no data becomes the Gaussian of all the data, which suits it to stand for unknown speech.
     """

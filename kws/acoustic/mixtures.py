@@ -70,7 +70,7 @@ class Mixtures:
         )
 
     def expected_coefficients(self, features: Floats, posteriors: PdfPosteriors, of: "Mixtures") -> Floats:
-        """For each frame, the posterior-weighted sum of the coefficients of `of`, a model of the same shape."""
+        """Per frame, the posterior-weighted sum of the coefficients of `of`, a model of this shape."""
         return _expect(self.coefficients, self.offsets, features, *posteriors, of.coefficients)
 
 
@@ -88,7 +88,7 @@ def _exp_of_negative(value: np.float32) -> np.float32:
 
 @njit(cache=True, fastmath=True)
 def _sum_mixtures(scores: Floats, offsets: Ints) -> tuple[Floats, Floats]:
-    """For (Gaussians, frames) scores: each mixture's highest, and its sum of exponentials relative to that."""
+    """For (Gaussians, frames) scores: each mixture's peak, and its sum of exponentials below that."""
     frame_count = scores.shape[1]
     peaks = np.full((len(offsets) - 1, frame_count), -1e30, np.float32)
     sums = np.zeros_like(peaks)

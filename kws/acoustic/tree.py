@@ -17,7 +17,7 @@ BLOCK_PHONES = 8192
 
 
 class ContextStatistics(NamedTuple):
-    """For each triphone seen, and each of its states: [frames, sums, sums of squares] of standardised features."""
+    """For each state of each triphone seen: [frames, sums, sums of squares] of standardised features."""
 
     contexts: Ints
     moments: Floats  # (triphones, states, 1 + 2 x dimension)

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -34,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.add_arguments(subparser)
     arguments = parser.parse_args(argv)
     logging.basicConfig(format=f"kws {arguments.command}: %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a keyword's letters must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return command.run(arguments)
     except (InputError, OSError) as error:

@@ -52,7 +52,7 @@ class Lattice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LatticeSet:
-    """Lattices by utterance, over one table of words and at one frame shift. `weights` are those of decoding."""
+    """Lattices by utterance, with one table of words, one frame shift and the weights of decoding."""
 
     words: tuple[str, ...]
     lattices: Mapping[str, Lattice]

@@ -130,7 +130,7 @@ def _factors(
     first_state: int,
     first_label: int,
 ) -> tuple[Ints, Floats, Floats]:
-    """One lattice's part of the index: rows of (source, target, word, label), their costs, and final costs."""
+    """One lattice's part of the index: rows of (source, target, word, label), costs, final costs."""
     node_count = len(frames)
     # For each node, when the last word may have ended: at the node itself (AFTER), or where a silence that
     # reaches the node began. There are at most gap_frames + 1 of those, so the size stays linear.

@@ -22,7 +22,7 @@ def phrase_query(words: Sequence[int]) -> FlatFst:
 
 
 def acceptor_query(acceptor: pywrapfst.Fst) -> FlatFst:
-    """Prepare any acceptor over the index's word ids. Its costs add to the hits', and its paths are summed."""
+    """Prepare any acceptor over the index's word ids. Its costs count, and its paths are summed."""
     in_log = acceptor if acceptor.arc_type() == "log" else pywrapfst.arcmap(acceptor, map_type="to_log")
     return from_openfst(pywrapfst.convert(in_log, "vector").rmepsilon(delta=1e-7).arcsort("ilabel"))
 

@@ -21,7 +21,7 @@ PATH_KEYS = (("corpus", "path"), ("units", "*", "arpa"))
 
 
 def recipe_folder() -> Path:
-    """Where the Snakefile, its rules and the presets are: inside an installed package, or beside a checkout's."""
+    """Where the Snakefile and the presets are: inside an installed package, or beside a checkout's."""
     package = Path(__file__).parents[1]
     return package / "recipe" if (package / "recipe").is_dir() else package.parent
 

@@ -26,8 +26,8 @@ WEIGHTS_FORMAT = StoreFormat("lattice weights", 1)
 WER = "wer.json"
 
 # As multiples of the weight that the lattices were decoded with.
-LM_WEIGHT_FACTORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.35, 1.5, 1.7)
-INSERTION_PENALTIES = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
+LM_WEIGHT_FACTORS = (0.5, 0.6, 0.7, 0.85, 1.0, 1.15, 1.3, 1.5, 1.7, 2.0, 2.4)
+INSERTION_PENALTIES = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 UNSCORED_WORDS = frozenset({*SPECIAL_TOKENS, HESITATION})
 
 logger = logging.getLogger(__name__)

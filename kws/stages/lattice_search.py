@@ -1,20 +1,27 @@
 """Search of a lattice index: decode, tune, index, look up."""
 
+import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from kws.corpus.dataset import nist_sources, read_utterances
+from kws.corpus.dataset import nist_sources, read_reference_tokens, read_utterances
+from kws.corpus.keywords import sample_keywords
 from kws.corpus.sources import DEV
 from kws.corpus.tokens import NOISE, VOCAL_NOISE
-from kws.formats.kwlist import read_kwlist
+from kws.formats.ecf import read_ecf
+from kws.formats.hits import Hits
+from kws.formats.kwlist import Kwlist, read_kwlist
+from kws.formats.rttm import read_rttm
+from kws.fusion.lattice_weights import tune_lattice_weights
 from kws.lattice.decoder import BeamOptions
-from kws.lattice.lattice import LatticeSet
+from kws.lattice.lattice import LatticeSet, Weights
 from kws.options import StageName
+from kws.scoring.reference import Reference
 from kws.search.index import MAX_GAP, Index, Place, build_index
 from kws.search.keywords import search_keywords
-from kws.stages.decoding import WER, count_word_errors, load_weights, tune_for_wer
+from kws.stages.decoding import WER, count_word_errors, load_weights, save_weights, tune_for_wer
 from kws.stages.plan import Artefact
 from kws.stages.searches import Search
 from kws.units import Seconds
@@ -24,6 +31,12 @@ if TYPE_CHECKING:
 
 # As in a reference, these do not break a phrase.
 FILLERS = (NOISE, VOCAL_NOISE)
+TUNING_KEYWORDS = 2000
+TUNING_SEARCHES = 12
+# Tuning starts from posteriors flatter than the decoder's, which are too sure of themselves.
+FIRST_SCALE = 0.6
+
+logger = logging.getLogger(__name__)
 
 
 class LatticeSearch(Search):
@@ -35,20 +48,21 @@ class LatticeSearch(Search):
     """The vocabulary and language model."""
     decoding: BeamOptions = Field(default_factory=BeamOptions)
     """The decoder's beams. Wider ones find more keywords, slowly."""
-    posterior_scale: float = Field(1.0, gt=0)
-    """Multiplies every cost before posteriors are taken; below 1 it flattens them."""
+    tune: Literal["twv", "wer"] = "twv"
+    """What the weights behind the index's posteriors are tuned for on dev. `twv` is Wegmann et al.'s
+    Nelder-Mead search, on keywords drawn from dev's transcripts, so the index depends on no keyword list."""
     max_gap: Seconds = Field(MAX_GAP, ge=0, le=10)
     """A longer silence, in seconds, ends a phrase."""
 
     def plan_hits(self, planner: "Planner", name: str, set_name: str, kwlist: Artefact) -> Artefact:
+        for_twv = self.tune == "twv"
         index = planner.plan.add(
             "index",
             index_lattices,
             f"index {set_name} for {name}",
             lattices=self._lattices(planner, set_name),
             speech=planner.corpus.speech(set_name),
-            weights=self._weights_for_wer(planner, name),
-            posterior_scale=self.posterior_scale,
+            weights=self._weights_for_twv(planner, name) if for_twv else self._weights_for_wer(planner, name),
             max_gap=self.max_gap,
         )
         return planner.plan.add(
@@ -73,13 +87,45 @@ class LatticeSearch(Search):
         lattices, text = self._lattices(planner, DEV), planner.corpus.text(DEV)
         return planner.plan.add("tune", tune_for_wer, f"tune {name} for WER", lattices=lattices, text=text)
 
+    def _weights_for_twv(self, planner: "Planner", name: str) -> Artefact:
+        return planner.plan.add(
+            "tune",
+            tune_for_twv,
+            f"tune {name} for TWV",
+            lattices=self._lattices(planner, DEV),
+            speech=planner.corpus.speech(DEV),
+            ecf=planner.corpus.ecf(DEV),
+            rttm=planner.reference(DEV),
+            tokens=planner.corpus.tokens(DEV),
+            max_gap=self.max_gap,
+        )
 
-def index_lattices(
-    out: Path, lattices: Path, speech: Path, weights: Path, posterior_scale: float, max_gap: Seconds
+
+def tune_for_twv(
+    out: Path, lattices: Path, speech: Path, ecf: Path, rttm: Path, tokens: Path, max_gap: Seconds
 ) -> None:
-    tuned = load_weights(weights)
-    scaled = tuned._replace(scale=tuned.scale * posterior_scale)
-    build_index(LatticeSet.load(lattices), utterance_places(speech), scaled, FILLERS, max_gap).save(out)
+    decoded, places = LatticeSet.load(lattices), utterance_places(speech)
+    drawn = sample_keywords(read_reference_tokens(tokens).values(), TUNING_KEYWORDS, seed=0)
+    kwlist = Kwlist.from_phrases(drawn)
+
+    def as_weights(acoustic_weight: float, lm_weight: float) -> Weights:
+        return Weights(lm_weight / acoustic_weight, scale=lm_weight)
+
+    def search(acoustic_weight: float, lm_weight: float) -> Hits:
+        index = build_index(decoded, places, as_weights(acoustic_weight, lm_weight), FILLERS, max_gap)
+        return search_keywords(index, kwlist)
+
+    weights = FIRST_SCALE / decoded.weights.lm_weight, FIRST_SCALE
+    if drawn:
+        reference = Reference.build(read_ecf(ecf), read_rttm(rttm), kwlist)
+        weights = tune_lattice_weights(search, reference, *weights, max_searches=TUNING_SEARCHES)
+    logger.info("acoustic weight %.4f, LM weight %.3f", *weights)
+    save_weights(out, as_weights(*weights))
+
+
+def index_lattices(out: Path, lattices: Path, speech: Path, weights: Path, max_gap: Seconds) -> None:
+    places = utterance_places(speech)
+    build_index(LatticeSet.load(lattices), places, load_weights(weights), FILLERS, max_gap).save(out)
 
 
 def search_index(out: Path, index: Path, kwlist: Path) -> None:

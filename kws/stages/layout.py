@@ -34,7 +34,7 @@ def error_path(folder: str) -> str:
 
 
 def scratch_path(folder: str) -> str:
-    """The stem of a job's lock, partial output and checkpoints: beside its folder, so that a rename is atomic."""
+    """The stem of a job's lock, partial output and checkpoints: beside its folder, for an atomic rename."""
     path = PurePosixPath(folder)
     return str(path.with_name(f".{path.name}"))
 

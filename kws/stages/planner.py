@@ -102,4 +102,9 @@ class Planner:
         if not models:
             raise InputError(f"'{set_name}' has no RTTM, and there is no model to align one with; add either")
         gmms = [name for name, kind in models.items() if isinstance(kind, Gmm)]
-        return self.experiment.reference_model or (gmms or list(models))[-1]
+        return self.experiment.reference_model or max(gmms or models, key=self._generation)
+
+    def _generation(self, model: str) -> int:
+        """How many models lead up to this one."""
+        earlier = getattr(self.experiment.models[model], "align_with", None)
+        return 0 if earlier is None else 1 + self._generation(earlier)

@@ -69,7 +69,7 @@ def align_reference(
 
 
 def _with_spellings(lexicon: Lexicon, words: set[str], phones: PhoneSet) -> Lexicon:
-    """A graphemic lexicon can say new words too. Under any other they align as <unk>, which fits any speech."""
+    """A graphemic lexicon can say new words. Under any other they align as <unk>, which fits any speech."""
     if not all(spell(word) in variants for word, variants in lexicon.items()):
         return lexicon
     extended = dict(lexicon)

@@ -1,4 +1,4 @@
-"""The config's `units:` section: what a recogniser's lattices are made of, with lexicon and language model."""
+"""The config's `units:` section: what lattices are made of, with its lexicon and language model."""
 
 import hashlib
 import logging

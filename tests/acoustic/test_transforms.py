@@ -55,7 +55,11 @@ def test_mllt_reaches_the_maximum_that_a_general_optimiser_finds(sample):
 def test_lda_of_two_classes_is_fishers_direction_at_unit_variance():
     random = np.random.default_rng(1)
     classes = random.integers(2, size=4000)
-    features = random.normal(size=(4000, 3)) @ random.normal(size=(3, 3)) + classes[:, None] * [1.0, 0, 2]
+    features = random.normal(size=(4000, 3)) @ [[1, 0.5, 0], [0, 2, 1], [0.3, 0, 1]] + classes[:, None] * [
+        1.0,
+        0,
+        2,
+    ]
     means = np.array([features[classes == label].mean(axis=0) for label in (0, 1)])
     within = np.cov((features - means[classes]).T, bias=True)
     fisher = np.linalg.solve(within, means[1] - means[0])
