@@ -1,0 +1,187 @@
+"""The whole recipe through Snakemake, on a corpus with neither lexicon nor reference files."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from kws.cli.main import main
+from kws.formats.arpa import read_arpa, write_arpa
+from kws.formats.kwslist import read_kwslist
+from kws.formats.rttm import read_rttm
+from kws.stages.units import import_language
+from tests.conftest import CHECKOUT
+from tests.toy import write_toy_corpus
+
+CONFIG = """
+corpus: {path: "it's $HOME", keywords: 30}
+features:
+  plain: {streams: [{kind: mfcc}]}
+models:
+  mono: {kind: mono, features: plain, gaussians: 40, iterations: 6}
+  tri: {kind: tri, align_with: mono, leaves: 36, gaussians: 50, iterations: 2}
+  sat: {kind: sat, align_with: tri, leaves: 36, gaussians: 50, iterations: 2}
+searches:
+  words: {kind: lattice, model: sat, normalize: kst}
+"""
+PLUGIN = """
+from pathlib import Path
+
+from kws.formats.hits import Hits
+from kws.stages.lattice_search import LatticeSearch
+
+
+class Deaf(LatticeSearch):
+    keep: int = 0
+
+    def plan_hits(self, planner, name, set_name, kwlist):
+        hits = super().plan_hits(planner, name, set_name, kwlist)
+        return planner.plan.add("search", keep_first, "forget hits", hits=hits, count=self.keep)
+
+
+def keep_first(out: Path, hits: Path, count: int) -> None:
+    Hits.load(hits).select(slice(count)).save(out)
+"""
+
+
+def kws(*arguments, cwd, **environment):
+    command = [
+        sys.executable,
+        "-c",
+        "import sys; from kws.cli.main import main; sys.exit(main())",
+        *arguments,
+    ]
+    return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+
+
+def results_in(workdir):
+    return {
+        (row["system"], row["set"]): row for row in json.loads((workdir / "exp/results.json").read_text())
+    }
+
+
+class Run(NamedTuple):
+    folder: Path
+    workdir: Path
+    output: str
+    results: dict
+    truth: dict
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("project")
+    truth = write_toy_corpus(folder / "it's $HOME")
+    (folder / "toy.yaml").write_text(CONFIG)
+    done = kws("run", "--config", "toy.yaml", "--workdir", "work dir", "--cores", "2", cwd=folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return Run(folder, folder / "work dir", done.stdout, results_in(folder / "work dir"), truth)
+
+
+def test_keywords_are_found_and_scored(finished):
+    assert set(finished.results) == {
+        (system, name) for system in ("words", "final") for name in ("dev", "test")
+    }
+    row = finished.results["final", "test"]
+    assert row["atwv"] > 0.8
+    assert row["wer"] < 15
+    assert read_kwslist(finished.workdir / row["kwslist"]).has_global_threshold()
+    assert "train sat: done" in finished.output
+    assert f"{row['atwv']:.3f}" in finished.output
+    assert "iteration 6" in next((finished.workdir / "exp/log/train").glob("mono-*.log")).read_text()
+
+
+def test_the_derived_reference_has_the_true_times(finished):
+    rows = [
+        row for path in (finished.workdir / "exp/reference").glob("*/ref.rttm") for row in read_rttm(path)
+    ]
+    for recording in ("dev0", "test1"):
+        words, starts = zip(*finished.truth[recording], strict=True)
+        assert tuple(row.token for row in rows if row.file == recording) == words
+        assert [row.start for row in rows if row.file == recording] == pytest.approx(starts, abs=0.1)
+
+
+def test_a_moved_work_directory_has_nothing_to_do(finished, tmp_path):
+    moved = shutil.copytree(finished.workdir, tmp_path / "moved")
+    again = kws("run", "--config", "toy.yaml", "--workdir", str(moved), cwd=finished.folder)
+    assert again.stdout.startswith("0 of ")
+    assert results_in(moved) == finished.results
+
+
+def test_plain_snakemake_remakes_what_was_deleted(finished, tmp_path):
+    workdir = shutil.copytree(finished.workdir, tmp_path / "work")
+    shutil.rmtree(workdir / "exp/report")
+    (workdir / "exp/results.json").unlink()
+    (workdir / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n")
+    command = [
+        "-m",
+        "snakemake",
+        "--snakefile",
+        CHECKOUT / "Snakefile",
+        "--configfile",
+        "own.yaml",
+        "--cores",
+        "1",
+    ]
+    subprocess.run([sys.executable, *command], cwd=workdir, check=True, capture_output=True)
+    assert results_in(workdir) == finished.results
+
+
+def test_a_stage_of_ones_own_reuses_the_lattices(finished, tmp_path):
+    workdir = shutil.copytree(finished.workdir, tmp_path / "work")
+    (tmp_path / "my_stages.py").write_text(PLUGIN)
+    own = "searches:\n  deaf: {kind: 'my_stages:Deaf', model: sat, keep: 3, tune: wer}\n"
+    (tmp_path / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n{own}")
+    done = kws("run", "--config", str(tmp_path / "own.yaml"), cwd=workdir)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "decode" not in done.stdout
+    assert len(read_kwslist(workdir / results_in(workdir)["deaf", "test"]["kwslist"])) == 3
+
+
+def test_an_arpa_file_in_capitals_meets_the_lexicon(finished, tmp_path):
+    (trained,) = (finished.workdir / "exp/language").glob("word-*")
+    model = read_arpa(trained / "lm.arpa")
+    capitals = {
+        tuple(word if "<" in word else word.upper() for word in ngram): entry
+        for ngram, entry in model.entries.items()
+    }
+    write_arpa(tmp_path / "own.arpa", type(model)(model.order, capitals))
+    import_language(tmp_path, tmp_path / "own.arpa", "", trained / "lexicon.tsv")
+    assert read_arpa(tmp_path / "lm.arpa").entries == model.entries
+
+
+def test_bad_data_stops_the_run_with_every_problem_and_no_traceback(finished, tmp_path):
+    corpus = shutil.copytree(finished.folder / "it's $HOME", tmp_path / "corpus")
+    (corpus / "audio/dev1.flac").write_bytes(b"not audio")
+    with (corpus / "train/segments").open("a") as file:
+        file.write("late train0 900 901\n")
+    failed = kws("run", "--config", str(finished.folder / "toy.yaml"), "--corpus", "corpus", cwd=tmp_path)
+    assert failed.returncode == 2
+    assert "dev1.flac" in failed.stderr
+    assert "segments:61" in failed.stderr
+    assert "Traceback" not in failed.stdout + failed.stderr
+    assert not (tmp_path / "exp/train").exists()
+
+
+def test_a_misspelt_key_stops_the_run_before_any_job(tmp_path, capsys):
+    assert main(["run", "--workdir", str(tmp_path), "--set", "models.sat.leafs=9"]) == 2
+    assert "did you mean 'leaves'" in capsys.readouterr().err
+    assert not (tmp_path / "exp").exists()
+
+
+def test_the_wheel_carries_the_recipe(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+        assert any(name.startswith("kws/report/templates/") for name in wheel.namelist())
+    (tmp_path / "elsewhere").mkdir()
+    dry = kws("run", "--", "--dry-run", cwd=tmp_path / "elsewhere", PYTHONPATH=str(tmp_path / "site"))
+    assert dry.returncode == 0, dry.stdout + dry.stderr
+    assert "rule train_model" in dry.stdout

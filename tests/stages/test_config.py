@@ -1,0 +1,97 @@
+import pytest
+
+from kws.errors import InputError
+from kws.stages.config import find_config, presets, read_config, with_changes
+from kws.stages.experiment import parse_experiment
+
+
+@pytest.fixture(autouse=True)
+def own_import_path(monkeypatch):
+    monkeypatch.setenv("KWS_PLUGIN_PATH", "")
+    monkeypatch.syspath_prepend("")
+
+
+def experiment(*changes, config=None):
+    return parse_experiment(with_changes(read_config(config or presets()["gmm"]), changes), "config")
+
+
+def written(folder, text, name="own.yaml", encoding="utf-8"):
+    (folder / name).write_bytes(text.encode(encoding))
+    return folder / name
+
+
+@pytest.mark.parametrize("name", presets())
+def test_every_preset_is_valid(name):
+    assert experiment(config=presets()[name]).searches
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("models.sat.gausians=5", "models.sat: unknown key 'gausians'; did you mean 'gaussians'"),
+        ("modles.sat.leaves=5", "unknown key 'modles'; did you mean 'models'"),
+        ("models.sat.kind=saat", "models.sat: unknown kind 'saat'; did you mean 'sat'"),
+        (
+            "models.sat.align_with=ldaa",
+            "models.sat.align_with: no 'ldaa' among the models; did you mean 'lda'",
+        ),
+        ("models.sat.leaves=many", "models.sat.leaves: .*integer.*'many'"),
+        ("searches.words.decoding.beam=-1", "searches.words.decoding.beam: .*greater than 0"),
+        ("searches.words.units=wrod", "no 'wrod' among the units"),
+        ("searches.words.model=null", "searches.words.model: this key is required"),
+        ("models.tri.align_with=sat", "in a circle"),
+        ("models.a/b={kind: mono, features: plp}", "letters, digits"),
+        ("combinations.words={kind: combsum, of: [words, words]}", "words"),
+        ("models.sat.kind=no_such_module:Model", "cannot load kind"),
+        ("models.sat.kind=pathlib:Path", "must be a subclass"),
+        ("models.sat.leaves", "KEY=VALUE"),
+    ],
+)
+def test_a_mistake_is_named_with_its_key(change, message):
+    with pytest.raises(InputError, match=message):
+        experiment(change)
+
+
+def test_all_mistakes_are_told_at_once():
+    with pytest.raises(InputError, match="2 problems"):
+        experiment("models.sat.gausians=5", "models.tri.leaves=0")
+
+
+def test_a_config_is_laid_over_the_one_it_extends(tmp_path):
+    text = "extends: gmm\ncorpus: {path: speech}\n"
+    text += "models:\n  sat: {leaves: 7}\n  tri: null\n  lda: {kind: tri, align_with: mono}"
+    own = experiment(config=written(tmp_path, text, "gmm.yaml"))
+    assert (own.models["sat"].leaves, own.models["sat"].align_with) == (7, "lda")
+    assert [model.kind for model in own.models.values()] == ["mono", "tri", "sat"]
+    assert own.corpus.path == tmp_path / "speech"
+
+
+def test_an_option_can_be_set_on_a_stage_given_by_its_kind_alone():
+    assert experiment("features.plp=streams", "features.plp.deltas=1").features["plp"].deltas == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_config_saved_on_windows_reads_the_same(tmp_path, encoding):
+    text = "# Tiếng Việt\r\nextends: gmm\r\n\r\nmax_failed_share: 1e-2\r\n"
+    assert experiment(config=written(tmp_path, text, encoding=encoding)).max_failed_share == 0.01
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("models:\n\tsat: {}\n", r"own.yaml:2: .*spaces, not tabs"),
+        ("extends: gmm\nmodels: {}\nmodels: {}\n", "own.yaml:3: .*'models' is given twice"),
+        ("- gmm\n", "a mapping of sections"),
+        ("extends: gmn\n", "did you mean 'gmm'"),
+        ("extends: other.yaml\n", "extends itself"),
+    ],
+)
+def test_a_broken_file_is_named_with_the_cause(tmp_path, text, message):
+    written(tmp_path, "extends: own.yaml\n", "other.yaml")
+    with pytest.raises(InputError, match=message):
+        read_config(written(tmp_path, text))
+
+
+def test_an_unknown_config_gets_a_suggestion(tmp_path):
+    with pytest.raises(InputError, match="did you mean 'gmm'"):
+        find_config("GMM", tmp_path)
