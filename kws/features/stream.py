@@ -24,6 +24,8 @@ class Stream(Kind):
         "ffv": "kws.features.tonal:Ffv",
         "creak": "kws.features.tonal:Creak",
         "sacc": "kws.features.tonal:Sacc",
+        "torchaudio": "kws.features.torchaudio_streams:TorchaudioKaldi",
+        "wav2vec2": "kws.features.torchaudio_streams:Wav2Vec2",
     }
     needs_training: ClassVar[bool] = False
 

@@ -36,7 +36,10 @@ logger = logging.getLogger(__name__)
 class Features(Kind):
     """A way to turn each set's audio into a folder that `kws.features.table.FeatureTable` reads."""
 
-    kinds: ClassVar[dict[str, str]] = {"streams": "kws.stages.features:StreamFeatures"}
+    kinds: ClassVar[dict[str, str]] = {
+        "streams": "kws.stages.features:StreamFeatures",
+        "bottleneck": "kws.stages.bottleneck:Bottleneck",
+    }
     default_kind: ClassVar[str | None] = "streams"
 
     def plan(self, planner: "Planner", set_name: str, speed: float = 1.0) -> Artefact:

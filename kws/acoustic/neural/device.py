@@ -1,0 +1,44 @@
+"""Where a network runs, and in what precision."""
+
+import os
+from typing import NamedTuple
+
+import torch
+
+from kws.acoustic.neural.options import TrainingOptions
+from kws.errors import InputError
+
+
+class Hardware(NamedTuple):
+    device: torch.device
+    dtype: torch.dtype
+
+    def autocast(self) -> torch.autocast:
+        return torch.autocast(self.device.type, torch.bfloat16, enabled=self.dtype == torch.bfloat16)
+
+
+def choose_device(name: str) -> torch.device:
+    count = torch.cuda.device_count()
+    if name == "auto":
+        return torch.device("cuda" if count and torch.cuda.is_available() else "cpu")
+    if name != "cpu" and int(name.partition(":")[2] or 0) >= count:
+        raise InputError(f"device: torch finds {count} GPUs, so there is no '{name}'; set it to auto or cpu")
+    return torch.device(name)
+
+
+def choose_hardware(options: TrainingOptions) -> Hardware:
+    device = choose_device(options.device)
+    if device.type == "cuda":
+        # Without these, a GPU sums in a different order on each run.
+        os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+        torch.use_deterministic_algorithms(True, warn_only=True)
+    halved = options.precision == "bf16" or (options.precision == "auto" and has_bf16(device))
+    return Hardware(device, torch.bfloat16 if halved else torch.float32)
+
+
+def has_bf16(device: torch.device) -> bool:
+    """Emulated bf16 is slower than fp32, so only native instructions count."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    is_supported = getattr(torch.cpu, "_is_avx512_bf16_supported", None)
+    return bool(is_supported and is_supported())

@@ -1,0 +1,132 @@
+"""Training on shuffled frames: by cross-entropy, and a layer at a time before that."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.neural.device import choose_hardware
+from kws.acoustic.neural.options import PerceptronOptions
+from kws.acoustic.neural.perceptron import HiddenLayer, Perceptron, PerceptronShape
+from kws.acoustic.neural.rbm import Rbm
+from kws.acoustic.neural.streaming import Standardizer, plan_blocks
+from kws.acoustic.neural.trainer import History, Loss, Trainer
+from kws.lang.hmm import Hmm
+from kws.lattice.alignment import Alignment
+from kws.units import Floats, Ints
+
+WEIGHT_DECAY = 0.05
+# As a share of the learning rate of cross-entropy: contrastive divergence is a much noisier gradient.
+RBM_RATE_SHARE = 0.5
+
+
+class Frames(NamedTuple):
+    """Some frames of a buffer. They are spliced only when their step comes, which saves memory."""
+
+    buffer: Floats
+    neighbours: Ints  # (frames, offsets): rows of the buffer
+    pdfs: Ints
+
+    def spliced(self, device: torch.device) -> Tensor:
+        return torch.from_numpy(self.buffer.take(self.neighbours, axis=0)).flatten(1).to(device)
+
+
+@dataclass(frozen=True)
+class LabelledSpeech:
+    features_of: Callable[[str], Floats]
+    alignments: Mapping[str, Alignment]
+    hmm: Hmm
+
+    def log_priors(self) -> Floats:
+        counts = np.ones(self.hmm.pdf_count)
+        for alignment in self.alignments.values():
+            counts += np.bincount(alignment.pdfs(self.hmm), minlength=len(counts))
+        return np.log(counts / counts.sum()).astype(np.float32)
+
+
+class FrameTrainer:
+    """A new perceptron, and the phases that train it. `history` has each phase's figures."""
+
+    def __init__(
+        self,
+        speech: LabelledSpeech,
+        options: PerceptronOptions,
+        checkpoints: Checkpoints,
+        offsets: tuple[int, ...],
+        bottleneck: int = 0,
+    ):
+        self.speech, self.options, self.checkpoints = speech, options, checkpoints
+        self.hardware = choose_hardware(options)
+        self.history: dict[str, History] = {}
+        standardize = Standardizer.fit(map(speech.features_of, speech.alignments))
+        shape = PerceptronShape(
+            *(len(standardize.mean), offsets, options.layers, options.width),
+            *(options.activation, options.pnorm_group, speech.hmm.pdf_count, bottleneck),
+        )
+        torch.manual_seed(options.seed)
+        self.network = Perceptron(shape, standardize).to(self.hardware.device)
+
+    def train(self, phase: str) -> None:
+        loss_of = partial(self._cross_entropy, self.network)
+        self._run(phase, self.network, loss_of, self.options.epochs, self.options.learning_rate)
+
+    def pretrain_discriminatively(self, epochs: int) -> None:
+        """Grow the network: each new layer is trained, with those below, under an output layer of its own."""
+        for depth in range(1, self.options.layers):
+            torch.manual_seed(self.options.seed + depth)
+            output = nn.Linear(self.options.width, self.network.shape.outputs).to(self.hardware.device)
+            lower = nn.Sequential(self.network.hidden[:depth], output)
+            loss_of = partial(self._cross_entropy, lower)
+            self._run(f"layer {depth}", lower, loss_of, epochs, self.options.learning_rate)
+
+    def pretrain_rbms(self, epochs: int) -> None:
+        """Each layer in turn learns to model the outputs of those below it."""
+        for depth, layer in enumerate(self.network.hidden):
+            torch.manual_seed(self.options.seed + depth)
+            assert isinstance(layer, HiddenLayer)
+            rbm = Rbm(layer.affine, gaussian=depth == 0).to(self.hardware.device)
+            loss_of = partial(self._contrast, rbm, self.network.hidden[:depth])
+            self._run(f"RBM {depth + 1}", rbm, loss_of, epochs, RBM_RATE_SHARE * self.options.learning_rate)
+
+    def _run(
+        self, phase: str, network: nn.Module, loss_of: Callable[[Frames], Loss], epochs: int, rate: float
+    ) -> None:
+        seed = self.options.seed + len(self.history)
+        counts = {name: int(found.durations.sum()) for name, found in self.speech.alignments.items()}
+        optimizer = torch.optim.AdamW(network.parameters(), rate, weight_decay=WEIGHT_DECAY, fused=True)
+        trainer = Trainer(phase, network, [optimizer], self._shuffled_frames, loss_of, seed)
+        blocks = plan_blocks(counts, self.options.buffer_frames, epochs, seed)
+        self.history[phase] = trainer.train(blocks, self.checkpoints)
+
+    def _shuffled_frames(self, utterances: list[str], random: np.random.Generator) -> list[Frames]:
+        matrices = [self.network.standardize(self.speech.features_of(name)) for name in utterances]
+        pdfs = np.concatenate([self.speech.alignments[name].pdfs(self.speech.hmm) for name in utterances])
+        lengths = np.array([len(matrix) for matrix in matrices])
+        ends = np.repeat(lengths.cumsum(), lengths)[:, None]
+        neighbours = np.arange(len(pdfs))[:, None] + self.network.shape.offsets
+        neighbours = neighbours.clip(ends - np.repeat(lengths, lengths)[:, None], ends - 1)
+        size = min(self.options.batch_frames, len(pdfs))
+        order = random.permutation(len(pdfs))[: len(pdfs) // size * size].reshape(-1, size)
+        buffer = np.concatenate(matrices)
+        # Once for the buffer, not once for each spliced copy of a frame: drawing is slow.
+        buffer += self.options.input_noise * random.standard_normal(buffer.shape, np.float32)
+        return [Frames(buffer, neighbours[rows], pdfs[rows]) for rows in order]
+
+    def _cross_entropy(self, network: nn.Module, batch: Frames) -> Loss:
+        with self.hardware.autocast():
+            scores = network(batch.spliced(self.hardware.device))
+        targets = torch.from_numpy(batch.pdfs).to(self.hardware.device, torch.int64)
+        value = functional.cross_entropy(scores.float(), targets)
+        return Loss(value, len(targets), {"cross-entropy": value.item()})
+
+    def _contrast(self, rbm: Rbm, lower: nn.Module, batch: Frames) -> Loss:
+        with self.hardware.autocast():
+            with torch.no_grad():
+                visible = lower(batch.spliced(self.hardware.device))
+            return rbm.contrastive_divergence(visible)

@@ -1,0 +1,125 @@
+"""A factorised TDNN behind two convolutions, and the acoustic model that it makes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kws.acoustic.neural.device import choose_device
+from kws.acoustic.neural.streaming import Standardizer
+from kws.acoustic.neural.weights import device_of, set_weights, weights_of
+from kws.formats.store import StoreFormat
+from kws.lang.hmm import Hmm
+from kws.units import Floats, Ints, Seconds
+
+TDNN_FORMAT = StoreFormat("tdnn", 1)
+
+# Scores stay within this of zero, so that the products of LF-MMI fit single precision.
+LARGEST_SCORE = 20.0
+# Blocks take their dropout masks from one draw, this far apart: drawing is slow on a CPU.
+MASK_OFFSET = 1009
+
+
+class TdnnShape(NamedTuple):
+    inputs: int
+    bands: int  # the first inputs, which the convolutions read; may be 0
+    channels: int
+    subsampling: int
+    dilations: tuple[int, ...]
+    width: int
+    bottleneck: int
+    senones: int
+
+
+class FactorizedBlock(nn.Module):
+    """Three frames of the bottleneck, widened, rectified and narrowed again; added to the input."""
+
+    def __init__(self, bottleneck: int, width: int, dilation: int):
+        super().__init__()
+        self.dilation = dilation
+        self.widen = nn.Parameter(torch.randn(3, bottleneck, width) / (3 * bottleneck) ** 0.5)
+        self.bias = nn.Parameter(torch.zeros(width))
+        self.narrow = nn.Parameter(0.5 * torch.randn(1, width, bottleneck) / width**0.5)
+
+    def forward(self, hidden: Tensor, mask: Tensor | None) -> Tensor:
+        reach, normalized = self.dilation, functional.layer_norm(hidden, hidden.shape[2:])
+        padded = functional.pad(normalized, (0, 0, 0, 0, reach, reach))
+        spliced = torch.cat([padded[: -2 * reach], normalized, padded[2 * reach :]], dim=2)
+        wide = torch.addmm(self.bias, spliced.flatten(0, 1), self.widen.flatten(0, 1)).relu_()
+        if mask is not None:
+            wide = wide * mask.view_as(wide)
+        return hidden + (wide @ self.narrow.squeeze(0)).view_as(hidden)
+
+
+class TdnnNetwork(nn.Module):
+    def __init__(self, shape: TdnnShape, dropout: float = 0.0):
+        super().__init__()
+        self.shape, self.dropout = shape, dropout
+        stacked = (shape.inputs - shape.bands) * shape.subsampling
+        if shape.bands:
+            self.convolutions = nn.Sequential(
+                nn.Conv2d(1, shape.channels, (shape.subsampling + 2, 5), (shape.subsampling, 2), (1, 2)),
+                nn.ReLU(inplace=True),
+                nn.Conv2d(shape.channels, shape.channels, 3, (1, 2), 1),
+                nn.ReLU(inplace=True),
+            ).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+            stacked += shape.channels * -(-shape.bands // 4)
+        self.project = nn.Parameter(torch.randn(1, stacked, shape.bottleneck) / stacked**0.5)
+        self.blocks = nn.ModuleList(
+            FactorizedBlock(shape.bottleneck, shape.width, dilation) for dilation in shape.dilations
+        )
+        self.output = nn.Linear(shape.bottleneck, 2 * shape.senones)
+        self.frame_output = nn.Linear(shape.bottleneck, shape.senones)
+
+    def forward(self, features: Tensor) -> Tensor:
+        """From (chunks, input frames, inputs) to the last layer, (output frames, chunks, bottleneck)."""
+        shape, frame_count = self.shape, features.shape[1] // self.shape.subsampling
+        parts = [features[:, :, shape.bands :].reshape(len(features), frame_count, -1)]
+        if shape.bands:
+            maps = self.convolutions(features[:, None, :, : shape.bands])
+            parts = [maps.permute(0, 2, 3, 1).flatten(2), parts[0].to(maps.dtype)]
+        hidden = torch.cat([part.transpose(0, 1) for part in parts], dim=2) @ self.project.squeeze(0)
+        for block, mask in zip(self.blocks, self._masks(hidden), strict=True):
+            hidden = block(hidden, mask)
+        return functional.layer_norm(hidden, hidden.shape[2:])
+
+    def _masks(self, hidden: Tensor) -> list[Tensor | None]:
+        if not (self.training and self.dropout):
+            return [None] * len(self.blocks)
+        size = hidden.shape[0] * hidden.shape[1] * self.shape.width
+        drawn = functional.dropout(hidden.new_ones(size + MASK_OFFSET * len(self.blocks)), self.dropout)
+        return [drawn[MASK_OFFSET * number :][:size] for number in range(len(self.blocks))]
+
+
+@dataclass(frozen=True, eq=False)
+class TdnnModel:
+    hmm: Hmm
+    standardize: Standardizer
+    network: TdnnNetwork
+    frame_shift: Seconds
+    acoustic_scale: float = 1.0
+
+    @torch.inference_mode()
+    def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
+        missing = -len(features) % self.network.shape.subsampling
+        padded = np.pad(self.standardize(features), ((0, missing), (0, 0)), mode="edge")
+        hidden = self.network(torch.from_numpy(padded)[None].to(device_of(self.network)))
+        scores = self.network.output(hidden[:, 0]).clamp_(-LARGEST_SCORE, LARGEST_SCORE).cpu().numpy()
+        return scores if pdfs is None else scores[:, pdfs]
+
+    def save(self, folder: Path) -> None:
+        self.hmm.save(folder / "hmm")
+        arrays = weights_of(self.network) | self.standardize._asdict()
+        TDNN_FORMAT.write(folder, arrays, shape=self.network.shape._asdict(), frame_shift=self.frame_shift)
+
+    @classmethod
+    def load(cls, folder: Path, device: str = "cpu", acoustic_scale: float = 1.0) -> "TdnnModel":
+        arrays, facts = TDNN_FORMAT.read(folder)
+        network = TdnnNetwork(TdnnShape(**facts["shape"])).to(choose_device(device)).eval()
+        set_weights(network, arrays)
+        standardize = Standardizer(arrays["mean"], arrays["deviation"])
+        return cls(Hmm.load(folder / "hmm"), standardize, network, facts["frame_shift"], acoustic_scale)

@@ -1,0 +1,184 @@
+"""Train a TDNN by LF-MMI, from another model's alignments."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.neural.augmentation import Augmenter, InputLayout
+from kws.acoustic.neural.device import Hardware, choose_hardware
+from kws.acoustic.neural.lfmmi import ENTRY, LOOP, Denominator, lfmmi
+from kws.acoustic.neural.muon import Muon
+from kws.acoustic.neural.options import TdnnOptions
+from kws.acoustic.neural.streaming import Standardizer, frame_counts_of, plan_blocks
+from kws.acoustic.neural.tdnn import LARGEST_SCORE, TdnnModel, TdnnNetwork, TdnnShape
+from kws.acoustic.neural.trainer import History, Loss, Trainer, with_gradient
+from kws.acoustic.tree import ContextStatistics, context_statistics, grow_tree
+from kws.features.table import FeatureTable
+from kws.lang.hmm import CENTRE, LEFT, RIGHT, Hmm
+from kws.lang.phones import SILENCE_PHONE, PhoneSet
+from kws.lattice.alignment import Alignment, join_alignments
+from kws.units import Bools, Floats, Ints
+
+# On the square of each score. LF-MMI is blind to a constant added to a frame's scores, so they would drift.
+SCORE_PENALTY = 5e-5
+
+logger = logging.getLogger(__name__)
+
+
+class Chunks(NamedTuple):
+    features: Floats  # (chunks, input frames, inputs)
+    senones: Ints  # (chunks, output frames)
+    starts: Bools
+
+
+def train_tdnn(
+    table: FeatureTable,
+    layout: InputLayout,
+    alignments: Mapping[str, Alignment],
+    hmm: Hmm,
+    options: TdnnOptions,
+    checkpoints: Checkpoints,
+) -> tuple[TdnnModel, History]:
+    """`hmm` is from `biphone_hmm`, and `alignments` are at the frame rate of `table`."""
+    hardware, senone_count = choose_hardware(options), hmm.tree.senone_count
+    standardize = Standardizer.fit(table[utterance] for utterance in alignments)
+    sentences = (hmm.tree.senones(alignment.contexts)[:, 0] for alignment in alignments.values())
+    denominator = Denominator.estimate(sentences, senone_count, options.leak)
+    torch.manual_seed(options.seed)
+    shape = TdnnShape(
+        inputs=table.dimension,
+        bands=len(layout.band_centres) if options.channels else 0,
+        senones=senone_count,
+        **options.model_dump(include=set(TdnnShape._fields)),
+    )
+    network = TdnnNetwork(shape, options.dropout).to(hardware.device)
+    logger.info(
+        "%d weights, %d denominator arcs; on %s in %s",
+        *(sum(map(torch.numel, network.parameters())), len(denominator.weights), *hardware),
+    )
+    augment = Augmenter(options.augmentation, layout, standardize, table.frame_shift, options.subsampling)
+    trainer = Trainer(
+        "LF-MMI",
+        network,
+        _optimizers(network, options, hardware),
+        Chunker(table, alignments, hmm, augment, options),
+        ChainLoss(network, denominator, options, hardware),
+        options.seed,
+    )
+    frame_counts = frame_counts_of(table, alignments)
+    blocks = plan_blocks(frame_counts, options.buffer_frames, options.epochs, options.seed)
+    history = trainer.train(blocks, checkpoints)
+    return TdnnModel(hmm, standardize, network, table.frame_shift * options.subsampling), history
+
+
+def biphone_hmm(
+    table: FeatureTable, alignments: Mapping[str, Alignment], phones: PhoneSet, options: TdnnOptions
+) -> Hmm:
+    """One state a phone, tied by its left context; the network learns durations, so transitions are free."""
+    moments: dict[tuple[int, ...], Floats] = {}
+    standardize = Standardizer.fit(table[utterance] for utterance in alignments)
+    for block in plan_blocks(frame_counts_of(table, alignments), options.buffer_frames, 1, 0):
+        contexts, durations, tokens = join_alignments({name: alignments[name] for name in block.utterances})
+        contexts[:, RIGHT] = SILENCE_PHONE
+        features = np.concatenate([standardize(table[name]) for name in block.utterances])
+        whole_phones = Alignment(contexts, durations.sum(axis=1, keepdims=True), tokens)
+        for context, sums in zip(*context_statistics(whole_phones, features), strict=True):
+            moments[tuple(context)] = moments.get(tuple(context), 0) + sums
+    statistics = ContextStatistics(np.array(list(moments)), np.array(list(moments.values())))
+    tree = grow_tree(statistics, phones, options.leaves, sides=(LEFT, CENTRE))
+    pdfs, free = 2 * np.arange(tree.senone_count, dtype=np.int32), np.zeros(tree.senone_count, np.float32)
+    return Hmm(phones, tree, pdfs + ENTRY, pdfs + LOOP, free, free)
+
+
+@dataclass(frozen=True)
+class Chunker:
+    """Lays distorted utterances end to end and cuts them into equal chunks, so that nothing is padding."""
+
+    table: FeatureTable
+    alignments: Mapping[str, Alignment]
+    hmm: Hmm
+    augment: Augmenter
+    options: TdnnOptions
+
+    def __call__(self, utterances: list[str], random: np.random.Generator) -> list[Chunks]:
+        features, senones, starts = self._join(utterances, random)
+        length, step = min(self.options.chunk_frames, len(senones)), self.options.subsampling
+        count = len(senones) // length
+        everything = Chunks(
+            features[: count * length * step].reshape(count, length * step, -1),
+            senones[: count * length].reshape(count, length),
+            starts[: count * length].reshape(count, length),
+        )
+        # A ragged last batch is left out: the kernels are tuned to a shape, and the next epoch differs.
+        size = min(self.options.batch_chunks, count)
+        order = random.permutation(count)[: count // size * size].reshape(-1, size)
+        return [Chunks(*(column[rows] for column in everything)) for rows in order]
+
+    def _join(self, utterances: list[str], random: np.random.Generator) -> tuple[Floats, Ints, Bools]:
+        pieces = []
+        for utterance in utterances:
+            contexts, durations, _ = self.alignments[utterance]
+            is_pause = contexts[:, CENTRE] == SILENCE_PHONE
+            distorted = self.augment(self.table[utterance], durations.sum(axis=1), is_pause, random)
+            pieces.append((*distorted, contexts))
+        features, durations, contexts = map(np.concatenate, zip(*pieces, strict=True))
+        contexts[1:, LEFT] = contexts[:-1, CENTRE]
+        # Two silences that meet are one.
+        is_new = (contexts[:, [LEFT, CENTRE]] != SILENCE_PHONE).any(axis=1)
+        starts = np.zeros(durations.sum(), bool)
+        starts[durations.cumsum() - durations] = is_new
+        return features, np.repeat(self.hmm.tree.senones(contexts)[:, 0], durations), starts
+
+
+@dataclass(frozen=True)
+class ChainLoss:
+    network: TdnnNetwork
+    denominator: Denominator
+    options: TdnnOptions
+    hardware: Hardware
+
+    def __call__(self, batch: Chunks) -> Loss:
+        device, frames, output = self.hardware.device, batch.senones.size, self.network.output
+        with self.hardware.autocast():
+            hidden = self.network(torch.from_numpy(batch.features).to(device)).flatten(0, 1)
+            # Pdfs first, which leaves the chunks innermost, as the recursions want them.
+            scores = torch.addmm(output.bias[:, None], output.weight, hidden.T)
+            frame_scores = self.network.frame_output(hidden)
+        objective, gradient = self._objective(scores.detach(), batch)
+        targets = torch.from_numpy(batch.senones.T.ravel()).to(device, torch.int64)
+        cross_entropy = functional.cross_entropy(frame_scores.float(), targets)
+        value = (
+            self.options.cross_entropy_weight * cross_entropy
+            - with_gradient(scores, objective, gradient) / frames
+        )
+        return Loss(value, frames, {"objective": objective / frames, "cross-entropy": cross_entropy.item()})
+
+    def _objective(self, scores: Tensor, batch: Chunks) -> tuple[float, Tensor]:
+        """Of (pdfs, frames x chunks) scores. The gradient also carries the SCORE_PENALTY."""
+        by_frame = scores.unflatten(1, (-1, len(batch.senones))).transpose(0, 1)
+        likelihoods = by_frame.to(torch.float32, memory_format=torch.contiguous_format, copy=True)
+        likelihoods = likelihoods.clamp_(-LARGEST_SCORE, LARGEST_SCORE).exp_().cpu()
+        objective, gradient = lfmmi(
+            likelihoods.numpy(), batch.senones, batch.starts, self.denominator, self.options.tolerance
+        )
+        by_pdf = torch.from_numpy(gradient).transpose(0, 1).to(scores, memory_format=torch.contiguous_format)
+        return objective, by_pdf.flatten(1).sub_(scores, alpha=SCORE_PENALTY)
+
+
+def _optimizers(
+    network: TdnnNetwork, options: TdnnOptions, hardware: Hardware
+) -> list[torch.optim.Optimizer]:
+    """Muon for the hidden layers' stacks of matrices, and AdamW for the rest."""
+    stacks = [weights for weights in network.parameters() if weights.ndim == 3]
+    others = [weights for weights in network.parameters() if weights.ndim != 3]
+    return [
+        Muon(stacks, options.learning_rate, options.weight_decay, hardware.dtype),
+        torch.optim.AdamW(others, options.learning_rate, (0.9, 0.98), weight_decay=options.weight_decay),
+    ]
