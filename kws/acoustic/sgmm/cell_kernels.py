@@ -29,10 +29,10 @@ class Frames(NamedTuple):
 @njit(cache=True, fastmath=True)
 def _share_frame(
     model: Substates, frames: Frames, frame: int, pdfs: Ints, scores: Floats
-) -> tuple[Ints, Floats, Floats]:
+) -> tuple[Ints, Floats, Floats, Floats]:
     """Fill the pdfs' `scores`.
 
-    Returns their components, each one's likelihood by Gaussian, and its pdf's total in the same units.
+    Returns their components and, for each, its vector, its likelihood by Gaussian and its pdf's total.
     """
     offsets, substate_of, log_mixture_weights, vectors, normalisers, log_weight_sums = model
     selected, terms = frames.selected[frame], frames.terms[frame]
@@ -66,7 +66,7 @@ def _share_frame(
             total += of_cell[place]
         scores[cell], totals[first:end] = peak + np.log(total), total
         first = end
-    return components, shares, totals
+    return components, gathered, shares, totals
 
 
 @njit(cache=True)
@@ -86,49 +86,58 @@ def share_cells(
     frames: Frames,
     cells: tuple[Ints, Ints, Floats],
     negligible: float,
-    sums: tuple[Floats, Floats, Floats, Floats, Floats],
+    sums: tuple[Floats, Floats, Floats],
 ) -> tuple[Floats, Ints, Floats]:
     """Share each cell's signed weight among its sub-states and Gaussians, and add to the `sums`.
 
     Returns the cells' scores, the (frame, rank) pairs with a share, and each pair's sum of share x [v, 1].
     """
     first_cells, pdfs, weights = cells
-    counts, magnitudes, vector_sums, component_counts, component_magnitudes = sums
-    selected, projections, vectors = frames.selected, frames.projections, model.vectors
-    offsets, substate_of = model.component_offsets, model.substate_of_component
-    width, size = selected.shape[1], vectors.shape[1]
+    tallies, vector_sums, component_tallies = sums
+    selected, offsets, substate_of = frames.selected, model.component_offsets, model.substate_of_component
+    width, size = selected.shape[1], model.vectors.shape[1]
     scores, pair_count = np.empty(len(pdfs), np.float32), 0
     pairs, pair_sums = np.empty(selected.size, np.int64), np.empty((selected.size, size + 1), np.float32)
-    pair_of_rank = np.empty(width, np.int64)
+    by_rank = np.empty((width, size), np.float32)
+    rank_counts, rank_is_used = np.empty(width, np.float32), np.empty(width, np.bool_)
     for frame in range(len(first_cells) - 1):
         first, end = first_cells[frame], first_cells[frame + 1]
         if first == end:
             continue
-        components, shares, totals = _share_frame(model, frames, frame, pdfs[first:end], scores[first:end])
-        pair_of_rank[:], cell = -1, first - 1
+        components, vectors, shares, totals = _share_frame(
+            model, frames, frame, pdfs[first:end], scores[first:end]
+        )
+        rank_counts[:], rank_is_used[:], cell = 0, False, first - 1
         for row in range(len(components)):
-            component = components[row]
             if row == 0 or components[row - 1] + 1 == offsets[pdfs[cell] + 1]:
                 cell += 1
-            substate, factor = substate_of[component], weights[cell] / totals[row]
+            substate, factor = substate_of[components[row]], weights[cell] / totals[row]
+            count = magnitude = np.float32(0)
             for rank in range(width):
-                share = np.float32(factor * shares[row, rank])
+                share = factor * shares[row, rank]
                 if abs(share) <= negligible:
+                    shares[row, rank] = 0
                     continue
-                if pair_of_rank[rank] < 0:
-                    pair_of_rank[rank], pairs[pair_count] = pair_count, frame * width + rank
-                    pair_sums[pair_count] = 0
-                    pair_count += 1
-                pair, gaussian = pair_of_rank[rank], selected[frame, rank]
-                counts[substate, gaussian] += share
-                magnitudes[substate, gaussian] += abs(share)
-                component_counts[component] += share
-                component_magnitudes[component] += abs(share)
-                pair_sums[pair, size] += share
+                shares[row, rank], rank_is_used[rank] = share, True
+                rank_counts[rank] += share
+                count, magnitude = count + share, magnitude + abs(share)
+                tallies[substate, selected[frame, rank], 0] += share
+                tallies[substate, selected[frame, rank], 1] += abs(share)
+            component_tallies[components[row], 0] += count
+            component_tallies[components[row], 1] += magnitude
+
+        by_row = np.dot(shares, frames.projections[frame])
+        for row in range(len(components)):
+            substate = substate_of[components[row]]
+            for column in range(size):
+                vector_sums[substate, column] += by_row[row, column]
+        np.dot(shares.T, vectors, by_rank)
+        for rank in range(width):
+            if rank_is_used[rank]:
+                pairs[pair_count], pair_sums[pair_count, size] = frame * width + rank, rank_counts[rank]
                 for column in range(size):
-                    pair_sums[pair, column] += share * vectors[substate, column]
-                for column in range(size):
-                    vector_sums[substate, column] += share * projections[frame, rank, column]
+                    pair_sums[pair_count, column] = by_rank[rank, column]
+                pair_count += 1
     return scores, pairs[:pair_count], pair_sums[:pair_count]
 
 

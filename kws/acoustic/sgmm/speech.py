@@ -19,7 +19,9 @@ from kws.progress import track
 from kws.units import Floats, Ints
 
 # An utterance that is longer makes a batch of its own.
-BUFFER_FRAMES = 5000
+BUFFER_FRAMES = 10_000
+# Alignment has few paths to tell apart, so it can do with the best few of the selected Gaussians.
+ALIGNMENT_GAUSSIANS = 4
 
 
 class Batch(NamedTuple):
@@ -57,19 +59,23 @@ class SelectedSpeech:
             yield Batch(rows, np.ascontiguousarray(features), selected.astype(np.int16))
 
     def projected(
-        self, model: SgmmModel, vectors: Mapping[str, Floats], only: Mapping[str, object] | None = None
+        self,
+        model: SgmmModel,
+        vectors: Mapping[str, Floats],
+        only: Mapping[str, object] | None = None,
+        best: int | None = None,
     ) -> Iterator[tuple[Batch, SpeakerDensities, Frames]]:
-        """One pass over the speech, or over `only` some of its utterances."""
+        """One pass over the speech, or `only` some utterances, with the `best` selected Gaussians or all."""
         for speaker, utterances in self.speakers.items():
             densities = SpeakerDensities(model.subspace, vectors[speaker])
             for batch in self.batches(name for name in utterances if only is None or name in only):
-                yield batch, densities, densities.project(batch.features, batch.selected)
+                yield batch, densities, densities.project(batch.features, batch.selected[:, :best])
 
     def align(
         self, model: SgmmModel, vectors: Mapping[str, Floats], graphs: Mapping[str, TranscriptGraph]
     ) -> dict[str, Alignment]:
         alignments = {}
-        for batch, densities, frames in self.projected(model, vectors, graphs):
+        for batch, densities, frames in self.projected(model, vectors, graphs, ALIGNMENT_GAUSSIANS):
             for utterance in batch.rows:
                 score = partial(densities.log_likelihoods, batch.frames_of(utterance, frames))
                 if alignment := align(graphs[utterance], model.hmm, score, model.acoustic_scale):

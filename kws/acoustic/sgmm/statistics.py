@@ -10,7 +10,7 @@ from kws.acoustic.sgmm.density import SpeakerDensities, Subspace
 from kws.lattice.states import PdfPosteriors
 from kws.units import Floats
 
-NEGLIGIBLE_SHARE = 5e-4
+NEGLIGIBLE_SHARE = 2e-3
 
 
 class SpeakerStatistics(NamedTuple):
@@ -29,8 +29,11 @@ class Statistics:
         gaussians, dimension, size = model.phone_projections.shape
         speaker_size = model.speaker_dimension
         self.log_likelihood = 0.0
-        self.counts, self.magnitudes, self._scaled_counts = np.zeros((3, len(model.vectors), gaussians))
-        self.component_counts, self.component_magnitudes = np.zeros((2, len(model.mixture_weights)))
+        # A count lies beside its magnitude, so that the two cost one cache miss.
+        self._tallies = np.zeros((len(model.vectors), gaussians, 2))
+        self._component_tallies = np.zeros((len(model.mixture_weights), 2))
+        self.component_counts, self.component_magnitudes = self._component_tallies.T
+        self._scaled_counts = np.zeros((len(model.vectors), gaussians))
         self.vector_sums = np.zeros_like(model.vectors)  # y_m, of z_i(t)
         self._moments = np.zeros((gaussians, dimension, dimension + size))
         # Each is a sum over speakers, of something times v(s).
@@ -38,6 +41,15 @@ class Statistics:
         self.speaker_products = np.zeros((gaussians, size + speaker_size, speaker_size))  # of [v_m, v(s)]
         self.speaker_surpluses = np.zeros((gaussians, speaker_size))  # of counts over expected counts
         self.speaker_curvatures = np.zeros((gaussians, speaker_size, speaker_size))
+
+    @property
+    def counts(self) -> Floats:
+        """By sub-state and Gaussian."""
+        return self._tallies[..., 0]
+
+    @property
+    def magnitudes(self) -> Floats:
+        return self._tallies[..., 1]
 
     @property
     def squares(self) -> Floats:
@@ -59,16 +71,16 @@ class Statistics:
     ) -> SpeakerStatistics:
         """Add cells that are sorted by frame, with no pdf twice in a frame."""
         model, first_cells = self.model, np.searchsorted(cells.frames, np.arange(len(features) + 1))
-        component_counts = np.zeros_like(self.component_counts)
+        component_tallies = np.zeros_like(self._component_tallies)
         scores, pairs, pair_sums = share_cells(
             densities.substates,
             frames,
             (first_cells, cells.pdfs.astype(np.int32), cells.weights.astype(np.float32)),
             NEGLIGIBLE_SHARE,
-            (self.counts, self.magnitudes, self.vector_sums, component_counts, self.component_magnitudes),
+            (self._tallies, self.vector_sums, component_tallies),
         )
         self.log_likelihood += float(cells.weights.astype(np.float64) @ scores)
-        self.component_counts += component_counts
+        self._component_tallies += component_tallies
 
         gaussians = frames.selected.ravel()[pairs]
         moments = gaussian_moments(
@@ -85,7 +97,7 @@ class Statistics:
         )
         residuals = sums - (model.phone_projections @ vector_sums[..., None])[..., 0]
 
-        scaled = np.bincount(model.substate_of_component, component_counts) / densities.weight_sums
+        scaled = np.bincount(model.substate_of_component, component_tallies[:, 0]) / densities.weight_sums
         dger(1.0, densities.weight_scales, scaled, a=self._scaled_counts.T, overwrite_a=True)
         expected = densities.weight_scales * (scaled.astype(np.float32) @ model.tables.weights)
 

@@ -1,6 +1,7 @@
 """Maximum-likelihood training of an SGMM, from another model's alignments."""
 
 import logging
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -30,14 +31,16 @@ from kws.options import Options
 from kws.progress import track
 from kws.units import Floats, Ints
 
-UBM_FRAMES = 250_000
+UBM_FRAMES = 200_000
 # Silence is easy to model, so it gets at most this share of the UBM's frames, and so of its Gaussians.
 UBM_SILENCE_SHARE = 0.15
 SPEAKER_FRAMES = 12_000
-SPEAKER_ITERATIONS = (3, 5, 8, 12)
+SPEAKER_ITERATIONS = (3, 6, 10)
 # Sub-states are split at every other iteration from this one, during this share of the training.
-FIRST_SPLIT = 4
-GROWING_SHARE = 0.75
+FIRST_SPLIT = 5
+GROWING_SHARE = 0.7
+# The speech is aligned again once, after this share of the iterations.
+REALIGNING_SHARE = 0.8
 # In log-likelihood a frame. Splitting costs a little; a fall like this is never mended.
 LARGEST_FALL = 5.0
 
@@ -59,7 +62,7 @@ class SgmmOptions(Options):
     """Size of a speaker's vector; 0 trains without them."""
     selected: int = Field(10, ge=1)
     """Gaussians evaluated at each frame. Scoring takes time in proportion."""
-    iterations: int = Field(20, ge=1)
+    iterations: int = Field(16, ge=1)
     """Rounds of re-estimation."""
     vector_prior: float = Field(5.0, gt=0)
     """Frames' worth of pull on each sub-state towards the average of its phone's state."""
@@ -85,11 +88,10 @@ def train_sgmm(
         for iteration in track(remaining, "iterations", len(remaining)):
             if iteration in SPEAKER_ITERATIONS and options.speaker_dimension:
                 _adapt(state, speech, table.frame_counts)
-            if iteration == 1 + options.iterations // 2 > 1:
-                _realign(state, speech, data)
             _reestimate(state, speech, options, iteration)
+            if iteration == math.ceil(REALIGNING_SHARE * options.iterations):
+                _realign(state, speech, data)
             checkpoints.offer(iteration, state.save)
-        _realign(state, speech, data)
     return state
 
 

@@ -12,7 +12,7 @@ from kws.units import Floats, Ints
 
 BLOCK_FRAMES = 256
 K_MEANS_ROUNDS = 4
-EM_ROUNDS = 4
+EM_ROUNDS = 3
 # In training, a frame is shared among this many Gaussians.
 SHARING_GAUSSIANS = 3
 # Frames' worth of pull on each covariance towards the average.

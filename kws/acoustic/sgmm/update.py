@@ -18,7 +18,7 @@ from kws.units import Floats, Ints
 
 BLOCK_SUBSTATES = 512
 SMALLEST_MIXTURE_WEIGHT = 1e-5
-WEIGHT_ROUNDS = 3
+WEIGHT_ROUNDS = 2
 WEIGHT_HALVINGS = 8
 # The vectors move at the same time to mend the same errors, so a whole step would overshoot.
 PROJECTION_RATE = 0.8
@@ -42,9 +42,10 @@ class Derivatives:
 
     def __init__(self, statistics: Statistics):
         self.statistics, self.model = statistics, statistics.model
-        self.gaussian_counts = statistics.counts.sum(axis=0)
-        self.gaussian_magnitudes = statistics.magnitudes.sum(axis=0)
-        self.surpluses = statistics.counts - statistics.expected_counts
+        self.counts, self.magnitudes = statistics.counts.copy(), statistics.magnitudes.copy()
+        self.gaussian_counts = self.counts.sum(axis=0)
+        self.gaussian_magnitudes = self.magnitudes.sum(axis=0)
+        self.surpluses = self.counts - statistics.expected_counts
         self._vector_squares = outer_products(self.model.vectors)
 
     def vector_moments(self, counts: Floats) -> Floats:
@@ -53,12 +54,12 @@ class Derivatives:
 
     @cached_property
     def signed_moments(self) -> Floats:
-        return self.vector_moments(self.statistics.counts)
+        return self.vector_moments(self.counts)
 
     @cached_property
     def weight_evidence(self) -> Floats:
         """The larger of the seen and the predicted count, which keeps a step on a softmax cautious."""
-        magnitudes = self.statistics.magnitudes
+        magnitudes = self.magnitudes
         return np.maximum(magnitudes, magnitudes.sum(axis=1, keepdims=True) * self.model.tables.weights)
 
     def vectors(self, block: slice) -> tuple[Floats, Floats]:
@@ -66,8 +67,8 @@ class Derivatives:
         model, statistics = self.model, self.statistics
         precisions, projections = pack(model.phone_precisions), model.weight_projections
         gradients = statistics.vector_sums[block] + self.surpluses[block] @ projections
-        gradients -= _times(unpack(statistics.counts[block] @ precisions), model.vectors[block])
-        curvatures = statistics.magnitudes[block] @ precisions
+        gradients -= _times(unpack(self.counts[block] @ precisions), model.vectors[block])
+        curvatures = self.magnitudes[block] @ precisions
         curvatures += self.weight_evidence[block] @ outer_products(projections)
         return gradients, unpack(curvatures)
 
@@ -141,7 +142,7 @@ def extended_baum_welch(statistics: Statistics, rate: float) -> Subspace:
     total = derivatives.gaussian_magnitudes.sum()
     if total == 0:
         return model
-    moments = _damped(derivatives.vector_moments(statistics.magnitudes), MMI_PROJECTION_DAMPING, total)
+    moments = _damped(derivatives.vector_moments(derivatives.magnitudes), MMI_PROJECTION_DAMPING, total)
     curvatures = _damped(derivatives.vector_moments(derivatives.weight_evidence), MMI_WEIGHT_DAMPING, total)
 
     excess = derivatives.scatters() - derivatives.gaussian_counts[:, None, None] * model.covariances
@@ -196,7 +197,7 @@ def _step_projections(derivatives: Derivatives, speaker_basis: Floats) -> list[F
 
 def _fit_weights(statistics: Statistics, vectors: Floats) -> Floats:
     """The w_i for the new vectors. A step is halved until it raises the sum of count x log weight."""
-    model, counts, squares = statistics.model, statistics.counts, outer_products(vectors)
+    model, counts, squares = statistics.model, statistics.counts.copy(), outer_products(vectors)
     totals = counts.sum(axis=1, keepdims=True)
     # How the speakers of each sub-state scale its weights: Povey's a_jmi, up to a factor.
     log_scales = np.log(np.maximum(statistics.expected_counts / model.tables.weights, 1e-30))
