@@ -7,7 +7,7 @@ import numpy as np
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.search.index import Index
-from kws.search.lookup import SPAN, find_spans, merge_overlaps, phrase_query
+from kws.search.lookup import SPAN, find_phrase, merge_overlaps
 
 # Hits below this can never be said YES to, and there may be very many.
 LEAST_POSTERIOR = 1e-7
@@ -20,9 +20,7 @@ def search_keywords(index: Index, kwlist: Kwlist) -> Hits:
     for keyword in kwlist.keywords:
         words = [ids[word] for word in keyword.words if word in ids]
         oov_counts.append(len(keyword.words) - len(words))
-        found.append(
-            np.empty(0, SPAN) if oov_counts[-1] else merge_overlaps(find_spans(index, phrase_query(words)))
-        )
+        found.append(np.empty(0, SPAN) if oov_counts[-1] else merge_overlaps(find_phrase(index, words)))
     return spans_to_hits(index, kwlist.kwids, found, oov_counts)
 
 

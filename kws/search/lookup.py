@@ -9,7 +9,7 @@ from numba import njit
 
 from kws.formats.fst import FlatFst, build_fst, from_openfst
 from kws.search.index import Index
-from kws.units import Ints
+from kws.units import Bools, Ints
 
 # Times are frames of the utterance; `end` is the frame after the last.
 SPAN = np.dtype([("utterance", "<i4"), ("start", "<i4"), ("end", "<i4"), ("posterior", "<f8")])
@@ -27,13 +27,23 @@ def acceptor_query(acceptor: pywrapfst.Fst) -> FlatFst:
     return from_openfst(pywrapfst.convert(in_log, "vector").rmepsilon(delta=1e-7).arcsort("ilabel"))
 
 
-def find_spans(index: Index, query: FlatFst) -> np.ndarray:
-    """Each stretch of an utterance that matches, with the summed posterior of the paths on which it does."""
+def find_spans(index: Index, query: FlatFst, within: Bools | None = None) -> np.ndarray:
+    """Each stretch of an utterance that matches, with the summed posterior of the paths on which it does.
+
+    `within` marks the utterances to look in; by default, all.
+    """
     if len(query.states) == 0:
         return np.empty(0, SPAN)
-    return _compose(
-        index.fst.states, index.fst.arcs, index.occurrences, query.start, query.states, query.arcs
-    )
+    within = np.ones(len(index.places), bool) if within is None else within
+    return _compose(index.fst.states, index.fst.arcs, index.occurrences, within, *query)
+
+
+def find_phrase(index: Index, words: Sequence[int]) -> np.ndarray:
+    """Looks only in utterances that hold every word, so that a common first word costs little."""
+    within = np.ones(len(index.places), bool)
+    for word in words:
+        within &= _utterances_with(word, index.fst.states, index.fst.arcs, index.occurrences, len(within))
+    return find_spans(index, phrase_query(words), within)
 
 
 def merge_overlaps(spans: np.ndarray) -> np.ndarray:
@@ -61,10 +71,21 @@ def _first_arc_from(arcs: np.ndarray, state: np.void, word: int) -> int:
 
 
 @njit(cache=True)
+def _utterances_with(
+    word: int, states: np.ndarray, arcs: np.ndarray, occurrences: np.ndarray, count: int
+) -> Bools:
+    holds_word = np.zeros(count, np.bool_)
+    for position in range(_first_arc_from(arcs, states[0], word), _first_arc_from(arcs, states[0], word + 1)):
+        holds_word[occurrences[arcs[position].olabel].utterance] = True
+    return holds_word
+
+
+@njit(cache=True)
 def _compose(
     states: np.ndarray,
     arcs: np.ndarray,
     occurrences: np.ndarray,
+    within: Bools,
     query_start: int,
     query_states: np.ndarray,
     query_arcs: np.ndarray,
@@ -87,26 +108,29 @@ def _compose(
 
         # Both lists of arcs are sorted by word, so each can skip ahead to the other's next.
         position, end = np.int64(state.first_arc), state.first_arc + state.arc_count
-        query_end = query_state.first_arc + query_state.arc_count
+        wanted, query_end = np.int64(query_state.first_arc), query_state.first_arc + query_state.arc_count
         while position < end:
             arc = arcs[position]
             position += 1
-            onward = probability * np.exp(-np.float64(arc.cost))
             if arc.ilabel == 0:
+                onward = probability * np.exp(-np.float64(arc.cost))
                 heapq.heappush(matches, (np.int64(arc.target), asked, first_frame, label, onward))
                 continue
-            wanted = _first_arc_from(query_arcs, query_state, arc.ilabel)
+            while wanted < query_end and query_arcs[wanted].ilabel < arc.ilabel:
+                wanted += 1
             if wanted == query_end:
                 break
             if query_arcs[wanted].ilabel > arc.ilabel:
                 position = _first_arc_from(arcs, state, query_arcs[wanted].ilabel)
-            began = np.int64(occurrences[arc.olabel].start) if here == 0 else first_frame
-            while wanted < query_end and query_arcs[wanted].ilabel == arc.ilabel:
-                step = query_arcs[wanted]
-                weighted = onward * np.exp(-np.float64(step.cost))
-                match = (np.int64(arc.target), np.int64(step.target), began, np.int64(arc.olabel), weighted)
-                heapq.heappush(matches, match)
-                wanted += 1
+            elif here > 0 or within[occurrences[arc.olabel].utterance]:
+                began = np.int64(occurrences[arc.olabel].start) if here == 0 else first_frame
+                for choice in range(wanted, query_end):
+                    step = query_arcs[choice]
+                    if step.ilabel != arc.ilabel:
+                        break
+                    onward = probability * np.exp(-np.float64(arc.cost) - step.cost)
+                    match = (np.int64(arc.target), np.int64(step.target), began, np.int64(arc.olabel), onward)
+                    heapq.heappush(matches, match)
 
     found.sort()
     spans = np.empty(len(found), SPAN)

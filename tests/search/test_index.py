@@ -11,7 +11,7 @@ from kws.formats.kwlist import Kwlist
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
 from kws.search.index import FST_FILE, Index, Place, build_index
 from kws.search.keywords import search_keywords
-from kws.search.lookup import SPAN, acceptor_query, find_spans, merge_overlaps, phrase_query
+from kws.search.lookup import SPAN, acceptor_query, find_phrase, find_spans, merge_overlaps, phrase_query
 from tests.lattice.brute_force import paths, random_lattice
 
 WORDS = ("<eps>", "a", "b", "c", "<noise>")
@@ -63,7 +63,7 @@ def test_every_phrase_has_the_posterior_that_enumeration_gives(seed):
     index, truth = index_of(*lattices), factors_by_enumeration(lattices)
     for phrase in {key[0] for key in truth} | {(1, 2), (3, 3, 3)}:
         expected = {key[1:]: posterior for key, posterior in truth.items() if key[0] == phrase}
-        assert as_dict(find_spans(index, phrase_query(phrase))) == pytest.approx(expected, rel=1e-4)
+        assert as_dict(find_phrase(index, phrase)) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(15))
