@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -108,6 +109,8 @@ def _run_snakemake(recipe: Recipe, config: Path, cores: int | None, extra: list[
         encoding="utf-8",
         errors="replace",
     ) as process:
+        # Told to stop, we stop the jobs too; on SIGTERM itself, Snakemake would let them finish.
+        signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
         assert process.stdout is not None
         for line in process.stdout:
             output.append(line)
