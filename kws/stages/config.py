@@ -17,7 +17,7 @@ Settings = dict[str, Any]
 DEFAULT_PRESET = "default"
 PLUGIN_PATH = "KWS_PLUGIN_PATH"
 # Keys whose values are paths, relative to the file that gives them.
-PATH_KEYS = (("corpus", "path"), ("units", "*", "arpa"))
+PATH_KEYS = (("corpus", "path"), ("units", "*", "arpa"), ("*", "*", "transliteration", "pairs"))
 
 
 def recipe_folder() -> Path:
