@@ -25,7 +25,7 @@ from kws.units import Floats, Hertz
 
 PCA_FORMAT = StoreFormat("principal components", 1)
 
-INSTALL = "install the extra, `pip install 'babel-kws[torchaudio]'`, in a version that suits your torch"
+INSTALL = "`pip install torchaudio`, in the version of your torch"
 FULL_SCALE = 32768.0
 MODEL_RATE: Hertz = 16000
 LOWEST_FREQUENCY = 20.0

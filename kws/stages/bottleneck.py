@@ -42,6 +42,7 @@ class Bottleneck(Features, BottleneckOptions):
             trained=trained,
             features=planner.features(self.features, set_name, speed),
             device=self.device,
+            precision=self.precision,
         )
 
 
@@ -56,10 +57,14 @@ def train_extractor(
     save_history(out, history)
 
 
-def extract_bottleneck(out: Path, trained: Path, features: Path, device: str) -> None:
+def extract_bottleneck(out: Path, trained: Path, features: Path, device: str, precision: str) -> None:
     from kws.acoustic.neural.bottleneck import StackedBottleneck
+    from kws.acoustic.neural.device import choose_hardware
 
-    extract, table = StackedBottleneck.load(trained, device), FeatureTable(features)
+    extract, table = (
+        StackedBottleneck.load(trained, choose_hardware(device, precision)),
+        FeatureTable(features),
+    )
     names = track(table, "utterances", len(table))
     items = ((name, table.speaker_of[name], extract(table[name])) for name in names)
     write_feature_table(out, items, table.frame_shift)

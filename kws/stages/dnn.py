@@ -8,7 +8,7 @@ from pydantic import Field
 
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.model import AcousticModel
-from kws.acoustic.neural.options import DnnOptions, SmbrOptions
+from kws.acoustic.neural.options import DnnOptions, SmbrOptions, TrainingOptions
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import TRAIN
 from kws.errors import InputError
@@ -25,6 +25,7 @@ from kws.stages.neural import adapted_features, frame_targets, save_history
 from kws.stages.plan import Artefact
 
 if TYPE_CHECKING:
+    from kws.acoustic.neural.perceptron import DnnModel
     from kws.stages.planner import Planner
 
 
@@ -55,7 +56,7 @@ class Dnn(Model, DnnOptions):
         return planner.features(self.features, set_name)
 
     def load(self, trained: Path) -> AcousticModel:
-        return _load(trained, self.device)
+        return _load(trained, self)
 
 
 class Smbr(Model, SmbrOptions):
@@ -88,13 +89,14 @@ class Smbr(Model, SmbrOptions):
         return planner.model_inputs(self.align_with, set_name)
 
     def load(self, trained: Path) -> AcousticModel:
-        return _load(trained, self.device)
+        return _load(trained, self)
 
 
-def _load(trained: Path, device: str) -> AcousticModel:
+def _load(trained: Path, options: TrainingOptions) -> "DnnModel":
+    from kws.acoustic.neural.device import choose_hardware
     from kws.acoustic.neural.perceptron import DnnModel
 
-    return DnnModel.load(trained / MODEL, device)
+    return DnnModel.load(trained / MODEL, choose_hardware(options.device, options.precision))
 
 
 def train_dnn_model(
@@ -124,10 +126,9 @@ def train_dnn_model(
 def train_smbr_model(
     out: Path, checkpoints: Checkpoints, options: Smbr, features: Path, lattices: Path, previous: Path
 ) -> None:
-    from kws.acoustic.neural.perceptron import DnnModel
     from kws.acoustic.neural.smbr import train_smbr
 
-    model = DnnModel.load(previous / MODEL)
+    model = _load(previous, options)
     history = train_smbr(model, FeatureTable(features), DenominatorLattices(lattices), options, checkpoints)
     model.save(out / MODEL)
     shutil.copytree(previous / ALIGNMENTS, out / ALIGNMENTS)

@@ -35,7 +35,10 @@ class Tdnn(Model, TdnnOptions):
     """The model whose alignments place the phones, and on whose features the tree is grown."""
     adapt: bool = True
     """Also read the features of `align_with`: with a `sat` model, those adapted to the speaker by fMLLR."""
-    acoustic_scale: float = Field(0.8, gt=0)
+    adapt_in_decoding: bool = True
+    """False leaves those features blank when decoding, which saves the passes that adapt them. The network
+    is used to that, by `augmentation.adaptation_dropout`. Changing it does not train again."""
+    acoustic_scale: float = Field(1.0, gt=0)
     """The weight of its scores against the graph's in decoding. Changing it does not train again."""
 
     def plan(self, planner: "Planner", name: str) -> Artefact:
@@ -44,7 +47,7 @@ class Tdnn(Model, TdnnOptions):
             train_tdnn_model,
             f"train {name}",
             threads=self.threads,
-            options=self.without("threads", "acoustic_scale"),
+            options=self.without("threads", "adapt_in_decoding", "acoustic_scale"),
             features=self.plan_inputs(planner, name, TRAIN),
             band_centres=_band_centres(planner.experiment.features[planner.features_of(name)]),
             previous=planner.model(self.align_with),
@@ -53,7 +56,7 @@ class Tdnn(Model, TdnnOptions):
 
     def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
         own = super().plan_inputs(planner, name, set_name)
-        if not self.adapt:
+        if not (self.adapt and (self.adapt_in_decoding or set_name == TRAIN)):
             return own
         parts = [own, adapted_features(planner, self.align_with, set_name)]
         return planner.plan.add("features", paste_features, f"inputs of {name} for {set_name}", parts=parts)

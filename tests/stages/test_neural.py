@@ -84,7 +84,9 @@ def test_planning_does_not_import_torch(root):
 
 def test_only_what_decides_the_weights_trains_again(root):
     usual = planner_of(root, "tdnn").model("tdnn")
-    other = planner_of(root, "tdnn", "models.tdnn={threads: 7, acoustic_scale: 0.5}")
+    other = planner_of(
+        root, "tdnn", "models.tdnn={threads: 7, adapt_in_decoding: false, acoustic_scale: 0.5}"
+    )
     assert other.model("tdnn") == usual and other.plan.jobs[usual.job].threads == 7
     assert planner_of(root, "tdnn", "models.tdnn.seed=1").model("tdnn") != usual
 
@@ -114,7 +116,7 @@ def test_mistakes_are_told_before_anything_runs(root, change, message):
 
 @pytest.mark.skipif(importlib.util.find_spec("torchaudio") is not None, reason="torchaudio is installed")
 def test_a_missing_extra_is_named(root):
-    with pytest.raises(InputError, match=r"babel-kws\[torchaudio\]"):
+    with pytest.raises(InputError, match="pip install torchaudio"):
         planner_of(root, "dnn", "features.plp.streams=[torchaudio]")
 
 

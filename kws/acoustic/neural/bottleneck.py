@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.neural.device import PLAIN_CPU, Hardware
 from kws.acoustic.neural.frames import FrameTrainer, LabelledSpeech
 from kws.acoustic.neural.options import BottleneckOptions
 from kws.acoustic.neural.perceptron import Perceptron
@@ -42,8 +43,8 @@ class StackedBottleneck:
         BOTTLENECK_FORMAT.write(folder, {"projection": self.projection})
 
     @classmethod
-    def load(cls, folder: Path, device: str = "cpu") -> "StackedBottleneck":
-        first, second = (Perceptron.load(folder / name, device) for name in ("first", "second"))
+    def load(cls, folder: Path, hardware: Hardware = PLAIN_CPU) -> "StackedBottleneck":
+        first, second = (Perceptron.load(folder / name, hardware) for name in ("first", "second"))
         return cls(first, second, BOTTLENECK_FORMAT.read(folder)[0]["projection"])
 
 

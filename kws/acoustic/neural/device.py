@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import torch
 
-from kws.acoustic.neural.options import TrainingOptions
 from kws.errors import InputError
 
 
@@ -17,6 +16,9 @@ class Hardware(NamedTuple):
         return torch.autocast(self.device.type, torch.bfloat16, enabled=self.dtype == torch.bfloat16)
 
 
+PLAIN_CPU = Hardware(torch.device("cpu"), torch.float32)
+
+
 def choose_device(name: str) -> torch.device:
     count = torch.cuda.device_count()
     if name == "auto":
@@ -26,13 +28,13 @@ def choose_device(name: str) -> torch.device:
     return torch.device(name)
 
 
-def choose_hardware(options: TrainingOptions) -> Hardware:
-    device = choose_device(options.device)
+def choose_hardware(device_name: str, precision: str) -> Hardware:
+    device = choose_device(device_name)
     if device.type == "cuda":
         # Without these, a GPU sums in a different order on each run.
         os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
         torch.use_deterministic_algorithms(True, warn_only=True)
-    halved = options.precision == "bf16" or (options.precision == "auto" and has_bf16(device))
+    halved = precision == "bf16" or (precision == "auto" and has_bf16(device))
     return Hardware(device, torch.bfloat16 if halved else torch.float32)
 
 

@@ -62,7 +62,7 @@ class FrameTrainer:
         bottleneck: int = 0,
     ):
         self.speech, self.options, self.checkpoints = speech, options, checkpoints
-        self.hardware = choose_hardware(options)
+        self.hardware = choose_hardware(options.device, options.precision)
         self.history: dict[str, History] = {}
         standardize = Standardizer.fit(map(speech.features_of, speech.alignments))
         shape = PerceptronShape(
@@ -70,7 +70,7 @@ class FrameTrainer:
             *(options.activation, options.pnorm_group, speech.hmm.pdf_count, bottleneck),
         )
         torch.manual_seed(options.seed)
-        self.network = Perceptron(shape, standardize).to(self.hardware.device)
+        self.network = Perceptron(shape, standardize, self.hardware)
 
     def train(self, phase: str) -> None:
         loss_of = partial(self._cross_entropy, self.network)

@@ -14,7 +14,7 @@ class TrainingOptions(Options):
     device: str = Field("auto", pattern=r"^(auto|cpu|cuda(:\d+)?)$")
     """`cpu`, `cuda` or `cuda:N`; `auto` takes a CUDA GPU where there is one."""
     precision: Literal["auto", "bf16", "fp32"] = "auto"
-    """Of matrix products in training; `auto` takes bf16 where the processor has instructions for it."""
+    """Of matrix products; `auto` takes bf16 where the processor has instructions for it."""
     threads: int = Field(2, ge=1)
     """Cores that training asks for; it gets at most `--cores`. Changing it does not train again."""
     buffer_frames: int = Field(200_000, ge=1)
@@ -43,7 +43,7 @@ class AugmentationOptions(Options):
 
 
 class TdnnOptions(TrainingOptions):
-    leaves: int = Field(400, ge=1)
+    leaves: int = Field(300, ge=1)
     """Tied left biphones. Each has two outputs: for its first frame, and for the rest."""
     subsampling: int = Field(3, ge=1, le=4)
     """Input frames for each output frame."""
@@ -53,13 +53,13 @@ class TdnnOptions(TrainingOptions):
     """A block for each, which sees the frames that far before and after."""
     width: int = Field(384, ge=1)
     """Units inside a block."""
-    bottleneck: int = Field(192, ge=1)
+    bottleneck: int = Field(128, ge=1)
     """Units between blocks."""
     dropout: float = Field(0.1, ge=0, lt=1)
     """Share of a block's units that are dropped in training."""
-    epochs: int = Field(40, ge=1)
+    epochs: int = Field(30, ge=1)
     """Passes over the training set, each distorted anew."""
-    learning_rate: float = Field(0.004, gt=0)
+    learning_rate: float = Field(0.005, gt=0)
     """At the peak of the schedule."""
     weight_decay: float = Field(0.1, ge=0)
     """Decoupled, as in AdamW."""
@@ -83,7 +83,7 @@ Activation = Literal["relu", "sigmoid", "pnorm"]
 class PerceptronOptions(TrainingOptions):
     context: int = Field(5, ge=0, le=20)
     """Frames spliced on either side."""
-    layers: int = Field(4, ge=1)
+    layers: int = Field(3, ge=1)
     """Hidden layers."""
     width: int = Field(512, ge=1)
     """Outputs of each hidden layer."""

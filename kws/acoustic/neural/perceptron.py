@@ -9,10 +9,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kws.acoustic.neural.device import choose_device
+from kws.acoustic.neural.device import PLAIN_CPU, Hardware
 from kws.acoustic.neural.options import Activation
 from kws.acoustic.neural.streaming import Standardizer
-from kws.acoustic.neural.weights import device_of, set_weights, weights_of
+from kws.acoustic.neural.weights import set_weights, weights_of
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.units import Floats, Ints, Seconds
@@ -57,9 +57,9 @@ class HiddenLayer(nn.Module):
 
 
 class Perceptron(nn.Module):
-    def __init__(self, shape: PerceptronShape, standardize: Standardizer):
+    def __init__(self, shape: PerceptronShape, standardize: Standardizer, hardware: Hardware):
         super().__init__()
-        self.shape, self.standardize = shape, standardize
+        self.shape, self.standardize, self.hardware = shape, standardize, hardware
         inputs = shape.inputs * len(shape.offsets)
         self.hidden = nn.Sequential()
         for number in range(shape.layers):
@@ -69,6 +69,7 @@ class Perceptron(nn.Module):
             self.hidden.append(HiddenLayer(inputs, shape))
             inputs = shape.width
         self.output = nn.Linear(inputs, shape.outputs)
+        self.to(hardware.device)
 
     def forward(self, spliced: Tensor) -> Tensor:
         return self.output(self.hidden(spliced))
@@ -77,25 +78,28 @@ class Perceptron(nn.Module):
         """One utterance's stored features as the network's input. The edge frames repeat."""
         neighbours = np.arange(len(features))[:, None] + self.shape.offsets
         spliced = self.standardize(features).take(neighbours, axis=0, mode="clip")
-        return torch.from_numpy(spliced).flatten(1).to(device_of(self))
+        return torch.from_numpy(spliced).flatten(1).to(self.hardware.device)
 
     @torch.no_grad()
     def log_posteriors(self, features: Floats) -> Floats:
-        return functional.log_softmax(self(self.splice(features)), dim=1).cpu().numpy()
+        with self.hardware.autocast():
+            logits = self(self.splice(features))
+        return functional.log_softmax(logits.float(), dim=1).cpu().numpy()
 
     @torch.no_grad()
     def bottleneck(self, features: Floats) -> Floats:
-        return self.hidden[:-1](self.splice(features)).cpu().numpy()
+        with self.hardware.autocast():
+            return self.hidden[:-1](self.splice(features)).float().cpu().numpy()
 
     def save(self, folder: Path) -> None:
         PERCEPTRON_FORMAT.write(folder, weights_of(self) | self.standardize._asdict(), **self.shape._asdict())
 
     @classmethod
-    def load(cls, folder: Path, device: str = "cpu") -> "Perceptron":
+    def load(cls, folder: Path, hardware: Hardware = PLAIN_CPU) -> "Perceptron":
         arrays, facts = PERCEPTRON_FORMAT.read(folder)
-        network = cls(PerceptronShape(**facts), Standardizer(arrays["mean"], arrays["deviation"]))
+        network = cls(PerceptronShape(**facts), Standardizer(arrays["mean"], arrays["deviation"]), hardware)
         set_weights(network, arrays)
-        return network.to(choose_device(device)).eval()
+        return network.eval()
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +122,7 @@ class DnnModel:
         DNN_FORMAT.write(folder, {"log_priors": self.log_priors}, frame_shift=self.frame_shift)
 
     @classmethod
-    def load(cls, folder: Path, device: str = "cpu") -> "DnnModel":
+    def load(cls, folder: Path, hardware: Hardware = PLAIN_CPU) -> "DnnModel":
         arrays, facts = DNN_FORMAT.read(folder)
-        network = Perceptron.load(folder / "network", device)
+        network = Perceptron.load(folder / "network", hardware)
         return cls(Hmm.load(folder / "hmm"), network, arrays["log_priors"], facts["frame_shift"])

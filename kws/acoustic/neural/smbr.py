@@ -9,7 +9,6 @@ import numpy as np
 import torch
 
 from kws.acoustic.checkpoint import Checkpoints
-from kws.acoustic.neural.device import Hardware, choose_hardware
 from kws.acoustic.neural.options import SmbrOptions
 from kws.acoustic.neural.perceptron import DnnModel
 from kws.acoustic.neural.streaming import frame_counts_of, plan_blocks
@@ -31,7 +30,6 @@ class SmbrLoss:
     model: DnnModel
     table: FeatureTable
     lattices: Mapping[str, DenominatorLattice]
-    hardware: Hardware
 
     @cached_property
     def _classes(self) -> Ints:
@@ -40,7 +38,7 @@ class SmbrLoss:
     def __call__(self, utterances: Sequence[str]) -> Loss:
         network, scale = self.model.network, self.model.acoustic_scale
         inputs = [network.splice(self.table[name]) for name in utterances]
-        with self.hardware.autocast():
+        with network.hardware.autocast():
             # No softmax: every path pays a frame's normaliser alike.
             logits = network(torch.cat(inputs))
         scores = logits.detach().float().cpu().numpy()
@@ -71,9 +69,8 @@ def train_smbr(
     checkpoints: Checkpoints,
 ) -> dict[str, History]:
     """Changes the model's network. The history also has the objective on one block, before and after."""
-    hardware, size = choose_hardware(options), options.batch_utterances
-    loss = SmbrLoss(model, table, lattices, hardware)
-    network = model.network.to(hardware.device)
+    network, size = model.network, options.batch_utterances
+    loss = SmbrLoss(model, table, lattices)
 
     def in_batches(utterances: list[str], _: object = None) -> list[Sequence[str]]:
         return [utterances[first : first + size] for first in range(0, len(utterances), size)]

@@ -105,8 +105,10 @@ class TdnnModel:
 
     @torch.inference_mode()
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
+        """Columns that `features` lacks at the end, which are the adapted ones, are taken as blank."""
+        blank = np.tile(self.standardize.mean[features.shape[1] :], (len(features), 1))
         missing = -len(features) % self.network.shape.subsampling
-        padded = np.pad(self.standardize(features), ((0, missing), (0, 0)), mode="edge")
+        padded = np.pad(self.standardize(np.hstack([features, blank])), ((0, missing), (0, 0)), mode="edge")
         hidden = self.network(torch.from_numpy(padded)[None].to(device_of(self.network)))
         scores = self.network.output(hidden[:, 0]).clamp_(-LARGEST_SCORE, LARGEST_SCORE).cpu().numpy()
         return scores if pdfs is None else scores[:, pdfs]

@@ -47,7 +47,7 @@ def train_tdnn(
     checkpoints: Checkpoints,
 ) -> tuple[TdnnModel, History]:
     """`hmm` is from `biphone_hmm`, and `alignments` are at the frame rate of `table`."""
-    hardware, senone_count = choose_hardware(options), hmm.tree.senone_count
+    hardware, senone_count = choose_hardware(options.device, options.precision), hmm.tree.senone_count
     standardize = Standardizer.fit(table[utterance] for utterance in alignments)
     sentences = (hmm.tree.senones(alignment.contexts)[:, 0] for alignment in alignments.values())
     denominator = Denominator.estimate(sentences, senone_count, options.leak)

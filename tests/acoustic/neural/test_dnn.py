@@ -7,7 +7,6 @@ import torch
 
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.neural.bottleneck import StackedBottleneck, train_bottleneck
-from kws.acoustic.neural.device import choose_hardware
 from kws.acoustic.neural.dnn_training import train_dnn
 from kws.acoustic.neural.options import BottleneckOptions, DnnOptions, SmbrOptions
 from kws.acoustic.neural.perceptron import DnnModel
@@ -127,7 +126,7 @@ def weak_model_and_lattices(toy_system, checkpoints):
 
 def test_smbr_gradient_reaches_the_weights(toy_system, weak_model_and_lattices):
     model, lattices = weak_model_and_lattices
-    loss_of = SmbrLoss(model, toy_system.data.table, lattices, choose_hardware(SmbrOptions(**EXACT)))
+    loss_of = SmbrLoss(model, toy_system.data.table, lattices)
     batch, weights, step = list(lattices)[:3], model.network.hidden[0].affine.weight, 0.01
     (gradient,) = torch.autograd.grad(loss_of(batch).value, weights)
     values = []

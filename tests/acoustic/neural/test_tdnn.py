@@ -54,6 +54,10 @@ def test_learns_to_recognise_other_speakers(train, unheard, checkpoints, tmp_pat
     assert toy_wer(model, table, spoken) < 15
     features = table[table.ids[0]]
     np.testing.assert_array_equal(model.log_likelihoods(features), trained.log_likelihoods(features))
+    without_last = np.hstack([features[:, :-1], np.full((len(features), 1), model.standardize.mean[-1])])
+    np.testing.assert_array_equal(
+        model.log_likelihoods(features[:, :-1]), model.log_likelihoods(without_last)
+    )
     assert [len(model.log_likelihoods(features[:count])) for count in (1, 3, 4)] == [1, 1, 2]
 
 
@@ -120,5 +124,5 @@ def test_auto_takes_a_gpu_only_where_there_is_one(monkeypatch):
 @pytest.mark.parametrize(("native", "dtype"), [(True, torch.bfloat16), (False, torch.float32)])
 def test_bf16_only_where_the_cpu_has_it(monkeypatch, native, dtype):
     monkeypatch.setattr(torch.cpu, "_is_avx512_bf16_supported", lambda: native)
-    with choose_hardware(TdnnOptions(device="cpu")).autocast():
+    with choose_hardware("cpu", "auto").autocast():
         assert (torch.ones(2, 2) @ torch.ones(2, 2)).dtype == dtype
