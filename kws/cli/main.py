@@ -17,6 +17,7 @@ COMMANDS = {
     "normalize": "normalise the scores of a kwslist",
     "combine": "combine the kwslists of several systems",
     "diagnose": "explain a kwslist's ATWV, or compare kwslists",
+    "transliterate": "respell foreign words in Vietnamese syllables",
 }
 
 

@@ -33,6 +33,11 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
         raw = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read this file ({error.strerror}); check the path", path) from error
+    return decode_text(raw, path, encoding)
+
+
+def decode_text(raw: bytes, path: str | Path, encoding: str | None = None) -> str:
+    """As `read_text`, for bytes from anywhere. `path` names their source in messages."""
     encoding = _marked_encoding(raw) or (encoding if encoding and not _is_utf8(raw) else "utf-8")
     try:
         text = raw.decode(encoding)

@@ -1,0 +1,1 @@
+"""Respelling foreign words in Vietnamese syllables (Chen et al., section 3.3)."""
