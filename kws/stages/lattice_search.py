@@ -55,8 +55,14 @@ class LatticeSearch(Search):
     """A longer silence, in seconds, ends a phrase."""
 
     def plan_hits(self, planner: "Planner", name: str, set_name: str, kwlist: Artefact) -> Artefact:
+        index = self.plan_index(planner, name, set_name)
+        return planner.plan.add(
+            "search", search_index, f"search {set_name} with {name}", index=index, kwlist=kwlist
+        )
+
+    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
         for_twv = self.tune == "twv"
-        index = planner.plan.add(
+        return planner.plan.add(
             "index",
             index_lattices,
             f"index {set_name} for {name}",
@@ -64,9 +70,6 @@ class LatticeSearch(Search):
             speech=planner.corpus.speech(set_name),
             weights=self._weights_for_twv(planner, name) if for_twv else self._weights_for_wer(planner, name),
             max_gap=self.max_gap,
-        )
-        return planner.plan.add(
-            "search", search_index, f"search {set_name} with {name}", index=index, kwlist=kwlist
         )
 
     def plan_word_error_rate(self, planner: "Planner", name: str, set_name: str) -> Artefact | None:

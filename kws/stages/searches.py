@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 class Search(Kind):
     """A way from speech and keywords to hits."""
 
-    kinds: ClassVar[dict[str, str]] = {"lattice": "kws.stages.lattice_search:LatticeSearch"}
+    kinds: ClassVar[dict[str, str]] = {
+        "lattice": "kws.stages.lattice_search:LatticeSearch",
+        "word_index": "kws.stages.word_index:WordIndexSearch",
+        "respelled": "kws.stages.loan_words:RespelledSearch",
+    }
     default_kind: ClassVar[str | None] = "lattice"
 
     normalize: Normalizer = Field("kst", validate_default=True)

@@ -36,7 +36,10 @@ logger = logging.getLogger(__name__)
 class Units(Kind):
     """A recogniser's vocabulary."""
 
-    kinds: ClassVar[dict[str, str]] = {"word": "kws.stages.units:WordUnits"}
+    kinds: ClassVar[dict[str, str]] = {
+        "word": "kws.stages.units:WordUnits",
+        "known_loan_words": "kws.stages.loan_words:KnownLoanWords",
+    }
     default_kind: ClassVar[str | None] = "word"
 
     silence_probability: float = Field(0.5, gt=0, lt=1)
