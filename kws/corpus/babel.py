@@ -132,7 +132,9 @@ def _read_pack_folder(
             problems.add(f"'{key}' has no transcript in {folder}; correct or remove the name", *only[key])
         audio = {key: path for key, path in audio.items() if key in only}
         transcripts = {key: path for key, path in transcripts.items() if key in only}
-    source = SourceSet(folder, transcribed=bool(transcripts), source_type="splitcts")
+    source = SourceSet(
+        folder, transcribed=bool(transcripts), segmented=bool(transcripts), source_type="splitcts"
+    )
     if not audio:
         problems.add("there is no .sph or .wav file here; restore the pack's audio", folder / "audio")
     for key in sorted(transcripts.keys() - audio.keys()):

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import Field, field_validator
 
 from kws.corpus.sources import DEV, TRAIN, SourceSet, is_hidden
+from kws.corpus.voice_activity import VoiceActivityOptions
 from kws.errors import InputError, Problems
 from kws.formats.lexicon import Entry
 from kws.options import Options, suggest
@@ -49,6 +50,8 @@ class ImportOptions(Options):
     """How many keywords to draw from the transcripts of a set that has no list."""
     seed: int = Field(default=0, ge=0)
     """Decides which keywords are drawn."""
+    voice_activity: VoiceActivityOptions = Field(default_factory=VoiceActivityOptions)
+    """How a searched set without segments is cut into utterances."""
 
     @field_validator("encoding")
     @classmethod

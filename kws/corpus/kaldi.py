@@ -73,7 +73,8 @@ def read_data_directory(folder: Path, workdir: Path, encoding: str | None, probl
             problems.add(f"'{key}' has no line in reco2file_and_channel; add one", *row.place)
         with problems.catching():
             source.recordings[key] = _recording(row, (nist_rows or {}).get(key), bases)
-    if "segments" in tables or not (folder / "segments").exists():
+    source.segmented = "segments" in tables
+    if source.segmented or not (folder / "segments").exists():
         source.segments = _segments(tables, folder, problems)
     return source
 

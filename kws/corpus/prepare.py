@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from kws.corpus.audio_cache import AudioCache
+from kws.corpus.cutting import transcribe_pieces
 from kws.corpus.importing import ImportOptions
 from kws.corpus.references import prepare_ecf, prepare_kwlist, prepare_rttm
 from kws.corpus.sources import DEV, TRAIN
@@ -16,7 +17,7 @@ from kws.formats.datadir import write_table
 from kws.formats.ecf import write_ecf
 from kws.formats.kwlist import write_kwlist
 from kws.formats.lexicon import write_prepared_lexicon
-from kws.formats.rttm import write_rttm
+from kws.formats.rttm import read_rttm, write_rttm
 from kws.formats.store import StoreFormat
 
 FORMAT = StoreFormat("prepared corpus", 1)
@@ -42,16 +43,13 @@ def write_corpus(
     training_audio = set()
     for name, dataset in survey.sets.items():
         try:
-            speech = check_speech(dataset.source, options.channel, cache, problems)
+            speech = check_speech(dataset.source, options, cache, problems)
         finally:
             cache.save()
         write_speech(out / name, speech, dataset.nist_sources, workdir)
         if dataset.source.transcribed:
-            write_table(out / name / TEXT, dataset.text)
-            rows = {
-                key: [field for token in tokens for field in token] for key, tokens in dataset.tokens.items()
-            }
-            write_table(out / name / TOKENS, rows)
+            with problems.catching():
+                _write_transcripts(out / name, dataset, speech, vocabulary, options.encoding)
         if name == TRAIN:
             training_audio = _stretches(dataset, speech, cache)
         else:
@@ -69,6 +67,21 @@ def write_corpus(
     problems.messages = list(dict.fromkeys(problems.messages))
     problems.raise_if_any()
     FORMAT.write(out, {}, language=survey.language, sets=list(survey.sets))
+
+
+def _write_transcripts(
+    folder: Path, dataset: SetSurvey, speech: Speech, vocabulary: set[str], encoding: str | None
+) -> None:
+    text, tokens = dataset.text, dataset.tokens
+    if dataset.source.cut:
+        rows = read_rttm(dataset.source.references["rttm"], encoding)
+        pairs = transcribe_pieces(speech.utterances, rows, dataset.nist_sources, vocabulary)
+        text = {key: [word for word, _ in own] for key, own in pairs.items()}
+        tokens = {key: [token for _, token in own] for key, own in pairs.items()}
+    write_table(folder / TEXT, text)
+    write_table(
+        folder / TOKENS, {key: [field for token in own for field in token] for key, own in tokens.items()}
+    )
 
 
 def _write_references(

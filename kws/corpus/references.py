@@ -91,6 +91,11 @@ def _derive_excerpts(survey: SetSurvey, speech: Speech) -> list[Excerpt]:
     holes: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for utterance in speech.utterances:
         holes[utterance.recording] += [(utterance.start, utterance.end)] * (utterance.id in unscored)
+    if survey.source.cut and survey.source.segmented:
+        # The scored time must not depend on how the set is cut.
+        for segment in survey.source.segments:
+            if segment.id in unscored and (audio := speech.audio.get(segment.recording)):
+                holes[segment.recording].append((segment.start, segment.end or audio.duration))
     excerpts = []
     for recording in sorted(holes.keys() & survey.nist_sources.keys()):
         start, duration = 0.0, speech.audio[recording].duration

@@ -44,6 +44,10 @@ class SourceSet:
     source_type: str = "cts"
     lost_transcripts: bool = False
     """Some could not be read. That has been reported, so the lack of words is no news."""
+    segmented: bool = True
+    """False where the corpus gives no times, and each segment is a whole recording."""
+    cut: bool = False
+    """Whether voice activity decides the utterances. An importer leaves this alone."""
 
 
 @dataclass

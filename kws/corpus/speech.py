@@ -1,15 +1,21 @@
 """Checking a set's audio against its segments, and writing the data directory."""
 
+import logging
+import math
 import os
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from kws.corpus.audio_cache import AudioCache, portable_path
+from kws.corpus.cutting import whole_recordings
 from kws.corpus.dataset import Utterance
-from kws.corpus.pauses import cut_at_pauses
+from kws.corpus.importing import ImportOptions
 from kws.corpus.sources import Recording, Segment, SourceSet
+from kws.corpus.voice_activity import RATE, VoiceActivityOptions, find_speech
 from kws.errors import InputError, Problems
 from kws.formats.audio import read_audio
 from kws.formats.datadir import write_table
@@ -19,7 +25,8 @@ from kws.units import Seconds
 LONGEST_UTTERANCE: Seconds = 120.0
 # As in Kaldi's extract-segments: rounding and codecs move the end of a recording a little.
 LARGEST_OVERSHOOT: Seconds = 0.5
-PAUSE_FINDING_RATE = 8000
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,20 +42,21 @@ class Speech:
     utterances: list[Utterance]
 
 
-def check_speech(source: SourceSet, channel: int | None, cache: AudioCache, problems: Problems) -> Speech:
+def check_speech(source: SourceSet, options: ImportOptions, cache: AudioCache, problems: Problems) -> Speech:
     """The recordings that decode, and the utterances that lie within them. The rest go to `problems`."""
     speech = Speech({}, [])
     recordings = source.recordings
     for key in track(recordings, f"checking the audio of {source.folder.name}", len(recordings)):
         try:
-            speech.audio[key] = _check_recording(recordings[key], channel, cache)
+            speech.audio[key] = _check_recording(recordings[key], options.channel, cache)
         except InputError as error:
             place = recordings[key].place
             problems.add(str(error), *(place if place.line else ()))
-    for segment in source.segments:
+    segments = whole_recordings(source) if source.cut else source.segments
+    for segment in track(segments, f"finding the utterances of {source.folder.name}", len(segments)):
         if audio := speech.audio.get(segment.recording):
             with problems.catching():
-                speech.utterances += _utterances(segment, audio, source.transcribed)
+                speech.utterances += _utterances(segment, audio, source, options.voice_activity)
     return speech
 
 
@@ -87,7 +95,9 @@ def _check_recording(recording: Recording, channel: int | None, cache: AudioCach
     return Audio(path, channel, facts.duration)
 
 
-def _utterances(segment: Segment, audio: Audio, transcribed: bool) -> list[Utterance]:
+def _utterances(
+    segment: Segment, audio: Audio, source: SourceSet, options: VoiceActivityOptions
+) -> list[Utterance]:
     key, recording, speaker, start = segment.id, segment.recording, segment.speaker, segment.start
     end = audio.duration if segment.end is None else segment.end
     if start >= audio.duration or end > audio.duration + LARGEST_OVERSHOOT:
@@ -97,17 +107,21 @@ def _utterances(segment: Segment, audio: Audio, transcribed: bool) -> list[Utter
             *segment.place,
         )
     end = min(end, audio.duration)
-    if end - start <= LONGEST_UTTERANCE:
+    if end - start <= LONGEST_UTTERANCE and not source.cut:
         return [Utterance(key, recording, speaker, start, end)]
-    if transcribed:
+    if source.transcribed and not source.cut:
         raise InputError(
             f"'{key}' lasts {end - start:.0f} s, and the limit is {LONGEST_UTTERANCE:.0f} s; "
-            "cut it and its transcript into shorter segments",
+            "cut it and its transcript into shorter segments (a searched set may have an RTTM instead)",
             *segment.place,
         )
-    samples = read_audio(audio.path, PAUSE_FINDING_RATE, audio.channel, start, end)
-    times = [start, *(round(start + cut, 3) for cut in cut_at_pauses(samples, PAUSE_FINDING_RATE)), end]
+    spans = find_speech(read_audio(audio.path, RATE, audio.channel, start, end), options)
+    if not spans:
+        # Whispers have no voicing, and it is the decoder that should say that nothing was said.
+        logger.warning("no voice was found in '%s', so all of it is searched", key)
+        edges = np.linspace(0, end - start, math.ceil((end - start) / options.longest_segment) + 1)
+        spans = list(pairwise(edges.tolist()))
     return [
-        Utterance(f"{key}-piece{number:05d}", recording, speaker, *span)
-        for number, span in enumerate(pairwise(times))
+        Utterance(f"{key}-{number:05d}", recording, speaker, round(start + first, 3), round(start + last, 3))
+        for number, (first, last) in enumerate(spans)
     ]

@@ -8,11 +8,13 @@ from typing import ClassVar
 from kws.corpus import babel, prepare
 from kws.corpus.audio_cache import AudioCache, portable_path
 from kws.corpus.babel import BabelOptions, read_babel_pack
+from kws.corpus.cutting import mark_sets_to_cut
 from kws.corpus.demo.options import DemoOptions
 from kws.corpus.importing import ImportOptions
 from kws.corpus.kaldi import KaldiOptions, read_kaldi_corpus
 from kws.corpus.references import unscored_utterances
 from kws.corpus.sources import DEV, TRAIN, SourceCorpus
+from kws.corpus.speech import LONGEST_UTTERANCE
 from kws.corpus.survey import SetSurvey, Survey, survey_corpus
 from kws.errors import InputError, Problems
 from kws.options import Kind
@@ -110,6 +112,7 @@ class ImportedCorpus(Corpus, ImportOptions):
 
     def survey(self, workdir: Path, problems: Problems) -> Survey:
         source = self.read(self.root(workdir), workdir.absolute(), problems)
+        mark_sets_to_cut(source, self.voice_activity.resegment)
         return survey_corpus(source, self.channel, self.encoding, problems)
 
     def _digests_of_set(
@@ -126,6 +129,9 @@ class ImportedCorpus(Corpus, ImportOptions):
             given = {
                 kind: [cache.file_digest(path), self.encoding] for kind, path in source.references.items()
             }
+            if source.cut:
+                # The pieces take their words from the RTTM.
+                parts = {part: digest_of([own, speech, given["rttm"]]) for part, own in parts.items()}
             derived_ecf = [speech, unscored_utterances(dataset), source.source_type, survey.language]
             parts[prepare.ECF] = digest_of(given.get("ecf", derived_ecf))
             if "rttm" in given:
@@ -143,7 +149,11 @@ class ImportedCorpus(Corpus, ImportOptions):
         source = dataset.source
         audio = {key: [cache.digest(item), item.nist_source] for key, item in source.recordings.items()}
         segments = sorted(repr((s.id, s.recording, s.speaker, s.start, s.end)) for s in source.segments)
-        return digest_of([audio, dataset.nist_sources, "".join(segments), self.channel])
+        given = digest_of([audio, dataset.nist_sources, "".join(segments), self.channel])
+        may_be_long = any(s.end is None or s.end - s.start > LONGEST_UTTERANCE for s in source.segments)
+        if source.cut or (may_be_long and not source.transcribed):
+            return digest_of([given, source.cut, self.voice_activity.without("resegment")])
+        return given
 
 
 class KaldiCorpus(ImportedCorpus, KaldiOptions):

@@ -185,19 +185,14 @@ def test_an_id_may_look_like_a_path_or_a_command(corpus, workdir):
     assert read_ecf(folder / "dev/ecf.xml").recordings == (nist_sources(folder / "dev")["../$(a).b"],)
 
 
-def test_long_audio_is_refused_with_a_transcript_and_cut_at_pauses_without(corpus, workdir):
-    samples = tone(300, 130)
-    pauses = [18, 40, 69, 85, 110]
-    for second in pauses:
-        samples[second * RATE - 1600 : second * RATE + 1600] = 0
-    soundfile.write(corpus / "audio/test 1.wav", samples, RATE)
+def test_a_long_segment_is_refused_with_a_transcript_and_cut_without(corpus, workdir):
+    soundfile.write(corpus / "audio/test 1.wav", tone(300, 130), RATE)
     replace_in(corpus / "test/segments", "1.0 3.0", "1.0 -1")
     assert_reports(problems_of(workdir, path=corpus), ("test/segments:2", "limit is 120 s"))
-    for table in ("text", "segments", "utt2spk"):
-        (corpus / "test" / table).unlink()
-    pieces = read_utterances(prepare(workdir, path=corpus)[0] / "test")
-    assert [piece.end for piece in pieces] == pytest.approx([*pauses, 130], abs=0.1)
-    assert [piece.start for piece in pieces] == [0, *(piece.end for piece in pieces[:-1])]
+    (corpus / "test/text").unlink()
+    short, *pieces = read_utterances(prepare(workdir, path=corpus)[0] / "test")
+    assert (short.start, short.end, pieces[0].start, pieces[-1].end) == (0, 1, 1, 130)
+    assert max(piece.end - piece.start for piece in pieces) <= 21
 
 
 def test_a_work_directory_moves_with_the_corpus_inside_it(corpus, workdir, tmp_path):

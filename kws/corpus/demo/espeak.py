@@ -54,7 +54,7 @@ class Espeak:
             import espeakng_loader
         except ImportError as error:
             raise InputError(
-                "the demo corpus needs espeak-ng: pip install 'babel-kws[demo]', or pass --corpus"
+                "the demo corpus needs espeak-ng: pip install espeakng-loader, or pass --corpus"
             ) from error
         self._library = ctypes.CDLL(espeakng_loader.get_library_path())
         # The library has room for only a short path, and a virtual environment may lie deep.

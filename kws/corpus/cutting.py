@@ -1,0 +1,60 @@
+"""Which sets voice activity cuts, and the transcripts of the pieces."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from kws.corpus.dataset import Utterance
+from kws.corpus.sources import TRAIN, Segment, SourceCorpus, SourceSet
+from kws.corpus.tokens import UNKNOWN, ReferenceToken, interpret
+from kws.errors import InputError
+from kws.formats.rttm import RttmRow
+from kws.options import suggest
+
+
+def mark_sets_to_cut(corpus: SourceCorpus, resegment: Sequence[str]) -> None:
+    """A searched set without segments is cut, unless only its transcripts can say where its words are."""
+    searched = {name: source for name, source in corpus.sets.items() if name != TRAIN}
+    for name in resegment:
+        place = "corpus.voice_activity.resegment"
+        if name not in searched:
+            raise InputError(f"{place}: no set '{name}' to search; {suggest(name, searched)}")
+        if _needs_alignment(searched[name]):
+            raise InputError(f"{place}: '{name}' needs its segments to align its transcripts; add an RTTM")
+    for name, source in searched.items():
+        source.cut = name in resegment or not (source.segmented or _needs_alignment(source))
+
+
+def whole_recordings(source: SourceSet) -> list[Segment]:
+    """A segment for each recording. One with several speakers counts as a speaker itself."""
+    speakers = defaultdict(set)
+    for segment in source.segments:
+        speakers[segment.recording].add(segment.speaker)
+    return [
+        Segment(key, key, min(speakers[key]) if len(speakers[key]) == 1 else key, 0.0, None, recording.place)
+        for key, recording in source.recordings.items()
+    ]
+
+
+def transcribe_pieces(
+    pieces: Sequence[Utterance],
+    rows: Iterable[RttmRow],
+    nist_sources: Mapping[str, tuple[str, int]],
+    vocabulary: Container[str],
+) -> dict[str, list[tuple[str, ReferenceToken]]]:
+    """Each word goes to the nearest piece, so that speech that was cut away counts as word errors."""
+    pieces_of, words = defaultdict(list), defaultdict(list)
+    for piece in pieces:
+        pieces_of[nist_sources.get(piece.recording)].append(piece)
+    spans = {source: np.array([piece[-2:] for piece in own]) for source, own in pieces_of.items()}
+    for row in sorted(rows, key=lambda row: row.start):
+        if row.type == "LEXEME" and (source := (row.file, row.channel)) in spans:
+            middle = row.start + row.duration / 2
+            nearest = np.maximum(spans[source][:, 0] - middle, middle - spans[source][:, 1]).argmin()
+            words[pieces_of[source][nearest].id].append(UNKNOWN if row.subtype == "un-lex" else row.token)
+    return {piece.id: interpret(words[piece.id], vocabulary) for piece in pieces}
+
+
+def _needs_alignment(source: SourceSet) -> bool:
+    return source.transcribed and "rttm" not in source.references

@@ -1,0 +1,110 @@
+"""Voice activity (Chen et al., section 3.1): a comb filter finds voicing, and smoothing fills the gaps."""
+
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
+from scipy.fft import rfft
+from scipy.ndimage import binary_opening, uniform_filter1d
+
+from kws.options import Options
+from kws.units import Bools, Floats, Hertz, Seconds
+
+RATE: Hertz = 8000
+HOP, WINDOW, FFT_SIZE = 160, 400, 512
+STEP: Seconds = HOP / RATE
+PITCHES = np.geomspace(60, 500, 160)
+# Higher harmonics smear when the pitch moves.
+BAND = slice(4, 128)
+ENVELOPE_BINS = 25
+# The noise is measured anew in blocks of about 30 s, as each bin's level in its quietest frames.
+BLOCK_FRAMES = 1500
+NOISE_PERCENTILE = 15
+NOISE_MARGIN = 6.0
+SHORTEST_VOICING_FRAMES = 3
+LOUD_PERCENTILE = 95
+
+
+class VoiceActivityOptions(Options):
+    threshold: float = Field(default=0.28, gt=0, lt=1)
+    """The comb filter's response, from 0 to 1, above which a frame is voiced."""
+    range_db: float = Field(default=25, gt=0)
+    """Voices this far below a recording's loud speech are background, such as the other side of a call."""
+    shortest_pause: Seconds = Field(default=0.8, ge=0, le=60)
+    """A shorter gap in voicing, in seconds, does not end a segment."""
+    padding: Seconds = Field(default=0.5, ge=0, le=10)
+    """Seconds kept before and after voicing, for voiceless sounds."""
+    longest_segment: Seconds = Field(default=20, ge=1, le=100)
+    """Longer speech, in seconds, is split at its longest pauses."""
+    resegment: tuple[str, ...] = ()
+    """Searched sets to cut although they have segments. One that has transcripts needs an RTTM too."""
+
+
+def find_speech(samples: Floats, options: VoiceActivityOptions) -> list[tuple[Seconds, Seconds]]:
+    """The segments of a recording at RATE, in order and without overlap."""
+    response, level = comb_response(samples)
+    return smooth(find_voicing(response, level, options), level, len(samples) / RATE, options)
+
+
+def comb_response(samples: Floats) -> tuple[Floats, Floats]:
+    """For each frame, the response of the best-fitting comb, and the level in dB above the noise."""
+    padded = np.pad(np.asarray(samples, np.float32), ((WINDOW - HOP) // 2, WINDOW))
+    frames = sliding_window_view(padded, WINDOW)[::HOP][: max(len(samples) // HOP, 1)]
+    taper, responses, levels = np.hanning(WINDOW).astype(np.float32), [], []
+    for block in np.array_split(frames, max(round(len(frames) / BLOCK_FRAMES), 1)):
+        power = np.abs(rfft(block * taper, FFT_SIZE)[:, BAND]) ** 2
+        noise = NOISE_MARGIN * np.percentile(power, NOISE_PERCENTILE, axis=0).astype(np.float32) + 1
+        # Hum is as harmonic as a voice, but steady, so it goes with the noise.
+        voice = np.maximum(power - noise, 0)
+        magnitude = np.sqrt(voice + np.median(noise))
+        # Without the formants, every harmonic counts alike.
+        ripple = magnitude / uniform_filter1d(magnitude, ENVELOPE_BINS, axis=1) - 1
+        responses.append((ripple @ _combs()).max(axis=1) / (np.linalg.norm(ripple, axis=1) + 1))
+        levels.append(10 * np.log10(voice.sum(axis=1) + 1))
+    return np.concatenate(responses), np.concatenate(levels)
+
+
+def find_voicing(response: Floats, level: Floats, options: VoiceActivityOptions) -> Bools:
+    voiced = _without_blips(uniform_filter1d(response, SHORTEST_VOICING_FRAMES) > options.threshold)
+    if voiced.any():
+        voiced &= level > np.percentile(level[voiced], LOUD_PERCENTILE) - options.range_db
+    return _without_blips(voiced)
+
+
+def smooth(
+    voiced: Bools, level: Floats, duration: Seconds, options: VoiceActivityOptions
+) -> list[tuple[Seconds, Seconds]]:
+    """Fill the short gaps between voiced frames, split what is too long, and pad."""
+    frames = np.flatnonzero(voiced)
+    breaks = np.flatnonzero((np.diff(frames) - 1) * STEP >= max(options.shortest_pause, STEP)) + 1
+    pending, spans = [own for own in reversed(np.split(frames, breaks)) if len(own)], []
+    while pending:
+        own = pending.pop()
+        if (own[-1] + 1 - own[0]) * STEP <= options.longest_segment:
+            spans.append((own[0] * STEP, (own[-1] + 1) * STEP))
+            continue
+        # The longest gap, or among equals the quietest place; not so near an end as to leave a scrap.
+        margin = len(own) // 8
+        gaps = np.diff(own)[margin : len(own) - 1 - margin]
+        cut = margin + 1 + np.lexsort((level[own[margin : margin + len(gaps)]], -gaps))[0]
+        pending += [own[cut:], own[:cut]]
+    limits = [0.0, *((end + start) / 2 for (_, end), (start, _) in pairwise(spans)), duration]
+    return [
+        (float(max(start - options.padding, earliest)), float(min(end + options.padding, latest)))
+        for (start, end), (earliest, latest) in zip(spans, pairwise(limits), strict=False)
+    ]
+
+
+def _without_blips(voiced: Bools) -> Bools:
+    return binary_opening(voiced, np.ones(SHORTEST_VOICING_FRAMES))
+
+
+@cache
+def _combs() -> Floats:
+    """A column of unit length for each pitch, with teeth on its harmonics and troughs between them."""
+    frequencies = np.fft.rfftfreq(FFT_SIZE, 1 / RATE)[BAND]
+    combs = np.cos(2 * np.pi * frequencies[:, None] / PITCHES)
+    combs -= combs.mean(axis=0)
+    return (combs / np.linalg.norm(combs, axis=0)).astype(np.float32)
