@@ -9,7 +9,7 @@ searches:
   rank: {model: sat, normalize: rank}
   expected_twv: {model: sat, normalize: expected_twv}
   ml: {model: sat, normalize: ml}
-  lda_ml: {model: lda, normalize: ml}
+  lda_ml: {model: lda, decoding: {max_active: 2000}, normalize: ml}
 
 combinations:
   p1: {kind: bbn, of: &systems [ml, lda_ml], inputs: raw}
