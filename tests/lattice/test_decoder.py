@@ -16,6 +16,7 @@ from kws.lattice.aligner import align, align_evenly
 from kws.lattice.decoder import BeamOptions, Decoder
 from kws.lattice.lattice import Weights
 from kws.lattice.paths import best_path
+from kws.lattice.rescoring import RescorableTrellis
 from kws.lattice.states import StateFinder
 from kws.lattice.trellis import word_lattice
 from tests.lattice.brute_force import SILENCE_COST, paths, segmentations
@@ -130,6 +131,20 @@ def test_the_states_found_in_links_account_for_their_acoustic_costs(larger):
     assert np.allclose(costs, trellis.acoustic_costs, atol=1e-2)
     posteriors = finder.pdf_posteriors(trellis, scores, SCALE)
     assert np.allclose(np.bincount(posteriors.frames, posteriors.weights), 1)
+
+
+def test_rescoring_equals_changing_the_links_costs(larger):
+    hmm, graph, scores = larger
+    trellis, finder = Decoder(graph, hmm, BeamOptions(beam=60), SCALE).decode(scores), StateFinder(graph, hmm)
+    states, change = finder.link_states(trellis, scores), np.random.default_rng(1).normal(size=scores.shape)
+    rescorable = RescorableTrellis(trellis, states, scores)
+    found = rescorable.pdf_posteriors((scores + change)[:, rescorable.used_pdfs], SCALE)
+
+    gains = np.bincount(states.links, change[states.frames, states.pdfs], len(trellis.sources))
+    changed = trellis._replace(acoustic_costs=trellis.acoustic_costs - gains)
+    expected, dense = finder.pdf_posteriors(changed, scores, SCALE), np.zeros(scores.shape)
+    dense[expected.frames, expected.pdfs] = expected.weights
+    assert np.allclose(found.weights, dense[found.frames, found.pdfs], atol=1e-3)
 
 
 def test_max_active_thins_the_search(larger):
