@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,11 +43,11 @@ class DenominatorOptions(BeamOptions):
 
 
 def plan_denominators(
-    planner: "Planner", model: str, options: DenominatorOptions, unread: Sequence[str] = ()
+    planner: "Planner", model: str, options: DenominatorOptions, scorer: Model | None = None
 ) -> Artefact:
     """A folder of `DenominatorLattices` by the named model, with its own alignments as their references.
 
-    `unread` names options of that model which decide neither its training nor its scores.
+    `scorer` loads the model in place of its own kind, to score it with other options.
     """
     trained, unigram = planner.model(model), WordUnits(order=1)
     graph = planner.plan.add(
@@ -62,7 +62,7 @@ def plan_denominators(
         "decode",
         decode_denominators,
         f"denominator lattices of {model}",
-        kind=planner.experiment.models[model].without(*unread),
+        kind=scorer or planner.experiment.models[model],
         trained=trained,
         graph=graph,
         features=planner.model_inputs(model, TRAIN),

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
@@ -42,6 +43,9 @@ if TYPE_CHECKING:
 # Inside a trained SGMM's folder.
 INPUTS = "inputs"
 OBJECTIVES = "objectives.json"
+
+# Finding the rivals can do with rough scores, as MMI scores them again.
+LATTICE_GAUSSIANS = 4
 
 
 class SubspaceModel(Model):
@@ -100,6 +104,10 @@ class Sgmm(SubspaceModel, SgmmOptions):
             features=self.plan_features(planner, name, set_name),
         )
 
+    def load(self, trained: Path) -> SgmmModel:
+        model = super().load(trained)
+        return replace(model, selected=min(model.selected, self.selected))
+
 
 class SgmmMmi(SubspaceModel, MmiOptions):
     """An SGMM trained further by boosted MMI. It keeps that model's tree and its speakers' vectors."""
@@ -110,7 +118,7 @@ class SgmmMmi(SubspaceModel, MmiOptions):
     """How the training set is decoded, under a unigram, to find the reference's rivals."""
 
     def plan(self, planner: "Planner", name: str) -> Artefact:
-        unread = ["adaptation"] if isinstance(planner.experiment.models[self.align_with], Sgmm) else []
+        scorer = Sgmm(align_with=self.align_with, selected=LATTICE_GAUSSIANS)
         return planner.plan.add(
             "train",
             train_subspace_mmi,
@@ -120,7 +128,7 @@ class SgmmMmi(SubspaceModel, MmiOptions):
             text=planner.corpus.text(TRAIN),
             lexicon=planner.corpus.lexicon,
             previous=planner.model(self.align_with),
-            lattices=plan_denominators(planner, self.align_with, self.lattices, unread),
+            lattices=plan_denominators(planner, self.align_with, self.lattices, scorer),
         )
 
     def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:

@@ -26,7 +26,7 @@ class SgmmModel:
     subspace: Subspace
     selected: int  # Gaussians evaluated at each frame
     frame_shift: Seconds
-    acoustic_scale: float = 1 / 10
+    acoustic_scale: float = 1 / 13
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         if not len(features):
