@@ -20,7 +20,13 @@ models:
   # Each model starts from the alignments of another, and takes its features unless it names its own.
   mono: {kind: mono, features: tonal, gaussians: 400, iterations: 16}
   lda: {kind: lda, align_with: mono, leaves: 400, gaussians: 2500, iterations: 12}
-  sat: {kind: sat, align_with: lda, leaves: 500, gaussians: 3500, iterations: 12}
+  sat:
+    kind: sat
+    align_with: lda
+    leaves: 500
+    gaussians: 3500
+    iterations: 12
+    adaptation: {passes: 1}
 
 searches:
   # Decode to lattices, index them, search, normalise. Weights and the threshold are tuned on dev.
@@ -28,7 +34,7 @@ searches:
     kind: lattice
     model: sat
     units: word
-    decoding: {beam: 13, lattice_beam: 9}
+    decoding: {beam: 11, lattice_beam: 7, max_active: 2000}
     normalize: kst
 
 # `combinations` merges searches (see conf/fusion.yaml). The last system is reported as `final`.

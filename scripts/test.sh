@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Install what is needed, then lint, type-check and test. Any arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+scripts/install.sh --dev
+export PATH=$PWD/.venv/bin:$PATH
+
+ruff check .
+ruff format --check .
+lint-imports
+mypy
+pytest --numprocesses 2 --dist loadfile "$@"
