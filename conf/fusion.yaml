@@ -1,6 +1,6 @@
 # Karakos et al.: every normaliser on one system (their Table 1), and every combiner on two (Table 2).
 # scripts/fusion_tables.py prints the tables from this run.
-extends: gmm
+extends: sgmm
 
 # Searches that differ only in `normalize` share their lattices and index. `words`, from gmm, is KST.
 searches:
@@ -9,10 +9,11 @@ searches:
   rank: {model: sat, normalize: rank}
   expected_twv: {model: sat, normalize: expected_twv}
   ml: {model: sat, normalize: ml}
-  lda_ml: {model: lda, decoding: {max_active: 2000}, normalize: ml}
+  sgmm: {normalize: ml}
+  sgmm_mmi: null
 
 combinations:
-  p1: {kind: bbn, of: &systems [ml, lda_ml], inputs: raw}
+  p1: {kind: bbn, of: &systems [ml, sgmm], inputs: raw}
   combsum: {kind: combsum, of: *systems, normalize: ml}
   combmnz: {kind: combmnz, of: *systems, normalize: ml}
   wcombmnz: {kind: wcombmnz, of: *systems, normalize: ml}

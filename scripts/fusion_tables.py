@@ -19,7 +19,7 @@ from kws.scoring.bootstrap import Difference, paired_bootstrap
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 
-INPUTS = ("ml", "lda_ml")
+INPUTS = ("ml", "sgmm")
 COMB_METHODS = ("combsum", "combmnz", "wcombmnz")
 COMBINATIONS = ("p1", "p2", *COMB_METHODS, "fusionx", "max")
 
