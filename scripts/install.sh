@@ -16,5 +16,5 @@ if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
 fi
 echo "Installing babel-kws into $(pwd)/.venv" >&2
 "$python" -m venv .venv
-.venv/bin/python -m pip install --quiet --constraint requirements.lock --editable ".[$extras]"
+.venv/bin/python -m pip install --quiet --no-compile --constraint requirements.lock --editable ".[$extras]"
 printf '%s' "$wanted" > "$stamp"
