@@ -64,7 +64,7 @@ class Smbr(Model, SmbrOptions):
 
     align_with: StageName
     """The `dnn` or `smbr` model to start from, which also makes the lattices."""
-    denominator: DenominatorOptions = Field(default_factory=DenominatorOptions)
+    denominator: DenominatorOptions = Field(default={}, validate_default=True)
     """How the training set is decoded, under a unigram language model."""
 
     def plan(self, planner: "Planner", name: str) -> Artefact:

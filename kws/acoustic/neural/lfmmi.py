@@ -79,7 +79,7 @@ def _numerator(
     for frame in range(frame_count):
         for phone in range(earliest[frame], latest[frame] + 1):
             if frame == 0:
-                enter = stay = np.float64(unigram[spoken[phone]])
+                enter = stay = float(unigram[spoken[phone]])
             else:
                 stay, enter = entered[frame - 1, phone] + stayed[frame - 1, phone], 0.0
                 if phone > 0:

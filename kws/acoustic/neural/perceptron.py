@@ -22,6 +22,8 @@ DNN_FORMAT = StoreFormat("dnn", 1)
 
 # A sigmoid's slope at zero is a quarter; without this, the signal would fade from layer to layer.
 SIGMOID_GAIN = 4.0
+# In bf16 a kernel is compiled, and kept, for each shape. Rows are padded to a multiple of this, so few arise.
+ROW_MULTIPLE = 32
 
 
 class PerceptronShape(NamedTuple):
@@ -72,7 +74,7 @@ class Perceptron(nn.Module):
         self.to(hardware.device)
 
     def forward(self, spliced: Tensor) -> Tensor:
-        return self.output(self.hidden(spliced))
+        return self.output(self.hidden(_pad_rows(spliced)))[: len(spliced)]
 
     def splice(self, features: Floats) -> Tensor:
         """One utterance's stored features as the network's input. The edge frames repeat."""
@@ -89,7 +91,7 @@ class Perceptron(nn.Module):
     @torch.no_grad()
     def bottleneck(self, features: Floats) -> Floats:
         with self.hardware.autocast():
-            return self.hidden[:-1](self.splice(features)).float().cpu().numpy()
+            return self.hidden[:-1](_pad_rows(self.splice(features)))[: len(features)].float().cpu().numpy()
 
     def save(self, folder: Path) -> None:
         PERCEPTRON_FORMAT.write(folder, weights_of(self) | self.standardize._asdict(), **self.shape._asdict())
@@ -100,6 +102,10 @@ class Perceptron(nn.Module):
         network = cls(PerceptronShape(**facts), Standardizer(arrays["mean"], arrays["deviation"]), hardware)
         set_weights(network, arrays)
         return network.eval()
+
+
+def _pad_rows(matrix: Tensor) -> Tensor:
+    return functional.pad(matrix, (0, 0, 0, -len(matrix) % ROW_MULTIPLE))
 
 
 @dataclass(frozen=True, eq=False)

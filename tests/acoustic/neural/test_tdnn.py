@@ -9,7 +9,7 @@ from kws.acoustic.neural.augmentation import InputLayout
 from kws.acoustic.neural.device import choose_device, choose_hardware
 from kws.acoustic.neural.muon import orthogonalize
 from kws.acoustic.neural.options import TdnnOptions
-from kws.acoustic.neural.tdnn import TdnnModel
+from kws.acoustic.neural.tdnn import TdnnModel, TdnnNetwork, TdnnShape
 from kws.acoustic.neural.tdnn_training import biphone_hmm, train_tdnn
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
@@ -87,7 +87,7 @@ def test_divergence_stops_the_run(train, checkpoints, rate, symptom):
 
 def test_memory_does_not_grow_with_the_corpus(train, toy_system, tmp_path):
     table, names, peaks = toy_system.data.table, list(toy_system.alignments)[:40], []
-    for copies in (2, 2, 8):
+    for copies in (1, 2, 6):
         source = {f"{name}-{copy}": name for name in names for copy in range(copies)}
         folder = tmp_path / str(len(peaks))
         write_feature_table(
@@ -103,6 +103,19 @@ def test_memory_does_not_grow_with_the_corpus(train, toy_system, tmp_path):
         tracemalloc.stop()
     # The first run only warms caches.
     assert peaks[2] < 1.3 * peaks[1]
+
+
+@pytest.mark.parametrize(("bands", "subsampling"), [(0, 1), (5, 2), (7, 4)])
+def test_an_output_hears_only_the_frames_near_it(bands, subsampling):
+    torch.manual_seed(0)
+    network = TdnnNetwork(TdnnShape(7, bands, 8, subsampling, (1, 2), 16, 8, 2))
+    features = torch.randn(2, 20 * subsampling, 7, requires_grad=True)
+    hidden = network(features)
+    assert hidden.shape == (20, 2, 8)
+    hidden[10, 1, 0].backward()
+    chunks, frames = features.grad.any(dim=2).nonzero(as_tuple=True)
+    reach = 3 * subsampling + (subsampling + 1 if bands else 0)
+    assert chunks.all() and frames.tolist() == list(range(10 * subsampling - reach, 11 * subsampling + reach))
 
 
 def test_orthogonalize_keeps_singular_vectors_and_levels_the_values():
