@@ -1,6 +1,6 @@
 # Chen et al.'s Table 3: foreign keywords in Vietnamese speech, by each method of transliteration, on their
 # feature set S2 under a small GMM. The searches named known_* decode with the keywords known in advance.
-# To add the methods that learn from pairs, see scripts/loan_word_table.py.
+# A method that learns takes `transliteration: {method: hybrid, pairs: FILE}`.
 
 features:
   s2: {streams: [plp, f0, ffv]}

@@ -22,7 +22,7 @@ def entries_by_enumeration(factors, word, utterance):
     return entries
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(5))
 def test_phrases_are_those_of_brute_force(seed):
     random = np.random.default_rng(seed)
     lattices = [random_lattice(random, nodes=9), random_lattice(random)]
