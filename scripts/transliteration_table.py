@@ -45,7 +45,9 @@ def main() -> None:
     print("| Method | Settings | " + " | ".join(f"{name} errors, %" for name in MEASURES) + " |")
     for method, grid in GRIDS.items():
         common = {"method": method, "pairs": folder / "loanwords.train.csv" if grid[0] else None}
-        trained = [Transliterator(TransliterationOptions(**common, **settings)) for settings in grid]
+        trained = [
+            Transliterator(TransliterationOptions.model_validate(common | settings)) for settings in grid
+        ]
         best = int(np.argmin([rates(errors_of(transliterator, dev))[0] for transliterator in trained]))
         errors = errors_of(trained[best], test)
         lows, highs = np.percentile([rates(errors[draw]) for draw in draws], [2.5, 97.5], axis=0)

@@ -23,11 +23,11 @@ ACOUSTIC_TRUST = 0.75
 
 
 class FmllrOptions(Options):
-    passes: int = Field(2, ge=1)
+    passes: int = Field(default=2, ge=1)
     """Quick decodings, each followed by new estimates of the transform, before the real decoding."""
     decoding: BeamOptions = BeamOptions(beam=9.0, lattice_beam=4.0, max_active=1200)
     """Beams of those decodings."""
-    prior: float = Field(100.0, gt=0)
+    prior: float = Field(default=100.0, gt=0)
     """Frames' worth of pull towards no adaptation, which guards speakers with little speech."""
 
 

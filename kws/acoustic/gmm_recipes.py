@@ -27,13 +27,13 @@ TRANSFORM_ITERATIONS = (2, 4, 6, 12)
 
 
 class GmmOptions(Options):
-    gaussians: int = Field(12000, ge=1)
+    gaussians: int = Field(default=12000, ge=1)
     """Gaussians in all. Fewer are made where there are under 20 frames for each."""
-    iterations: int = Field(24, ge=1)
+    iterations: int = Field(default=24, ge=1)
     """Rounds of re-estimation."""
-    variance_prior: float = Field(20.0, ge=0)
+    variance_prior: float = Field(default=20.0, ge=0)
     """Frames' worth of pull on each variance towards its mixture's average; 0 is maximum likelihood."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Decides the directions in which Gaussians split."""
 
     def schedule(self) -> Schedule:
@@ -42,26 +42,26 @@ class GmmOptions(Options):
 
 
 class MonoOptions(GmmOptions):
-    gaussians: int = Field(1000, ge=1)
+    gaussians: int = Field(default=1000, ge=1)
     """Gaussians in all."""
-    iterations: int = Field(30, ge=1)
+    iterations: int = Field(default=30, ge=1)
     """Rounds of re-estimation."""
 
 
 class TriOptions(GmmOptions):
-    leaves: int = Field(950, ge=1)
+    leaves: int = Field(default=950, ge=1)
     """Tied states in all. Fewer are made where there are under 40 frames for each."""
 
 
 class LdaOptions(TriOptions):
-    context: int = Field(3, ge=0, le=20)
+    context: int = Field(default=3, ge=0, le=20)
     """Frames spliced on either side."""
-    dimension: int = Field(40, ge=1)
+    dimension: int = Field(default=40, ge=1)
     """Dimensions that LDA keeps."""
 
 
 class SatOptions(TriOptions):
-    fmllr_prior: float = Field(100.0, gt=0)
+    fmllr_prior: float = Field(default=100.0, gt=0)
     """Frames' worth of pull on each training speaker's transform towards no adaptation."""
 
 

@@ -75,7 +75,7 @@ class Mixtures:
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def _exp_of_negative(value: np.float32) -> np.float32:
+def exp_of_negative(value: np.float32) -> np.float32:
     """exp(value), to 1e-5 of the peak, as exp(value / 32) to the 32nd: unlike libm's, this vectorises."""
     one, lowest = np.float32(1), np.float32(-24)
     step = (value if value > lowest else lowest) * np.float32(1 / 32)
@@ -101,7 +101,7 @@ def _sum_mixtures(scores: Floats, offsets: Ints) -> tuple[Floats, Floats]:
         for gaussian in range(offsets[pdf], offsets[pdf + 1]):
             row = scores[gaussian]
             for frame in range(frame_count):
-                total[frame] += _exp_of_negative(row[frame] - peak[frame])
+                total[frame] += exp_of_negative(row[frame] - peak[frame])
     return peaks, sums
 
 
@@ -122,7 +122,7 @@ def _share_frame(
         peak = max(peak, score)
     total = np.float32(0)
     for gaussian in range(len(coefficients)):
-        shares[gaussian] = _exp_of_negative(shares[gaussian] - peak)
+        shares[gaussian] = exp_of_negative(shares[gaussian] - peak)
         total += shares[gaussian]
     for gaussian in range(len(coefficients)):
         shares[gaussian] *= weight / total

@@ -132,7 +132,7 @@ def _cluster(moments: Floats) -> list[Bools]:
         losses = own[:, None] + own - _log_likelihood(moments[:, None] + moments)
         np.fill_diagonal(losses, np.inf)
         pair = list(np.unravel_index(losses.argmin(), losses.shape))
-        clusters.append(members[pair].any(axis=0))
+        clusters.append(members[pair[0]] | members[pair[1]])
         members = np.vstack([np.delete(members, pair, axis=0), clusters[-1]])
         moments = np.vstack([np.delete(moments, pair, axis=0), moments[pair].sum(axis=0)])
     return clusters

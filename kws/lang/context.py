@@ -1,6 +1,6 @@
 """C o LG: phones become triphones, across word boundaries too."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -38,8 +38,8 @@ def add_context(phone_graph: FlatFst, phone_count: int) -> TriphoneGraph:
 @njit(cache=True)
 def _expand(states: np.ndarray, arcs: np.ndarray, start: int, phone_count: int) -> tuple[Ints, Floats, int]:
     # A new state is an old one with the last two phones read. The utterance's edges count as silence.
-    triples = [(start, SILENCE_PHONE, NO_PHONE), (-1, NO_PHONE, NO_PHONE)]
-    numbers = {triples[START]: START}
+    triples: list[Any] = [(start, SILENCE_PHONE, NO_PHONE), (-1, NO_PHONE, NO_PHONE)]
+    numbers: dict[Any, int] = {triples[START]: START}
     rows = []
     costs = []
     source = 0

@@ -33,11 +33,11 @@ RETRY_FACTORS = (1, 2, 4)
 
 
 class BeamOptions(Options):
-    beam: float = Field(13.0, gt=0)
+    beam: float = Field(default=13.0, gt=0)
     """Paths that cost this much more than the best are dropped."""
-    lattice_beam: float = Field(9.0, ge=0)
+    lattice_beam: float = Field(default=9.0, ge=0)
     """The lattice keeps the paths that end within this much of the best."""
-    max_active: int = Field(5000, ge=1)
+    max_active: int = Field(default=5000, ge=1)
     """The beam narrows so as to keep about this many HMM states alive."""
 
 

@@ -41,7 +41,7 @@ class DenominatorLattice(NamedTuple):
     ) -> "DenominatorLattice":
         """`log_likelihoods` are those that the trellis was decoded with."""
         used = np.zeros(log_likelihoods.shape, bool)
-        frame_count, pdf_count = used.shape
+        frame_count, pdf_count = log_likelihoods.shape
         on_links = states.frames.astype(np.int64) * pdf_count + states.pdfs
         on_reference = np.arange(frame_count) * pdf_count + reference_pdfs
         used.flat[on_links] = used.flat[on_reference] = True

@@ -1,7 +1,7 @@
 """The decoder's raw lattice, whose links are runs of HMM states, and the word lattice that it implies."""
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -119,7 +119,7 @@ def _join_words(trellis: Trellis, first_links: Ints, link_words: Ints) -> tuple[
         if not is_boundary[start]:
             continue
         # Paths come off the heap by node, and the best of equals first: node, word, ended, slack, costs.
-        paths = [(start, 0, 0, 0.0, 0.0, 0.0)]
+        paths: list[Any] = [(start, 0, 0, 0.0, 0.0, 0.0)]
         last_taken = (-1, 0, 0)
         while paths:
             node, word, ended, slack, graph_cost, acoustic_cost = heapq.heappop(paths)

@@ -12,7 +12,7 @@ Silence leads from AFTER to a later READY, through a state per start time, for a
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -148,7 +148,7 @@ def _factors(
     for node in range(node_count):
         after[node + 1] = after[node] + len(word_ends[node]) + 1
     finals = np.full(after[-1] - first_state, np.inf, np.float32)
-    rows = [(0, 0, 0, 0)][:0]
+    rows: list[Any] = [(0, 0, 0, 0)][:0]
     costs = [0.0][:0]
     for node in range(node_count):
         finals[after[node] - first_state] = 0.0

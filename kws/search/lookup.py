@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pywrapfst
@@ -92,8 +93,8 @@ def _compose(
 ) -> np.ndarray:
     # A partial match is (index state, query state, first frame, label of its last word, probability).
     # Index states rise along every path, so equal matches leave the heap together and can be summed.
-    matches = [(0, query_start, -1, 0, 1.0)]
-    found = [(0, 0, 0, 0.0)][:0]
+    matches: list[Any] = [(0, query_start, -1, 0, 1.0)]
+    found: list[Any] = [(0, 0, 0, 0.0)][:0]
     while matches:
         here, asked, first_frame, label, probability = heapq.heappop(matches)
         while matches and matches[0][:3] == (here, asked, first_frame):

@@ -30,15 +30,15 @@ logger = logging.getLogger(__name__)
 
 
 class DenominatorOptions(BeamOptions):
-    beam: float = Field(11.0, gt=0)
+    beam: float = Field(default=11.0, gt=0)
     """Paths that cost this much more than the best are dropped."""
-    lattice_beam: float = Field(6.0, gt=0)
+    lattice_beam: float = Field(default=6.0, gt=0)
     """The lattice keeps the paths that end within this much of the best."""
-    max_active: int = Field(1500, ge=1)
+    max_active: int = Field(default=1500, ge=1)
     """The beam narrows so as to keep about this many HMM states alive."""
-    share: float = Field(1.0, gt=0, le=1)
+    share: float = Field(default=1.0, gt=0, le=1)
     """The share of the training utterances to decode, and so to train on."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Decides which utterances are in that share."""
 
 

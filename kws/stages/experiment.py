@@ -52,7 +52,7 @@ class Experiment(Options):
     """Systems that merge the hits of others, by name."""
     reference_model: OptionalStageName = None
     """The model that aligns the transcripts of a set with no RTTM; by default, the most refined GMM."""
-    max_failed_share: float = Field(0.05, ge=0, le=1)
+    max_failed_share: float = Field(default=0.05, ge=0, le=1)
     """A job stops the run if it cannot process more than this share of its utterances."""
 
 

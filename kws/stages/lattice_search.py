@@ -51,7 +51,7 @@ class LatticeSearch(Search):
     tune: Literal["twv", "wer"] = "twv"
     """What the weights behind the index's posteriors are tuned for on dev. `twv` is Wegmann et al.'s
     Nelder-Mead search, on keywords drawn from dev's transcripts, so the index depends on no keyword list."""
-    max_gap: Seconds = Field(MAX_GAP, ge=0, le=10)
+    max_gap: Seconds = Field(default=MAX_GAP, ge=0, le=10)
     """A longer silence, in seconds, ends a phrase."""
 
     def plan_hits(self, planner: "Planner", name: str, set_name: str, kwlist: Artefact) -> Artefact:

@@ -42,7 +42,7 @@ class Units(Kind):
     }
     default_kind: ClassVar[str | None] = "word"
 
-    silence_probability: float = Field(0.5, gt=0, lt=1)
+    silence_probability: float = Field(default=0.5, gt=0, lt=1)
     """Probability of a silence after each word."""
 
     def plan(self, planner: "Planner", name: str) -> Artefact:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from kws.acoustic.sgmm.dense_kernels import TILE_PAIRS, exp_of_negative, run_end
+from kws.acoustic.mixtures import exp_of_negative
+from kws.acoustic.sgmm.dense_kernels import TILE_PAIRS, run_end
 from kws.units import Floats, Ints
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from kws.acoustic.mixtures import _exp_of_negative as exp_of_negative
+from kws.acoustic.mixtures import exp_of_negative
 from kws.units import Floats, Ints
 
 # A tile of (frames x selected Gaussians) by sub-states stays in the second-level cache.

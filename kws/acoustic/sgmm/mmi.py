@@ -30,11 +30,11 @@ logger = logging.getLogger(__name__)
 
 
 class MmiOptions(Options):
-    iterations: int = Field(4, ge=1)
+    iterations: int = Field(default=4, ge=1)
     """Rounds of extended Baum-Welch."""
-    boost: float = Field(0.1, ge=0, le=10)
+    boost: float = Field(default=0.1, ge=0, le=10)
     """A rival's log-weight gains this much for each frame in a wrong phone; 0 is plain MMI."""
-    learning_rate: float = Field(0.5, gt=0, le=100)
+    learning_rate: float = Field(default=0.5, gt=0, le=100)
     """The length of each step, where 1 is that of an EM update."""
     drop_frames: bool = True
     """Ignore the frames at which the lattice lacks the reference's state."""

@@ -23,9 +23,9 @@ ESTIMATION_ROUNDS = 3
 class SpeakerVectorOptions(Options):
     decoding: BeamOptions = BeamOptions(beam=10.0, lattice_beam=4.0, max_active=1500)
     """Beams of the quick decoding that a speaker's vector is estimated from."""
-    selected: int = Field(4, ge=1)
+    selected: int = Field(default=4, ge=1)
     """Gaussians evaluated at each frame of that decoding."""
-    seconds: Seconds = Field(40.0, gt=0)
+    seconds: Seconds = Field(default=40.0, gt=0)
     """About this much of each speaker's audio is decoded, in utterances spread over all of it."""
 
 

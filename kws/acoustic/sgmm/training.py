@@ -48,25 +48,25 @@ logger = logging.getLogger(__name__)
 
 
 class SgmmOptions(Options):
-    gaussians: int = Field(300, ge=1, le=10000)
+    gaussians: int = Field(default=300, ge=1, le=10000)
     """Gaussians of the UBM, which every state shares. There are at least 100 frames for each."""
-    leaves: int = Field(2500, ge=1)
+    leaves: int = Field(default=2500, ge=1)
     """Tied states in all. Fewer are made where there are under 40 frames for each."""
-    groups: int = Field(1000, ge=1)
+    groups: int = Field(default=1000, ge=1)
     """Clusters of similar states, which share their sub-states. With as many as `leaves`, none are shared."""
-    substates: int = Field(6000, ge=1)
+    substates: int = Field(default=6000, ge=1)
     """Sub-states in all; each group has at least one."""
-    phone_dimension: int = Field(40, ge=2)
+    phone_dimension: int = Field(default=40, ge=2)
     """Size of a sub-state's vector; at most one more than the features' dimension is used."""
-    speaker_dimension: int = Field(24, ge=0)
+    speaker_dimension: int = Field(default=24, ge=0)
     """Size of a speaker's vector; 0 trains without them."""
-    selected: int = Field(10, ge=1)
+    selected: int = Field(default=10, ge=1)
     """Gaussians evaluated at each frame. Scoring takes time in proportion."""
-    iterations: int = Field(16, ge=1)
+    iterations: int = Field(default=16, ge=1)
     """Rounds of re-estimation."""
-    vector_prior: float = Field(5.0, gt=0)
+    vector_prior: float = Field(default=5.0, gt=0)
     """Frames' worth of pull on each sub-state towards the average of its phone's state."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Decides the UBM's start, and the directions in which sub-states split."""
 
 

@@ -50,8 +50,8 @@ class Hybrid:
         ]
         self._chunks: dict[str, dict[Parts, None]] = defaultdict(dict)
         for word, chunks in aligned:
-            for letter, chunk in zip(word, chunks, strict=True):
-                self._chunks[letter][chunk] = None
+            for character, chunk in zip(word, chunks, strict=True):
+                self._chunks[character][chunk] = None
         choices = []
         for word, chunks in aligned:
             for place, letter in enumerate(self._describe(word)):
