@@ -101,7 +101,7 @@ def merged(base: Any, changes: Any) -> Any:
         base = {}
     elif "kind" in base and changes.get("kind", base["kind"]) != base["kind"]:
         # The old kind's options would be refused, but the stage keeps its place in the graph.
-        base = {key: base[key] for key in ("features", "align_with", "model", "of") if key in base}
+        base = {key: base[key] for key in ("features", "align_with", "model", "of", "path") if key in base}
     result = base | {key: merged(base.get(key), value) for key, value in changes.items()}
     return {key: value for key, value in result.items() if value is not None}
 

@@ -66,6 +66,11 @@ def test_a_config_is_laid_over_the_one_it_extends(tmp_path):
     assert own.corpus.path == tmp_path / "speech"
 
 
+def test_naming_the_corpuss_kind_keeps_its_path(tmp_path):
+    own = experiment(f"corpus={{kind: auto, path: {tmp_path}}}", "corpus.kind=babel")
+    assert (own.corpus.kind, own.corpus.path) == ("babel", tmp_path)
+
+
 def test_an_option_can_be_set_on_a_stage_given_by_its_kind_alone():
     assert experiment("features.plp=streams", "features.plp.deltas=1").features["plp"].deltas == 1
 
