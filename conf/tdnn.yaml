@@ -9,4 +9,4 @@ models:
   tdnn: {kind: tdnn, features: fbank, align_with: sat}
 
 searches:
-  words: {model: tdnn}
+  words: {model: tdnn, decoding: {max_active: 2000}}
