@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv[:1] == [name]:
             command = importlib.import_module(f"kws.cli.{name}")
             command.add_arguments(subparser)
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(argv, argparse.Namespace(argv=argv))
     logging.basicConfig(format=f"kws {arguments.command}: %(message)s", level=logging.WARNING)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show a keyword's letters must not end the command.

@@ -59,6 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.cores is not None and arguments.cores < 1:
         raise InputError("--cores must be at least 1")
+    after_dashes = len(arguments.argv) - 1 - arguments.argv.index("--") if "--" in arguments.argv else 0
+    if len(arguments.snakemake) > after_dashes:
+        raise InputError(
+            f"unexpected '{arguments.snakemake[0]}'; a corpus follows --corpus, a value with spaces or braces "
+            "needs quotes, and Snakemake's arguments follow --"
+        )
     workdir = arguments.workdir.absolute()
     add_plugin_folder(Path.cwd())
     config = find_config(arguments.config, Path.cwd())

@@ -175,6 +175,11 @@ def test_a_misspelt_key_stops_the_run_before_any_job(tmp_path, capsys):
     assert not (tmp_path / "exp").exists()
 
 
+def test_a_stray_argument_is_not_taken_for_a_snakemake_target(tmp_path, capsys):
+    assert main(["run", "--workdir", str(tmp_path), "my_corpus"]) == 2
+    assert "unexpected 'my_corpus'" in capsys.readouterr().err
+
+
 def test_the_wheel_carries_the_recipe(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT]
     subprocess.run(build, check=True, capture_output=True)
