@@ -8,5 +8,5 @@ models:
   smbr: {kind: smbr, align_with: dnn}
 
 searches:
-  cross_entropy: {kind: lattice, model: dnn, normalize: kst}
-  words: {model: smbr}
+  words: {model: dnn}
+  smbr: {kind: lattice, model: smbr, normalize: kst}

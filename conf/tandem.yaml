@@ -12,4 +12,5 @@ models:
   tandem_sat: {kind: sat, align_with: tandem_mllt, gaussians: 6000}
 
 searches:
-  words: {model: tandem_sat}
+  # Tandem likelihoods spread about twice as far as those of cepstra, so the beams are twice as wide.
+  words: {model: tandem_sat, decoding: {beam: 26, lattice_beam: 18, max_active: 3000}}

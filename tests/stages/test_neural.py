@@ -59,7 +59,7 @@ def run(planner):
 def test_each_preset_recognises_the_toy_corpus(root, preset, monkeypatch):
     monkeypatch.chdir(root)
     planner = planner_of(root, preset, *GMM, *TINY[preset])
-    rate = planner.word_error_rate("words", "dev")
+    rate = planner.word_error_rate(list(planner.experiment.searches)[-1], "dev")
     run(planner)
     assert json.loads(Path(rate.path).read_text())["wer"] < 20
     assert any(Path(folder, HISTORY).exists() for folder in planner.plan.jobs)
