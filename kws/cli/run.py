@@ -62,8 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
     after_dashes = len(arguments.argv) - 1 - arguments.argv.index("--") if "--" in arguments.argv else 0
     if len(arguments.snakemake) > after_dashes:
         raise InputError(
-            f"unexpected '{arguments.snakemake[0]}'; a corpus follows --corpus, a value with spaces or braces "
-            "needs quotes, and Snakemake's arguments follow --"
+            f"unexpected '{arguments.snakemake[0]}'; a corpus follows --corpus, a value with spaces or "
+            "braces needs quotes, and Snakemake's arguments follow --"
         )
     workdir = arguments.workdir.absolute()
     add_plugin_folder(Path.cwd())
