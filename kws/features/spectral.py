@@ -27,9 +27,9 @@ class MelStream(DitheredStream):
     """Coefficient of the first-order high-pass filter."""
 
     def check_rate(self, rate: Hertz) -> None:
-        self._filters(rate)
+        self.filters(rate)
 
-    def _filters(self, rate: Hertz) -> tuple[Floats, Floats]:
+    def filters(self, rate: Hertz) -> tuple[Floats, Floats]:
         high = self.high_frequency if self.high_frequency > 0 else rate / 2 + self.high_frequency
         return mel_filters(self.mel_bins, self.low_frequency, high, rate)
 
@@ -39,7 +39,7 @@ class MelStream(DitheredStream):
         from scipy.fft import rfft
 
         frames = cut_frames(add_dither(samples, self.dither), rate)
-        filters, _ = self._filters(rate)
+        filters, _ = self.filters(rate)
         width = frames.shape[1]
         window = (np.hanning(width) ** 0.85).astype(np.float32)
         mel_energies = np.empty((len(frames), self.mel_bins), np.float32)
@@ -95,7 +95,7 @@ class Plp(CepstralStream):
 
     def extract(self, samples: Floats, rate: Hertz) -> Floats:
         mel_energies, log_energy = self._energies(samples, rate)
-        loudness = (mel_energies * equal_loudness(self._filters(rate)[1])) ** LOUDNESS_EXPONENT
+        loudness = (mel_energies * equal_loudness(self.filters(rate)[1])) ** LOUDNESS_EXPONENT
         autocorrelation = loudness @ _inverse_fourier_basis(self.mel_bins, self.cepstra)
         return self._finish(log_energy, prediction_cepstra(linear_prediction(autocorrelation)))
 

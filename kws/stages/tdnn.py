@@ -72,7 +72,7 @@ def _band_centres(features: Features) -> list[Hertz]:
     if isinstance(features, StreamFeatures) and not features.splice:
         first = features.streams[0]
         if isinstance(first, Fbank):
-            return [round(centre) for centre in first._filters(features.sample_rate)[1].tolist()]
+            return [round(centre) for centre in first.filters(features.sample_rate)[1].tolist()]
     return []
 
 
