@@ -13,7 +13,8 @@ from tests.features.signals import RATE, glide, glottal_source, noise, vowel
 WIDTHS = {"mfcc": 13, "fbank": 23, "plp": 13, "pitch": 3, "f0": 1, "ffv": 7, "creak": 2, "sacc": 2}
 
 
-@pytest.fixture(params=Stream.kinds)
+# The extra's streams need an environment of their own: see extra_torchaudio.py.
+@pytest.fixture(params=[name for name, address in Stream.kinds.items() if "torchaudio" not in address])
 def kind(request):
     return request.param
 
