@@ -10,6 +10,7 @@ from kws.formats.kwslist import read_kwslist
 from kws.report.findings import FINAL, FINDINGS, describe_set, read_findings, write_findings
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
+from kws.stages.layout import RECORD
 from kws.stages.plan import Artefact
 from kws.stages.systems import KWSLIST, plan_system
 
@@ -122,7 +123,7 @@ def write_results(
     (out / RESULTS).write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     found["results"] = results
     write_findings(out, found)
-    records = (Path(folder) / "job.json" for folder in job_folders)
+    records = (Path(folder) / RECORD for folder in job_folders)
     jobs = [json.loads(record.read_text(encoding="utf-8")) for record in records if record.is_file()]
     (out / REPORT).write_text(render_report(found, jobs, speech), encoding="utf-8")
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kws.corpus.dataset import read_transcripts
+from kws.corpus.sources import TRAIN
 from kws.formats.ecf import read_ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import read_kwlist
@@ -101,7 +102,7 @@ def _corpus_facts(planner: "Planner", normalizer: Normalizer) -> dict[str, Any]:
         ],
         "dev_rttm": planner.reference(corpus.searched_sets[0]),
         "lexicon": corpus.lexicon,
-        "training_text": corpus.text("train") if normalizer.uses_training_counts else None,
+        "training_text": corpus.text(TRAIN) if normalizer.uses_training_counts else None,
     }
 
 
