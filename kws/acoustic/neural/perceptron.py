@@ -119,8 +119,11 @@ class DnnModel:
     acoustic_scale: float = 0.1
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
-        scores = self.network.log_posteriors(features) - self.log_priors
+        scores = self.log_posteriors(features) - self.log_priors
         return scores if pdfs is None else scores[:, pdfs]
+
+    def log_posteriors(self, features: Floats) -> Floats:
+        return self.network.log_posteriors(features)
 
     def save(self, folder: Path) -> None:
         self.hmm.save(folder / "hmm")

@@ -105,13 +105,22 @@ class TdnnModel:
 
     @torch.inference_mode()
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
+        scores = self.network.output(self._last_layer(features))
+        likelihoods = scores.clamp_(-LARGEST_SCORE, LARGEST_SCORE).cpu().numpy()
+        return likelihoods if pdfs is None else likelihoods[:, pdfs]
+
+    @torch.inference_mode()
+    def log_posteriors(self, features: Floats) -> Floats:
+        """Of the senones, from the output layer that is trained by cross-entropy."""
+        scores = self.network.frame_output(self._last_layer(features))
+        return functional.log_softmax(scores, dim=1).cpu().numpy()
+
+    def _last_layer(self, features: Floats) -> Tensor:
         """Columns that `features` lacks at the end, which are the adapted ones, are taken as blank."""
         blank = np.tile(self.standardize.mean[features.shape[1] :], (len(features), 1))
         missing = -len(features) % self.network.shape.subsampling
         padded = np.pad(self.standardize(np.hstack([features, blank])), ((0, missing), (0, 0)), mode="edge")
-        hidden = self.network(torch.from_numpy(padded)[None].to(device_of(self.network)))
-        scores = self.network.output(hidden[:, 0]).clamp_(-LARGEST_SCORE, LARGEST_SCORE).cpu().numpy()
-        return scores if pdfs is None else scores[:, pdfs]
+        return self.network(torch.from_numpy(padded)[None].to(device_of(self.network)))[:, 0]
 
     def save(self, folder: Path) -> None:
         self.hmm.save(folder / "hmm")
