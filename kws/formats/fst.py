@@ -4,6 +4,7 @@ The layout lets whole graphs pass between NumPy and pywrapfst, and be memory-map
 """
 
 import struct
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -67,7 +68,8 @@ def build_fst(
 
 
 def to_openfst(fst: FlatFst, arc_type: ArcType = "standard") -> pywrapfst.MutableFst:
-    encoded = _header(fst, arc_type) + fst.states.tobytes() + fst.arcs.tobytes()
+    header = _header(fst.start, len(fst.states), len(fst.arcs), arc_type)
+    encoded = header + fst.states.tobytes() + fst.arcs.tobytes()
     return pywrapfst.convert(pywrapfst.Fst.read_from_string(encoded), "vector")
 
 
@@ -79,10 +81,17 @@ def from_openfst(fst: pywrapfst.Fst) -> FlatFst:
 
 
 def write_fst(path: Path, fst: FlatFst, arc_type: ArcType = "standard") -> None:
+    write_fst_blocks(path, fst.start, len(fst.states), len(fst.arcs), [fst.states, fst.arcs], arc_type)
+
+
+def write_fst_blocks(
+    path: Path, start: int, state_count: int, arc_count: int, blocks: Iterable[np.ndarray], arc_type: ArcType
+) -> None:
+    """Write an FST too large for memory. `blocks` gives all the states, and then all the arcs."""
     with path.open("wb") as file:
-        file.write(_header(fst, arc_type))
-        file.write(fst.states.data)
-        file.write(fst.arcs.data)
+        file.write(_header(start, state_count, arc_count, arc_type))
+        for block in blocks:
+            file.write(block.data)
 
 
 def map_fst(path: Path, arc_type: ArcType = "standard") -> FlatFst:
@@ -100,9 +109,10 @@ def _signature(arc_type: str) -> bytes:
     return struct.pack("<i", _MAGIC) + b"".join(names)
 
 
-def _header(fst: FlatFst, arc_type: ArcType) -> bytes:
-    counts = _COUNTS.pack(_UNALIGNED_VERSION, 0, _EXPANDED, fst.start, len(fst.states), len(fst.arcs))
-    return _signature(arc_type) + counts
+def _header(start: int, state_count: int, arc_count: int, arc_type: ArcType) -> bytes:
+    return _signature(arc_type) + _COUNTS.pack(
+        _UNALIGNED_VERSION, 0, _EXPANDED, start, state_count, arc_count
+    )
 
 
 def _parse(data: np.ndarray, arc_type: str) -> FlatFst:

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from kws.errors import InputError
+from kws.lattice.lattice import LatticeSet
+from kws.search import joining
+from kws.search.index import Place, build_index
+from tests.lattice.brute_force import random_lattice
+from tests.search.test_index import WEIGHTS, WORDS
+
+
+def store(folder, lattices, words=WORDS):
+    places = {name: Place(name, 1, 2.5) for name in lattices}
+    build_index(LatticeSet(words, lattices, 0.01, WEIGHTS), places, WEIGHTS).save(folder)
+    return folder
+
+
+@pytest.mark.parametrize("block", [3, 10_000])
+@pytest.mark.parametrize("cuts", [[], [2], [0, 1, 1, 5]])
+def test_joined_parts_are_the_index_of_the_whole(tmp_path, monkeypatch, cuts, block):
+    monkeypatch.setattr(joining, "_ARCS_IN_A_BLOCK", block)
+    random = np.random.default_rng(0)
+    lattices = {f"u{number}": random_lattice(random) for number in range(5)}
+    parts = [
+        store(tmp_path / str(number), {name: lattices[name] for name in names.tolist()})
+        for number, names in enumerate(np.split(np.array(list(lattices)), cuts))
+    ]
+    joining.join_indexes(parts, tmp_path / "joined")
+    for whole in store(tmp_path / "whole", lattices).iterdir():
+        assert (tmp_path / "joined" / whole.name).read_bytes() == whole.read_bytes()
+
+
+def test_parts_with_other_words_are_refused(tmp_path):
+    parts = [store(tmp_path / "a", {}), store(tmp_path / "b", {}, WORDS[:-1])]
+    with pytest.raises(InputError, match="its words"):
+        joining.join_indexes(parts, tmp_path / "joined")
