@@ -1,36 +1,35 @@
 """Search of a lattice index: decode, tune, index, look up."""
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from kws.corpus.dataset import nist_sources, read_reference_tokens, read_utterances
+from kws.corpus.dataset import read_reference_tokens
 from kws.corpus.keywords import sample_keywords
 from kws.corpus.sources import DEV
-from kws.corpus.tokens import NOISE, VOCAL_NOISE
 from kws.formats.ecf import read_ecf
 from kws.formats.hits import Hits
-from kws.formats.kwlist import Kwlist, read_kwlist
+from kws.formats.kwlist import Kwlist
 from kws.formats.rttm import read_rttm
 from kws.fusion.lattice_weights import tune_lattice_weights
 from kws.lattice.decoder import BeamOptions
 from kws.lattice.lattice import LatticeSet, Weights
 from kws.options import StageName
 from kws.scoring.reference import Reference
-from kws.search.index import MAX_GAP, Index, Place, build_index
+from kws.search.index import MAX_GAP, Index, build_index
 from kws.search.keywords import search_keywords
-from kws.stages.decoding import WER, count_word_errors, load_weights, save_weights, tune_for_wer
+from kws.stages.decoding import WER, count_word_errors, save_weights, tune_for_wer
+from kws.stages.indexing import FILLERS, plan_lattice_index, utterance_places
 from kws.stages.plan import Artefact
-from kws.stages.searches import Search
+from kws.stages.searches import Search, Searcher
 from kws.units import Seconds
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner
 
-# As in a reference, these do not break a phrase.
-FILLERS = (NOISE, VOCAL_NOISE)
 TUNING_KEYWORDS = 2000
 TUNING_SEARCHES = 12
 # Tuning starts from posteriors flatter than the decoder's, which are too sure of themselves.
@@ -54,23 +53,12 @@ class LatticeSearch(Search):
     max_gap: Seconds = Field(default=MAX_GAP, ge=0, le=10)
     """A longer silence, in seconds, ends a phrase."""
 
-    def plan_hits(self, planner: "Planner", name: str, set_name: str, kwlist: Artefact) -> Artefact:
-        index = self.plan_index(planner, name, set_name)
-        return planner.plan.add(
-            "search", search_index, f"search {set_name} with {name}", index=index, kwlist=kwlist
-        )
-
     def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
-        for_twv = self.tune == "twv"
-        return planner.plan.add(
-            "index",
-            index_lattices,
-            f"index {set_name} for {name}",
-            lattices=self._lattices(planner, set_name),
-            speech=planner.corpus.speech(set_name),
-            weights=self._weights_for_twv(planner, name) if for_twv else self._weights_for_wer(planner, name),
-            max_gap=self.max_gap,
-        )
+        lattices, weights = self._lattices(planner, set_name), self._index_weights(planner, name)
+        return plan_lattice_index(planner, name, set_name, lattices, weights, self.max_gap)
+
+    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
+        return partial(search_keywords, Index.load(index))
 
     def plan_word_error_rate(self, planner: "Planner", name: str, set_name: str) -> Artefact | None:
         text = planner.corpus.text(set_name)
@@ -85,6 +73,9 @@ class LatticeSearch(Search):
 
     def _lattices(self, planner: "Planner", set_name: str) -> Artefact:
         return planner.lattices(self.model, self.units, set_name, self.decoding)
+
+    def _index_weights(self, planner: "Planner", name: str) -> Artefact:
+        return (self._weights_for_twv if self.tune == "twv" else self._weights_for_wer)(planner, name)
 
     def _weights_for_wer(self, planner: "Planner", name: str) -> Artefact:
         lattices, text = self._lattices(planner, DEV), planner.corpus.text(DEV)
@@ -124,20 +115,3 @@ def tune_for_twv(
         weights = tune_lattice_weights(search, reference, *weights, max_searches=TUNING_SEARCHES)
     logger.info("acoustic weight %.4f, LM weight %.3f", *weights)
     save_weights(out, as_weights(*weights))
-
-
-def index_lattices(out: Path, lattices: Path, speech: Path, weights: Path, max_gap: Seconds) -> None:
-    places = utterance_places(speech)
-    build_index(LatticeSet.load(lattices), places, load_weights(weights), FILLERS, max_gap).save(out)
-
-
-def search_index(out: Path, index: Path, kwlist: Path) -> None:
-    search_keywords(Index.load(index), read_kwlist(kwlist)).save(out)
-
-
-def utterance_places(speech: Path) -> dict[str, Place]:
-    sources = nist_sources(speech)
-    return {
-        utterance.id: Place(*sources[utterance.recording], utterance.start)
-        for utterance in read_utterances(speech)
-    }

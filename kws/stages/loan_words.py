@@ -21,11 +21,13 @@ from kws.search.index import Index
 from kws.search.respelled import search_respelled
 from kws.stages.lattice_search import LatticeSearch
 from kws.stages.plan import Artefact
+from kws.stages.searches import Searcher
 from kws.stages.units import LANGUAGE_MODEL, LEXICON, WordUnits
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner
 
+PAIRS = "pairs.csv"
 RESPELLINGS = "respellings.tsv"
 
 logger = logging.getLogger(__name__)
@@ -71,17 +73,17 @@ class KnownLoanWords(WordUnits, RespellingOptions):
 class RespelledSearch(LatticeSearch, RespellingOptions):
     """A lattice search in which a foreign word outside the vocabulary is sought as Vietnamese syllables."""
 
-    def plan_hits(self, planner: "Planner", name: str, set_name: str, kwlist: Artefact) -> Artefact:
-        return planner.plan.add(
-            "search",
-            search_for_loan_words,
-            f"search {set_name} with {name}",
-            index=self.plan_index(planner, name, set_name),
-            kwlist=kwlist,
-            options=self.transliteration,
-            pairs=self.pairs_digest(),
-            respellings=self.respellings,
-        )
+    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+        if (pairs := self.transliteration.pairs) is None:
+            return {}
+        title = f"copy the respellings for {name}"
+        copy = planner.plan.add("language", copy_pairs, title, pairs=pairs, content=self.pairs_digest())
+        return {"pairs": copy.part(PAIRS)}
+
+    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
+        options = self.transliteration.model_copy(update={"pairs": resources.get("pairs")})
+        respell = partial(Transliterator(options).respell, count=self.respellings)
+        return partial(search_respelled, Index.load(index), respell=respell)
 
 
 def add_loan_words(
@@ -114,8 +116,6 @@ def add_loan_words(
     logger.info("keywords known in advance: %d foreign words join the lexicon", len(new_words))
 
 
-def search_for_loan_words(
-    out: Path, index: Path, kwlist: Path, options: TransliterationOptions, pairs: str, respellings: int
-) -> None:
-    respell = partial(Transliterator(options).respell, count=respellings)
-    search_respelled(Index.load(index), read_kwlist(kwlist), respell).save(out)
+def copy_pairs(out: Path, pairs: Path, content: str) -> None:
+    """The digest of the file's `content` is here to name the job."""
+    shutil.copyfile(pairs, out / PAIRS)

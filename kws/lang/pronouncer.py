@@ -1,0 +1,74 @@
+"""Pronunciations for any keyword: the lexicon's, or else those of a G2P that learns from the lexicon."""
+
+import logging
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import Field
+
+from kws.formats.lexicon import Lexicon, Phone, Pronunciation, read_prepared_lexicon
+from kws.lang.g2p import G2p, G2pOptions
+
+logger = logging.getLogger(__name__)
+
+
+class PronunciationOptions(G2pOptions):
+    count: int = Field(default=5, ge=1, le=50)
+    """The most pronunciations that are guessed for a word outside the lexicon."""
+    least_weight: float = Field(default=0.02, ge=0, le=1)
+    """A guess is dropped if it is less likely than this, as a share of the best guess."""
+
+
+class Variant(NamedTuple):
+    phones: Pronunciation
+    weight: float
+    """1 for the lexicon's own and for the best guess; for another guess, its probability over the best's."""
+
+
+class Pronouncer:
+    def __init__(self, lexicon: Lexicon, options: PronunciationOptions | None = None):
+        self.lexicon, self.options = lexicon, options or PronunciationOptions()
+        self._guesses: dict[str, list[Variant]] = {}
+
+    @classmethod
+    def load(cls, prepared_lexicon: Path, options: PronunciationOptions | None = None) -> "Pronouncer":
+        return cls(read_prepared_lexicon(prepared_lexicon), options)
+
+    def pronounce(self, word: str) -> list[Variant]:
+        """The best first. None, with a warning, for a word with letters that the lexicon never uses."""
+        if word in self.lexicon:
+            return [Variant(phones, 1.0) for phones in self.lexicon[word]]
+        if word not in self._guesses:
+            self._guesses[word] = self._guess(word) if self.can_spell(word) else []
+        return self._guesses[word]
+
+    def can_spell(self, word: str) -> bool:
+        """Whether the lexicon uses all the word's letters. Warns if not."""
+        if strange := sorted(set(word) - self._letters):
+            names = ", ".join(f"'{letter}' (U+{ord(letter):04X})" for letter in strange)
+            logger.warning("'%s' cannot be found: no word of the lexicon has %s", word, names)
+        return not strange
+
+    def oov_count(self, words: Sequence[str]) -> int:
+        return sum(word not in self.lexicon for word in words)
+
+    def _guess(self, word: str) -> list[Variant]:
+        guesses = self._g2p.pronounce(word, self.options.count)
+        variants = (Variant(phones, probability / guesses[0][1]) for phones, probability in guesses)
+        return [variant for variant in variants if variant.weight >= self.options.least_weight]
+
+    @cached_property
+    def _letters(self) -> set[str]:
+        return {letter for word in spelt_words(self.lexicon) for letter in word}
+
+    @cached_property
+    def _g2p(self) -> G2p[Phone]:
+        pairs = ((word, phones) for word in spelt_words(self.lexicon) for phones in self.lexicon[word])
+        return G2p(pairs, self.options)
+
+
+def spelt_words(lexicon: Lexicon) -> list[str]:
+    """All but tags such as <hes>, whose letters say nothing of their sound."""
+    return [word for word in lexicon if not (word.startswith("<") and word.endswith(">"))]
