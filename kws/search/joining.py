@@ -1,6 +1,6 @@
 """Join stored indexes into one, a block at a time, so that the result may be larger than memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,10 @@ import numpy as np
 
 from kws.errors import InputError
 from kws.formats.fst import STATE, FlatFst, map_fst, write_fst_blocks
-from kws.search.index import FST_FILE, INDEX_FORMAT, OCCURRENCE, SYMBOLS_FILE, Index, Place
+from kws.search.factors import OCCURRENCE
+from kws.search.index import FST_FILE, INDEX_FORMAT, POSTINGS, SYMBOLS_FILE, Index, Place
+from kws.search.postings import Postings, starts_of
+from kws.search.spans import concatenate_rows
 from kws.units import Ints
 
 # OpenFst's files number arcs with 32 bits.
@@ -18,79 +21,128 @@ _ARCS_IN_A_BLOCK = 1 << 23
 
 
 class _Part(NamedTuple):
-    """A stored index, and how far its numbers move in the joined one."""
+    """A stored index, and how far its numbers move in the joined one.
+
+    It is mapped afresh for each use, since the pages of a lasting map would count as our memory.
+    """
 
     folder: Path
-    word_starts: Ints  # where each word's arcs begin among the start state's, and where the last end
+    # Where each word's rows begin, and where the last end.
+    entry_starts: Ints
+    run_starts: Ints
+    hit_starts: Ints
     state_shift: int
     label_shift: int
+    utterance_shift: int
     earlier_inner_arcs: int
 
     def fst(self) -> FlatFst:
-        # Mapped afresh each time, since the pages of a lasting map would count as our memory.
         return map_fst(self.folder / FST_FILE, "log")
 
-    def moved(self, arcs: np.ndarray) -> np.ndarray:
-        arcs = arcs.copy()
+    def moved_arcs(self, arcs: np.ndarray) -> np.ndarray:
+        arcs = concatenate_rows([arcs])
         arcs["target"] += self.state_shift
-        arcs["olabel"] += np.where(arcs["olabel"] > 0, self.label_shift, 0)
+        arcs["olabel"] += (arcs["olabel"] > 0) * np.int32(self.label_shift)
         return arcs
+
+    def moved_rows(self, rows: np.ndarray) -> np.ndarray:
+        rows = concatenate_rows([rows])
+        rows["utterance"] += self.utterance_shift
+        return rows
 
 
 def join_indexes(folders: Sequence[Path], out: Path) -> None:
-    """Store in `out` the index that `build_index` would make of all the parts' lattices, in this order."""
-    first = Index.load(folders[0])
+    """Store in `out` the index that `build_index` would make of all the parts' lattices, in this order.
+
+    A part's words are the last part's, or the first so many of them.
+    """
+    last = INDEX_FORMAT.read(folders[-1], mmap=True)[1]
+    words, frame_shift = tuple(last["words"]), last["frame_shift"]
     parts: list[_Part] = []
     places: list[Place] = []
-    occurrences = [np.zeros(1, OCCURRENCE)]
     states = labels = inner_arcs = 0
     for folder in folders:
         index = Index.load(folder)
-        if (index.words, index.frame_shift) != (first.words, first.frame_shift):
+        if (index.words, index.frame_shift) != (words[: len(index.words)], frame_shift):
             raise InputError(
-                f"its words or frame shift are not those of {folders[0]}; index both alike", folder
+                f"its words or frame shift are not those of {folders[-1]}; index both alike", folder
             )
-        entries = index.fst.arcs[: index.fst.states["arc_count"][0]]
-        word_starts = np.searchsorted(entries["ilabel"], np.arange(len(index.words) + 1))
-        parts.append(_Part(folder, word_starts, states, labels, inner_arcs))
-        occurrences.append(index.occurrences[1:].copy())
-        occurrences[-1]["utterance"] += len(places)
+        postings, lacking = index.postings, (0, len(words) - len(index.words))
+        run_starts, hit_starts = (
+            np.pad(own, lacking, "edge") for own in (postings.run_starts, postings.hit_starts)
+        )
+        entry_starts = np.append(postings.runs["first_entry"], len(postings.followers))[run_starts]
+        parts.append(
+            _Part(folder, entry_starts, run_starts, hit_starts, states, labels, len(places), inner_arcs)
+        )
         places += index.places
         states += len(index.fst.states) - 1
         labels += len(index.occurrences) - 1
-        inner_arcs += len(index.fst.arcs) - len(entries)
-    arc_count = inner_arcs + sum(int(part.word_starts[-1]) for part in parts)
-    if arc_count > MOST_ARCS:
-        raise InputError(f"an index holds at most {MOST_ARCS} arcs, not {arc_count}; split the set", out)
+        inner_arcs += len(index.fst.arcs) - len(postings.followers)
+    if labels + inner_arcs > MOST_ARCS:
+        raise InputError(
+            f"an index holds at most {MOST_ARCS} arcs, not {labels + inner_arcs}; split the set", out
+        )
 
     out.mkdir(parents=True, exist_ok=True)
-    write_fst_blocks(out / FST_FILE, 0, states + 1, arc_count, _blocks(parts), "log")
-    (out / SYMBOLS_FILE).write_bytes((folders[0] / SYMBOLS_FILE).read_bytes())
-    joined = np.empty(labels + 1, OCCURRENCE)
-    end = len(joined)
-    while occurrences:
-        block = occurrences.pop()
-        joined[end - len(block) : end] = block
-        end -= len(block)
-    INDEX_FORMAT.write(
-        out, {"occurrences": joined}, words=first.words, places=places, frame_shift=first.frame_shift
-    )
+    write_fst_blocks(out / FST_FILE, 0, states + 1, labels + inner_arcs, _fst_blocks(parts), "log")
+    (out / SYMBOLS_FILE).write_bytes((folders[-1] / SYMBOLS_FILE).read_bytes())
+    _join_postings(parts).save(out / POSTINGS)
+    occurrences = np.zeros(labels + 1, OCCURRENCE)
+    for part in parts:
+        own = part.moved_rows(Index.load(part.folder).occurrences[1:])
+        occurrences[1 + part.label_shift :][: len(own)] = own
+    INDEX_FORMAT.write(out, {"occurrences": occurrences}, words=words, places=places, frame_shift=frame_shift)
 
 
-def _blocks(parts: Sequence[_Part]) -> Iterator[np.ndarray]:
-    word_starts = np.sum([part.word_starts for part in parts], axis=0)
-    entry_count = int(word_starts[-1])
+def _fst_blocks(parts: Sequence[_Part]) -> Iterator[np.ndarray]:
+    entry_starts = np.sum([part.entry_starts for part in parts], axis=0)
+    entry_count = int(entry_starts[-1])
     yield np.array([(np.inf, 0, entry_count, 0, 0)], STATE)
     for part in parts:
-        states = part.fst().states[1:].copy()
-        states["first_arc"] += entry_count + part.earlier_inner_arcs - int(part.word_starts[-1])
+        states = concatenate_rows([part.fst().states[1:]])
+        states["first_arc"] += entry_count + part.earlier_inner_arcs - int(part.entry_starts[-1])
         yield states
 
-    cuts = np.searchsorted(word_starts, np.arange(0, entry_count, _ARCS_IN_A_BLOCK))
-    for low, high in pairwise([*cuts, len(word_starts) - 1]):
-        entries = np.concatenate(
-            [part.moved(part.fst().arcs[part.word_starts[low] : part.word_starts[high]]) for part in parts]
+    cuts = np.searchsorted(entry_starts, np.arange(0, entry_count, _ARCS_IN_A_BLOCK))
+    for low, high in pairwise([*cuts, len(entry_starts) - 1]):
+        starts = [part.entry_starts[low : high + 1] for part in parts]
+        blocks = (
+            part.moved_arcs(part.fst().arcs[own[0] : own[-1]])
+            for part, own in zip(parts, starts, strict=True)
         )
-        yield entries.take(np.argsort(entries["ilabel"], kind="stable"))
+        yield _interleave(blocks, [own - own[0] for own in starts])
     for part in parts:
-        yield part.moved(part.fst().arcs[part.word_starts[-1] :])
+        yield part.moved_arcs(part.fst().arcs[part.entry_starts[-1] :])
+
+
+def _join_postings(parts: Sequence[_Part]) -> Postings:
+    def postings(part: _Part) -> Postings:
+        return Index.load(part.folder).postings
+
+    def runs_with_lengths(part: _Part) -> np.ndarray:
+        runs = part.moved_rows(postings(part).runs)
+        runs["first_entry"] = np.diff(runs["first_entry"], append=part.entry_starts[-1])
+        return runs
+
+    run_starts, hit_starts = [part.run_starts for part in parts], [part.hit_starts for part in parts]
+    runs = _interleave(map(runs_with_lengths, parts), run_starts)
+    runs["first_entry"] = starts_of(runs["first_entry"])[:-1]
+    hits = _interleave((part.moved_rows(postings(part).hits) for part in parts), hit_starts)
+    followers = _interleave(
+        (postings(part).followers for part in parts), [part.entry_starts for part in parts]
+    )
+    return Postings(runs, np.sum(run_starts, axis=0), hits, np.sum(hit_starts, axis=0), followers)
+
+
+def _interleave(tables: Iterable[np.ndarray], starts: Sequence[Ints]) -> np.ndarray:
+    """Of tables that each lie word by word, make one. `starts` says where each word begins in each."""
+    free = np.sum(starts, axis=0)
+    joined = None
+    for table, own in zip(tables, starts, strict=True):
+        joined = np.empty(free[-1], table.dtype) if joined is None else joined
+        counts = np.diff(own)
+        joined.put(np.arange(len(table)) + np.repeat((free - own)[:-1], counts), table)
+        free[:-1] += counts
+    assert joined is not None
+    return joined

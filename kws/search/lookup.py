@@ -10,10 +10,20 @@ from numba import njit
 
 from kws.formats.fst import FlatFst, build_fst, from_openfst
 from kws.search.index import Index
+from kws.search.phrases import LONGEST_PHRASE, MATCH, first_arc_from, phrase_spans, promising_entries
+from kws.search.postings import word_bit
+from kws.search.spans import SPAN, concatenate_rows, merge_overlaps
 from kws.units import Bools, Ints
 
-# Times are frames of the utterance; `end` is the frame after the last.
-SPAN = np.dtype([("utterance", "<i4"), ("start", "<i4"), ("end", "<i4"), ("posterior", "<f8")])
+__all__ = [
+    "SPAN",
+    "acceptor_query",
+    "find_hits",
+    "find_phrase",
+    "find_spans",
+    "merge_overlaps",
+    "phrase_query",
+]
 
 
 def phrase_query(words: Sequence[int]) -> FlatFst:
@@ -36,49 +46,35 @@ def find_spans(index: Index, query: FlatFst, within: Bools | None = None) -> np.
     if len(query.states) == 0:
         return np.empty(0, SPAN)
     within = np.ones(len(index.places), bool) if within is None else within
-    return _compose(index.fst.states, index.fst.arcs, index.occurrences, within, *query)
+    fst = index.fst
+    return _compose(fst.states, fst.arcs, index.occurrences, index.postings.followers, within, *query)
 
 
 def find_phrase(index: Index, words: Sequence[int]) -> np.ndarray:
-    """Looks only in utterances that hold every word, so that a common first word costs little."""
-    within = np.ones(len(index.places), bool)
-    for word in words:
-        within &= _utterances_with(word, index.fst.states, index.fst.arcs, index.occurrences, len(within))
-    return find_spans(index, phrase_query(words), within)
+    """`find_spans` for one sequence of word ids."""
+    return _find_phrase(index, words, merge=False)
 
 
-def merge_overlaps(spans: np.ndarray) -> np.ndarray:
-    """Sum overlapping spans into hits, which keep the times of their likeliest span.
-
-    The likeliest spans that do not overlap one another lead; every other span joins the leader that it
-    overlaps most. So a word said twice in a row stays two hits, however the boundary between them wavers.
-    """
-    spans = spans[np.lexsort((spans["end"], spans["start"], -spans["posterior"], spans["utterance"]))]
-    leaders = _choose_leaders(spans)
-    hits = spans[leaders == np.arange(len(spans))]
-    totals = np.bincount(leaders, spans["posterior"], minlength=len(spans))
-    hits["posterior"] = np.minimum(totals[leaders == np.arange(len(spans))], 1.0)
-    return hits
+def find_hits(index: Index, words: Sequence[int]) -> np.ndarray:
+    """`merge_overlaps(find_phrase(...))`, but quicker. The result is not to be written to."""
+    if len(words) == 1:
+        starts = index.postings.hit_starts
+        return index.postings.hits[starts[words[0]] : starts[words[0] + 1]]
+    return _find_phrase(index, words, merge=True)
 
 
-@njit(cache=True)
-def _first_arc_from(arcs: np.ndarray, state: np.void, word: int) -> int:
-    """The state's first arc whose word is not below `word`."""
-    low, high = np.int64(state["first_arc"]), np.int64(state["first_arc"] + state["arc_count"])
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if arcs[middle].ilabel < word else (low, middle)
-    return int(low)
-
-
-@njit(cache=True)
-def _utterances_with(
-    word: int, states: np.ndarray, arcs: np.ndarray, occurrences: np.ndarray, count: int
-) -> Bools:
-    holds_word = np.zeros(count, np.bool_)
-    for position in range(_first_arc_from(arcs, states[0], word), _first_arc_from(arcs, states[0], word + 1)):
-        holds_word[occurrences[arcs[position].olabel].utterance] = True
-    return holds_word
+def _find_phrase(index: Index, words: Sequence[int], merge: bool) -> np.ndarray:
+    if not (0 < len(words) <= LONGEST_PHRASE and all(0 < word < len(index.words) for word in words)):
+        return np.empty(0, SPAN)
+    ids, postings, fst = np.array(words, np.int64), index.postings, index.fst
+    seeds = fst.arcs.take(promising_entries(ids, postings.runs, postings.run_starts, postings.followers))
+    tables = fst.states, fst.arcs, index.occurrences
+    room = 1024 + 2 * len(seeds)
+    while True:
+        spans = np.empty(room, SPAN)
+        if (count := phrase_spans(ids, seeds, *tables, merge, np.empty(room, MATCH), spans)) >= 0:
+            return concatenate_rows([spans[:count]])
+        room *= 8
 
 
 @njit(cache=True)
@@ -86,11 +82,19 @@ def _compose(
     states: np.ndarray,
     arcs: np.ndarray,
     occurrences: np.ndarray,
+    followers: Ints,
     within: Bools,
     query_start: int,
     query_states: np.ndarray,
     query_arcs: np.ndarray,
 ) -> np.ndarray:
+    # For each query state, the bits of the words that it can take next.
+    next_words = np.zeros(len(query_states), np.int64)
+    for number in range(len(query_states)):
+        first = query_states[number].first_arc
+        for choice in range(first, first + query_states[number].arc_count):
+            next_words[number] |= word_bit(query_arcs[choice].ilabel)
+
     # A partial match is (index state, query state, first frame, label of its last word, probability).
     # Index states rise along every path, so equal matches leave the heap together and can be summed.
     matches: list[Any] = [(0, query_start, -1, 0, 1.0)]
@@ -122,13 +126,16 @@ def _compose(
             if wanted == query_end:
                 break
             if query_arcs[wanted].ilabel > arc.ilabel:
-                position = _first_arc_from(arcs, state, query_arcs[wanted].ilabel)
+                position = first_arc_from(arcs, state, query_arcs[wanted].ilabel)
             elif here > 0 or within[occurrences[arc.olabel].utterance]:
                 began = np.int64(occurrences[arc.olabel].start) if here == 0 else first_frame
                 for choice in range(wanted, query_end):
                     step = query_arcs[choice]
                     if step.ilabel != arc.ilabel:
                         break
+                    must_go_on = here == 0 and query_states[step.target].final == np.inf
+                    if must_go_on and not followers[position - 1] & next_words[step.target]:
+                        continue
                     onward = probability * np.exp(-np.float64(arc.cost) - step.cost)
                     match = (np.int64(arc.target), np.int64(step.target), began, np.int64(arc.olabel), onward)
                     heapq.heappush(matches, match)
@@ -144,27 +151,3 @@ def _compose(
         else:
             spans[count - 1].posterior += found[number][3]
     return spans[:count]
-
-
-@njit(cache=True)
-def _choose_leaders(spans: np.ndarray) -> Ints:
-    """For spans sorted by utterance and falling posterior, the row of the leader that each joins."""
-    leaders = np.arange(len(spans))
-    first = 0
-    while first < len(spans):
-        end = first
-        while end < len(spans) and spans[end].utterance == spans[first].utterance:
-            end += 1
-        heads = [first]
-        # The second round places spans again, now that all the leaders are known.
-        for _ in range(2):
-            for row in range(first + 1, end):
-                most = -1
-                for head in heads:
-                    overlap = min(spans[row].end, spans[head].end) - max(spans[row].start, spans[head].start)
-                    if (overlap > 0 or head == row) and overlap > most:
-                        most, leaders[row] = overlap, head
-                if most < 0:
-                    heads.append(row)
-        first = end
-    return leaders

@@ -1,3 +1,4 @@
+import shutil
 from collections import Counter
 
 import numpy as np
@@ -9,9 +10,17 @@ from kws.errors import InputError
 from kws.formats.fst import build_fst, from_openfst, to_openfst
 from kws.formats.kwlist import Kwlist
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
-from kws.search.index import FST_FILE, Index, Place, build_index
+from kws.search.index import FST_FILE, POSTINGS, Index, Place, build_index
 from kws.search.keywords import search_keywords
-from kws.search.lookup import SPAN, acceptor_query, find_phrase, find_spans, merge_overlaps, phrase_query
+from kws.search.lookup import (
+    SPAN,
+    acceptor_query,
+    find_hits,
+    find_phrase,
+    find_spans,
+    merge_overlaps,
+    phrase_query,
+)
 from tests.lattice.brute_force import paths, random_lattice
 
 WORDS = ("<eps>", "a", "b", "c", "<noise>")
@@ -64,6 +73,31 @@ def test_every_phrase_has_the_posterior_that_enumeration_gives(seed):
     for phrase in {key[0] for key in truth} | {(1, 2), (3, 3, 3)}:
         expected = {key[1:]: posterior for key, posterior in truth.items() if key[0] == phrase}
         assert as_dict(find_phrase(index, phrase)) == pytest.approx(expected, rel=1e-4)
+        assert as_dict(find_spans(index, phrase_query(phrase))) == pytest.approx(expected, rel=1e-4)
+        merged = merge_overlaps(find_phrase(index, phrase))
+        assert as_dict(find_hits(index, phrase)) == pytest.approx(as_dict(merged))
+
+
+def test_a_phrase_is_found_in_just_the_utterances_that_hold_it():
+    said = np.random.default_rng(0).choice(list("abc"), (400, 4), p=[0.8, 0.17, 0.03])
+    index = index_of(*(chain(*((word, 10) for word in words)) for words in said))
+    for phrase in ("ac", "ca", "cc", "bab", "abca", "aaaaa"):
+        found = find_phrase(index, [WORDS.index(word) for word in phrase])["utterance"]
+        assert set(found) == {number for number, words in enumerate(said) if phrase in "".join(words)}
+
+
+def test_one_first_word_may_lead_to_thousands_of_spans():
+    ends = range(2, 3002)
+    steps = [(0, 1, 1, 0, 0), *((1, end, 2, 0, 0) for end in ends), *((end, 3002, 3, 0, 0) for end in ends)]
+    lattice = Lattice.of_arcs(np.arange(3003), np.array(steps, LATTICE_ARC), 0.01)
+    assert find_phrase(index_of(lattice), [1, 2])["posterior"] == pytest.approx([1 / 3000] * 3000, rel=1e-4)
+
+
+def test_the_postings_follow_from_the_fst(tmp_path):
+    index = index_of(random_lattice(np.random.default_rng(0)))
+    index.save(tmp_path)
+    shutil.rmtree(tmp_path / POSTINGS)
+    assert all(map(np.array_equal, Index.load(tmp_path).postings, index.postings))
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -127,6 +161,26 @@ def test_overlaps_are_summed_but_a_repeated_word_stays_two_hits():
     ]
     merged = as_dict(merge_overlaps(np.array(spans, SPAN)))
     assert merged == pytest.approx({(0, 0, 30): 0.8, (0, 30, 60): 0.95, (1, 0, 30): 0.2})
+
+
+@pytest.mark.parametrize("count", [5, 40, 600])
+def test_merging_follows_its_definition(count):
+    random = np.random.default_rng(count)
+    starts = random.integers(0, 8 * count, count)
+    spans = np.zeros(count, SPAN)
+    spans["start"], spans["end"] = starts, starts + random.integers(1, 40, count)
+    spans["posterior"] = random.random(count) / 8
+
+    def overlap(one, other):
+        return min(one[2], other[2]) - max(one[1], other[1])
+
+    ranked, totals = sorted(spans.tolist(), key=lambda span: -span[3]), {}
+    for span in ranked:
+        if all(overlap(span, leader) <= 0 for leader in totals):
+            totals[span[:3]] = 0
+    for span in ranked:
+        totals[max(totals, key=lambda leader: overlap(span, leader))] += span[3]
+    assert as_dict(merge_overlaps(spans)) == pytest.approx({key: min(totals[key], 1) for key in totals})
 
 
 @pytest.mark.parametrize("length", [100, 1000])

@@ -15,6 +15,10 @@ def store(folder, lattices, words=WORDS):
     return folder
 
 
+def content(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
+
+
 @pytest.mark.parametrize("block", [3, 10_000])
 @pytest.mark.parametrize("cuts", [[], [2], [0, 1, 1, 5]])
 def test_joined_parts_are_the_index_of_the_whole(tmp_path, monkeypatch, cuts, block):
@@ -26,8 +30,15 @@ def test_joined_parts_are_the_index_of_the_whole(tmp_path, monkeypatch, cuts, bl
         for number, names in enumerate(np.split(np.array(list(lattices)), cuts))
     ]
     joining.join_indexes(parts, tmp_path / "joined")
-    for whole in store(tmp_path / "whole", lattices).iterdir():
-        assert (tmp_path / "joined" / whole.name).read_bytes() == whole.read_bytes()
+    assert content(tmp_path / "joined") == content(store(tmp_path / "whole", lattices))
+
+
+def test_later_parts_may_have_more_words(tmp_path):
+    random = np.random.default_rng(0)
+    first, second = {"a": random_lattice(random, words=2)}, {"b": random_lattice(random)}
+    parts = [store(tmp_path / "a", first, WORDS[:3]), store(tmp_path / "b", second)]
+    joining.join_indexes(parts, tmp_path / "joined")
+    assert content(tmp_path / "joined") == content(store(tmp_path / "whole", first | second))
 
 
 def test_parts_with_other_words_are_refused(tmp_path):
