@@ -6,7 +6,7 @@ environment=$(mktemp -d)
 trap 'rm -rf "$environment"' EXIT
 "${PYTHON:-python3}" -m venv "$environment"
 # torch stays where it is until someone moves it on purpose: builds differ by gigabytes.
-"$environment/bin/pip" install --quiet --editable ".[demo,dev]" "$(grep '^torch==' requirements.lock)"
+"$environment/bin/pip" install --quiet --editable ".[demo,cluster,dev]" "$(grep '^torch==' requirements.lock)"
 {
     echo "# The versions that run.sh and scripts/test.sh install. Remade by scripts/lock.sh."
     "$environment/bin/pip" list --format=freeze --exclude-editable --exclude pip | sed 's/+[a-z0-9]*$//'

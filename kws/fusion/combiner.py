@@ -10,7 +10,7 @@ from kws.formats.hits import Hits
 from kws.fusion.kst import ExpectedTwv
 from kws.fusion.merge import keep_best_of_overlapping, merge_incrementally
 from kws.fusion.normalizer import Normalizer, Raw
-from kws.fusion.task import Parameters, Task
+from kws.fusion.task import Parameters, Task, Vocabulary
 from kws.options import Kind, StageNames
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
@@ -31,6 +31,7 @@ class Combiner(Kind):
         "combmnz": "kws.fusion.combiner:CombMnz",
         "wcombmnz": "kws.fusion.combiner:WeightedCombMnz",
         "max": "kws.fusion.combiner:MaxMerge",
+        "by_vocabulary": "kws.fusion.by_vocabulary:CombineApart",
     }
     needs_reference: ClassVar[bool] = False
 
@@ -38,6 +39,8 @@ class Combiner(Kind):
     """The searches and combinations to combine."""
     inputs: Literal["normalized", "raw"] = "normalized"
     """Take each system's scores from after its `normalize`, or from before."""
+    keywords: Vocabulary = "all"
+    """Combine, and so tune for, only the `iv` or only the `oov` keywords. The others get no hits."""
     normalize: Normalizer = Raw()
     """Applied to the combined scores; it also sets the threshold."""
 

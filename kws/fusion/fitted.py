@@ -14,7 +14,7 @@ from kws.formats.hits import Hits
 from kws.formats.text import read_text
 from kws.fusion.combiner import Combiner
 from kws.fusion.normalizer import Normalizer, as_posteriors
-from kws.fusion.task import Parameters, Task, false_alarms
+from kws.fusion.task import Parameters, Task, false_alarms, of_vocabulary
 from kws.fusion.threshold import tune_threshold
 from kws.options import parse_options, to_plain
 from kws.scoring.alignment import align, scorable
@@ -155,6 +155,7 @@ def _prepare_lists(combiner: Combiner, lists: Sequence[Hits], task: Task) -> lis
             f"this combines {len(combiner.of)} lists ({', '.join(combiner.of)}), not {len(lists)}"
         )
     remedy = "first normalise '{}', with an input_scale of clip, log or logit"
+    lists = [hits.select(of_vocabulary(hits, combiner.keywords)) for hits in lists]
     return [
         as_posteriors(scorable(hits, task.ecf, task.kwlist), combiner.kind, remedy.format(name))
         for name, hits in zip(combiner.of, lists, strict=True)

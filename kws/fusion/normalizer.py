@@ -29,6 +29,7 @@ class Normalizer(Kind):
         "rank": "kws.fusion.rank:Rank",
         "ml": "kws.fusion.learned:Learned",
         "expected_twv": "kws.fusion.kst:ExpectedTwv",
+        "by_vocabulary": "kws.fusion.by_vocabulary:NormalizeApart",
     }
     default_kind: ClassVar[str | None] = "kst"
     needs_posteriors: ClassVar[bool] = True

@@ -3,16 +3,20 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
 
 from kws.formats.ecf import Ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.scoring.alignment import align
 from kws.scoring.reference import Reference
+from kws.units import Bools
 
 # What a method learnt on dev, as JSON values.
 Parameters: TypeAlias = dict[str, Any]
+Vocabulary: TypeAlias = Literal["all", "iv", "oov"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,12 @@ class Task:
     # This set's keywords, wrongly found in the dev audio.
     dev_false_alarms: Hits | None = None
     is_dev: bool = False
+
+
+def of_vocabulary(hits: Hits, vocabulary: Vocabulary) -> Bools:
+    """Which hits are of that kind of keyword. One whose OOV count is unknown counts as in the vocabulary."""
+    is_oov = (hits.oov_count > 0)[hits.keyword]
+    return {"all": np.ones(len(hits), bool), "iv": ~is_oov, "oov": is_oov}[vocabulary]
 
 
 def count_in_training(kwlist: Kwlist, transcripts: Iterable[Sequence[str]]) -> Counter[tuple[str, ...]]:

@@ -7,7 +7,7 @@ from functools import cached_property
 from kws.corpus.tokens import SILENCE, UNKNOWN
 from kws.formats.fst import FlatFst, build_fst
 from kws.formats.lexicon import Lexicon
-from kws.lang.phones import NON_SPEECH, SILENCE_PHONE, PhoneSet
+from kws.lang.phones import ALONE, BEGIN, CUT_AFTER, END, NON_SPEECH, SILENCE_PHONE, PhoneSet
 
 EPSILON = "<eps>"
 
@@ -48,7 +48,8 @@ def lexicon_fst(dictionary: Dictionary, silence_probability: float) -> FlatFst:
     """L: phones to words, with optional silence at the start and after every word.
 
     Input label p + 1 is phone p. A word's phones are followed by the mark `len(phones) + word`, which
-    tells homophones apart and pins the word to its last phone through determinisation.
+    tells homophones apart and pins the word to its last phone through determinisation. Pieces of
+    a word, known by their phones' positions, follow one another with no silence.
     """
     after_word, before_word = 0, 1
     mark = len(dictionary.phones)
@@ -58,14 +59,20 @@ def lexicon_fst(dictionary: Dictionary, silence_probability: float) -> FlatFst:
         (before_word, before_word, mark + dictionary.backoff_word, dictionary.backoff_word, 0.0),
     ]
     finals = [math.inf, 0.0]
+    positions = [phone.position for phone in dictionary.phones.phones]
+    inside_word = len(finals)
+    if CUT_AFTER[BEGIN] in positions:
+        finals.append(math.inf)
+        arcs.append((inside_word, inside_word, mark + dictionary.backoff_word, dictionary.backoff_word, 0.0))
     for word, variants in enumerate(dictionary.pronunciations):
         for variant in variants:
-            state = before_word
+            state = before_word if positions[variant[0]] in (BEGIN, ALONE, CUT_AFTER[BEGIN]) else inside_word
             for place, phone in enumerate(variant):
                 # The word comes out first, so that composition never enters a word the grammar lacks.
                 arcs.append((state, len(finals), phone + 1, 0 if place else word, 0.0))
                 state = len(finals)
                 finals.append(math.inf)
-            arcs.append((state, after_word, mark + word, 0, 0.0))
+            after = after_word if positions[variant[-1]] in (END, ALONE) else inside_word
+            arcs.append((state, after, mark + word, 0, 0.0))
     sources, targets, ilabels, olabels, costs = zip(*arcs, strict=True)
     return build_fst(sources, targets, ilabels, olabels, costs, finals, after_word)

@@ -26,6 +26,13 @@ class G2pOptions(Options):
     """How many partial pronunciations are kept after each letter."""
 
 
+def aligner_for(
+    pairs: Sequence[tuple[str, Sequence[Symbol]]], longest_chunk: int | None = None
+) -> Aligner[Symbol]:
+    needed = np.quantile([len(symbols) / len(word) for word, symbols in pairs], ALIGNABLE_SHARE)
+    return Aligner(pairs, longest_chunk or max(2, math.ceil(needed)))
+
+
 class G2p(Generic[Symbol]):
     """An n-gram model of graphones. A symbol is anything hashable: a string, or a `Phone` with its tags."""
 
@@ -35,8 +42,7 @@ class G2p(Generic[Symbol]):
         usable = [(word, symbols) for word, symbols in pairs if word and symbols]
         if not usable:
             raise InputError("there are no pronunciations to learn from; give a lexicon with some words")
-        needed = np.quantile([len(symbols) / len(word) for word, symbols in usable], ALIGNABLE_SHARE)
-        self.aligner = Aligner(usable, options.longest_chunk or max(2, math.ceil(needed)))
+        self.aligner = aligner_for(usable, options.longest_chunk)
         numbers: dict[tuple[str, tuple[Symbol, ...]], int] = defaultdict(lambda: FIRST_TOKEN + len(numbers))
         sequences = [
             [numbers[graphone] for graphone in zip(word, chunks, strict=True)]

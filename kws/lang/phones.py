@@ -17,6 +17,8 @@ NON_SPEECH = (SILENCE, UNKNOWN, NOISE, VOCAL_NOISE)
 SILENCE_PHONE = 0
 
 BEGIN, INSIDE, END, ALONE = POSITIONS = ("begin", "inside", "end", "alone")
+# In a graph of subword units, what a position is called where a piece ends but its word goes on.
+CUT_AFTER = {BEGIN: "begin, cut", INSIDE: "inside, cut"}
 
 
 class PlacedPhone(NamedTuple):
@@ -57,7 +59,8 @@ class PhoneSet:
 
     @cached_property
     def ends_word(self) -> Bools:
-        return np.array([phone.position in (END, ALONE) for phone in self.phones])
+        """Whether a phone is the last of a lattice's arc: of a word, or of a piece of one."""
+        return np.array([phone.position not in (BEGIN, INSIDE) for phone in self.phones])
 
     def knows(self, phone: Phone) -> bool:
         return PlacedPhone(phone.base, phone.tags, ALONE) in self.ids

@@ -31,22 +31,25 @@ class Pronouncer:
     def __init__(self, lexicon: Lexicon, options: PronunciationOptions | None = None):
         self.lexicon, self.options = lexicon, options or PronunciationOptions()
         self._guesses: dict[str, list[Variant]] = {}
+        self._warned: set[str] = set()
 
     @classmethod
     def load(cls, prepared_lexicon: Path, options: PronunciationOptions | None = None) -> "Pronouncer":
         return cls(read_prepared_lexicon(prepared_lexicon), options)
 
-    def pronounce(self, word: str) -> list[Variant]:
+    def pronounce(self, word: str, warn: bool = True) -> list[Variant]:
         """The best first. None, with a warning, for a word with letters that the lexicon never uses."""
         if word in self.lexicon:
             return [Variant(phones, 1.0) for phones in self.lexicon[word]]
         if word not in self._guesses:
-            self._guesses[word] = self._guess(word) if self.can_spell(word) else []
+            self._guesses[word] = self._guess(word) if self.can_spell(word, warn) else []
         return self._guesses[word]
 
-    def can_spell(self, word: str) -> bool:
+    def can_spell(self, word: str, warn: bool = True) -> bool:
         """Whether the lexicon uses all the word's letters. Warns if not."""
-        if strange := sorted(set(word) - self._letters):
+        strange = sorted(set(word) - self._letters)
+        if strange and warn and word not in self._warned:
+            self._warned.add(word)
             names = ", ".join(f"'{letter}' (U+{ord(letter):04X})" for letter in strange)
             logger.warning("'%s' cannot be found: no word of the lexicon has %s", word, names)
         return not strange
@@ -61,14 +64,14 @@ class Pronouncer:
 
     @cached_property
     def _letters(self) -> set[str]:
-        return {letter for word in spelt_words(self.lexicon) for letter in word}
+        return {letter for word in self.lexicon if not is_tag(word) for letter in word}
 
     @cached_property
     def _g2p(self) -> G2p[Phone]:
-        pairs = ((word, phones) for word in spelt_words(self.lexicon) for phones in self.lexicon[word])
+        pairs = ((word, phones) for word in self.lexicon if not is_tag(word) for phones in self.lexicon[word])
         return G2p(pairs, self.options)
 
 
-def spelt_words(lexicon: Lexicon) -> list[str]:
-    """All but tags such as <hes>, whose letters say nothing of their sound."""
-    return [word for word in lexicon if not (word.startswith("<") and word.endswith(">"))]
+def is_tag(word: str) -> bool:
+    """Whether it is a word such as <hes>, whose letters say nothing of its sound."""
+    return word.startswith("<") and word.endswith(">")

@@ -15,6 +15,8 @@ from kws.units import Floats
 
 FINDINGS = "findings.json"
 FINAL = "final"
+# The conditions that a system can run in. Karakos et al. call the second "automatically adapted".
+PRE_INDEXED, KEYWORDS_KNOWN = "pre-indexed", "keywords known"
 
 _FORMAT = {"format": "findings", "version": 1}
 _CURVE_POINTS = 300

@@ -47,6 +47,7 @@ def render_report(
         final=findings["final"],
         sets={name: _set_view(findings, name, (speech or {}).get(name)) for name in names},
         wer={(row["set"], row["system"]): row["wer"] for row in results},
+        conditions={row["system"]: row["condition"] for row in results},
         unscored=[row for row in results if row["set"] not in findings["sets"]],
         steps=_time_per_step(jobs),
         jobs=jobs,

@@ -52,7 +52,7 @@ def print_results(results_folder: Path) -> None:
         systems = findings["sets"][name]["systems"]
         print_table(
             f"{name}: {systems[final]['keywords']} keywords occur, {systems[final]['targets']} times in all",
-            ("system", "ATWV", "95% interval", "IV", "OOV", "MTWV", "OTWV", "STWV", "WER"),
+            ("system", "ATWV", "95% interval", "IV", "OOV", "MTWV", "OTWV", "STWV", "WER", "condition"),
             (
                 (
                     f"{final} ({FINAL})" if row["system"] == final != FINAL else row["system"],
@@ -60,6 +60,7 @@ def print_results(results_folder: Path) -> None:
                     wording.interval(systems[row["system"]]["interval"]),
                     *(row[key] for key in ("atwv_iv", "atwv_oov", "mtwv", "otwv", "stwv")),
                     wording.figure(row["wer"], 1),
+                    row["condition"],
                 )
                 for row in rows
             ),

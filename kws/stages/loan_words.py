@@ -5,7 +5,7 @@ import logging
 import shutil
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
@@ -52,16 +52,17 @@ class KnownLoanWords(WordUnits, RespellingOptions):
     not compare with those of an index made without the keywords.
     """
 
+    know_keywords: ClassVar[bool] = True
+
     weight: float = Field(default=1.0, gt=0, le=1000)
     """An added word's unigram probability, as a multiple of the average word's."""
 
     def plan(self, planner: "Planner", name: str) -> Artefact:
-        words = WordUnits(**{field: getattr(self, field) for field in WordUnits.model_fields})
         return planner.plan.add(
             "language",
             add_loan_words,
             f"add loan words to {name} (keywords known in advance)",
-            words=words.plan(planner, name),
+            words=self.plan_words(planner, name),
             kwlists=[planner.corpus.kwlist(own) for own in planner.corpus.searched_sets],
             options=self.transliteration,
             pairs=self.pairs_digest(),
@@ -72,6 +73,8 @@ class KnownLoanWords(WordUnits, RespellingOptions):
 
 class RespelledSearch(LatticeSearch, RespellingOptions):
     """A lattice search in which a foreign word outside the vocabulary is sought as Vietnamese syllables."""
+
+    needs_words: ClassVar[bool] = True
 
     def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
         if (pairs := self.transliteration.pairs) is None:

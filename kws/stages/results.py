@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kws.formats.kwslist import read_kwslist
-from kws.report.findings import FINAL, FINDINGS, describe_set, read_findings, write_findings
+from kws.report.findings import (
+    FINAL,
+    FINDINGS,
+    KEYWORDS_KNOWN,
+    PRE_INDEXED,
+    describe_set,
+    read_findings,
+    write_findings,
+)
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 from kws.stages.layout import RECORD
@@ -15,6 +23,7 @@ from kws.stages.plan import Artefact
 from kws.stages.systems import KWSLIST, plan_system
 
 if TYPE_CHECKING:
+    from kws.stages.experiment import Experiment
     from kws.stages.planner import Planner
 
 RESULTS = "results.json"
@@ -42,8 +51,25 @@ class ScoredSet:
 class Row:
     system: str
     set: str
+    condition: str
     kwslist: Path
     wer: Path | None
+
+
+def condition_of(experiment: "Experiment", system: str) -> str:
+    """Whether the keywords had a part in making any index behind the system."""
+    if system in experiment.searches:
+        units = experiment.units.get(getattr(experiment.searches[system], "units", ""))
+        return KEYWORDS_KNOWN if units and units.know_keywords else PRE_INDEXED
+    conditions = {condition_of(experiment, name) for name in experiment.combinations[system].of}
+    return KEYWORDS_KNOWN if KEYWORDS_KNOWN in conditions else PRE_INDEXED
+
+
+def final_system(experiment: "Experiment") -> str:
+    """The one named so; or else the last that is pre-indexed, if any is."""
+    systems = [*experiment.searches, *experiment.combinations]
+    pre_indexed = [name for name in systems if condition_of(experiment, name) == PRE_INDEXED]
+    return FINAL if FINAL in systems else (pre_indexed or systems)[-1]
 
 
 def plan_results(planner: "Planner") -> Artefact:
@@ -53,7 +79,8 @@ def plan_results(planner: "Planner") -> Artefact:
         name: list(combiner.of) for name, combiner in planner.experiment.combinations.items()
     }
     folders = {name: plan_system(planner, name) for name in inputs}
-    final = FINAL if FINAL in inputs else list(inputs)[-1]
+    conditions = {name: condition_of(planner.experiment, name) for name in inputs}
+    final = final_system(planner.experiment)
     findings = planner.plan.add(
         "score",
         score_systems,
@@ -70,6 +97,7 @@ def plan_results(planner: "Planner") -> Artefact:
         {
             "system": listed_as,
             "set": set_name,
+            "condition": conditions[name],
             "kwslist": folders[name].part(f"{set_name}/{KWSLIST}"),
             "wer": planner.word_error_rate(name, set_name) if name in searches else None,
         }
@@ -134,6 +162,7 @@ def _result(row: Row, found: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "system": row.system,
         "set": row.set,
+        "condition": row.condition,
         "kwslist": row.kwslist.as_posix(),
         **{name: figures.get(name) for name in _FIGURES},
         "wer": json.loads(row.wer.read_text(encoding="utf-8"))["wer"] if row.wer else None,

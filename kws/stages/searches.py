@@ -25,7 +25,13 @@ class Search(Kind):
     kinds: ClassVar[dict[str, str]] = {
         "lattice": "kws.stages.lattice_search:LatticeSearch",
         "word_index": "kws.stages.word_index:WordIndexSearch",
+        "keyword_filler": "kws.stages.keyword_filler:KeywordFillerSearch",
+        "point_process": "kws.stages.point_process:PointProcessSearch",
+        "point_process_lattice": "kws.stages.point_process_lattices:PointProcessLatticeSearch",
         "respelled": "kws.stages.loan_words:RespelledSearch",
+        "proxies": "kws.stages.confusable:ProxySearch",
+        "fuzzy": "kws.stages.confusable:FuzzySearch",
+        "confusion_network": "kws.stages.networks:NetworkSearch",
     }
     default_kind: ClassVar[str | None] = "lattice"
 

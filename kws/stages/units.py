@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import shutil
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,6 +15,7 @@ from kws.corpus.tokens import SILENCE, UNKNOWN
 from kws.errors import InputError
 from kws.formats.arpa import NgramModel, read_arpa, write_arpa
 from kws.formats.lexicon import read_prepared_lexicon
+from kws.formats.store import StoreFormat
 from kws.formats.text import normalize_word
 from kws.lang.dictionary import Dictionary
 from kws.lang.grammar import grammar_fst
@@ -21,6 +23,9 @@ from kws.lang.hclg import compile_graph
 from kws.lang.hmm import Hmm
 from kws.lang.ngram import NgramOptions, train_ngram
 from kws.lang.phones import NON_SPEECH
+from kws.lang.piece_graph import compile_piece_graph
+from kws.lang.pieces import Alphabet
+from kws.lang.white_list import with_head_start
 from kws.options import Kind
 from kws.stages.plan import Artefact
 
@@ -29,6 +34,9 @@ if TYPE_CHECKING:
 
 LEXICON = "lexicon.tsv"
 LANGUAGE_MODEL = "lm.arpa"
+# Beside those, subword units have the first of these, and units that know the keywords the second.
+PIECES, PIECES_FORMAT = "pieces", StoreFormat("pieces", 1)
+WHITE_LIST, WHITE_LIST_FORMAT = "white_list", StoreFormat("white list", 1)
 
 logger = logging.getLogger(__name__)
 
@@ -39,11 +47,25 @@ class Units(Kind):
     kinds: ClassVar[dict[str, str]] = {
         "word": "kws.stages.units:WordUnits",
         "known_loan_words": "kws.stages.loan_words:KnownLoanWords",
+        "known_keywords": "kws.stages.known_keywords:KnownKeywords",
+        "bpe": "kws.stages.subwords:Bpe",
+        "unigram": "kws.stages.subwords:Unigram",
+        "syllable": "kws.stages.subwords:Syllables",
+        "character": "kws.stages.subwords:Characters",
+        "phone": "kws.stages.subwords:Phones",
     }
     default_kind: ClassVar[str | None] = "word"
+    are_words: ClassVar[bool] = True
+    # Whether the keywords shape them, so that what they decode is not pre-indexed.
+    know_keywords: ClassVar[bool] = False
 
     silence_probability: float = Field(default=0.5, gt=0, lt=1)
     """Probability of a silence after each word."""
+
+    @property
+    def extra_beam(self) -> float:
+        """The most that the graph favours some paths by. The beam widens, so that the rest lose nothing."""
+        return 0.0
 
     def plan(self, planner: "Planner", name: str) -> Artefact:
         """A folder with `lexicon.tsv` and `lm.arpa`."""
@@ -72,14 +94,26 @@ class WordUnits(Units, NgramOptions):
             "language", import_language, title, arpa=self.arpa, content=content, lexicon=lexicon
         )
 
+    def plan_words(self, planner: "Planner", name: str) -> Artefact:
+        """The plain words, for a subclass that adds to them."""
+        return WordUnits(**{field: getattr(self, field) for field in WordUnits.model_fields}).plan(
+            planner, name
+        )
+
 
 def train_language(out: Path, options: WordUnits, lexicon: Path, text: Path) -> None:
-    sentences = [[word for word in words if word != SILENCE] for words in read_transcripts(text).values()]
+    write_language_model(out, read_transcripts(text).values(), read_prepared_lexicon(lexicon), options)
+    shutil.copyfile(lexicon, out / LEXICON)
+
+
+def write_language_model(
+    out: Path, text: Iterable[Sequence[str]], names: Iterable[str], options: NgramOptions
+) -> None:
+    sentences = [[word for word in words if word != SILENCE] for words in text]
     # A noise that training never heard has no model worth decoding with.
     noises = set(NON_SPEECH) & {word for words in sentences for word in words}
-    vocabulary = sorted({*read_prepared_lexicon(lexicon), *noises, UNKNOWN})
+    vocabulary = sorted({*names, *noises, UNKNOWN})
     write_arpa(out / LANGUAGE_MODEL, train_ngram(sentences, vocabulary, options))
-    shutil.copyfile(lexicon, out / LEXICON)
 
 
 def import_language(out: Path, arpa: Path, content: str, lexicon: Path) -> None:
@@ -100,10 +134,25 @@ def import_language(out: Path, arpa: Path, content: str, lexicon: Path) -> None:
     shutil.copyfile(lexicon, out / LEXICON)
 
 
+def alphabet_of(units: Path) -> Alphabet | None:
+    """What the units in this folder are made of; None if they are words."""
+    return read_alphabet(units / PIECES) if (units / PIECES).exists() else None
+
+
+def read_alphabet(pieces: Path) -> Alphabet:
+    return PIECES_FORMAT.read(pieces)[1]["alphabet"]
+
+
 def make_graph(out: Path, hmm: Path, units: Path, silence_probability: float) -> None:
-    topology = Hmm.load(hmm)
-    dictionary = Dictionary.of_lexicon(read_prepared_lexicon(units / LEXICON), topology.phones)
-    grammar = grammar_fst(read_arpa(units / LANGUAGE_MODEL), dictionary)
-    graph = compile_graph(topology, dictionary, grammar, silence_probability)
+    topology, lexicon = Hmm.load(hmm), read_prepared_lexicon(units / LEXICON)
+    model = read_arpa(units / LANGUAGE_MODEL)
+    if alphabet_of(units) is None:
+        dictionary = Dictionary.of_lexicon(lexicon, topology.phones)
+        graph = compile_graph(topology, dictionary, grammar_fst(model, dictionary), silence_probability)
+    else:
+        graph = compile_piece_graph(topology, lexicon, model, silence_probability)
+    if (units / WHITE_LIST).exists():
+        listed = WHITE_LIST_FORMAT.read(units / WHITE_LIST)[1]
+        graph = with_head_start(graph, set(listed["words"]), listed["head_start"])
     graph.save(out)
     logger.debug("%d states, %d arcs", len(graph.states), len(graph.arcs))

@@ -1,6 +1,7 @@
 """Search of Wegmann et al.'s word index."""
 
 from pathlib import Path
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -13,6 +14,8 @@ from kws.units import Seconds
 
 class WordIndexSearch(LatticeSearch):
     """Look up each word of a keyword alone, and join them by time. A phrase scores as its weakest word."""
+
+    needs_words: ClassVar[bool] = True
 
     merge_within: Seconds = Field(MERGE_WITHIN, ge=0, le=10)
     """Occurrences of a word whose midpoints are this close, in seconds, are one entry of the index."""

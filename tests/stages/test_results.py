@@ -38,6 +38,7 @@ def planner_for(searches, combinations):
             name: SimpleNamespace(normalize=Normalizer.model_validate(kind))
             for name, kind in searches.items()
         },
+        units={},
         combinations={name: Combiner.model_validate(options) for name, options in combinations.items()},
     )
     return SimpleNamespace(

@@ -1,0 +1,30 @@
+# Every way to find keywords that the recogniser has never seen, on the strongest acoustic model.
+# docs/oov.md compares them. For the best alone, set the other searches to null.
+
+extends: tdnn
+
+units:
+  bpe: {kind: bpe, size: 300}
+  unigram: {kind: unigram, size: 300}
+  syllable: {kind: syllable}
+  character: {kind: character}
+  phone: {kind: phone}
+  known: {kind: known_keywords}
+
+searches:
+  bpe: &search {model: tdnn, units: bpe, decoding: {max_active: 2000}, normalize: by_vocabulary}
+  unigram: {<<: *search, units: unigram}
+  syllable: {<<: *search, units: syllable}
+  character: {<<: *search, units: character}
+  phone: {<<: *search, units: phone}
+  proxies: {<<: *search, kind: proxies, units: word}
+  fuzzy: {<<: *search, kind: fuzzy}
+  word_network: {<<: *search, kind: confusion_network, units: word}
+  phone_network: &network {<<: *search, kind: confusion_network, tokens: phones, least_posterior: 0.001}
+  phone_network_mean: {<<: *network, score: geometric_mean}
+  # Not pre-indexed, so no part of `final`.
+  known: {<<: *search, units: known}
+
+combinations:
+  lattices: {kind: combsum, of: [fuzzy, bpe, phone_network, proxies], keywords: oov}
+  final: {kind: by_vocabulary, iv: words, oov: lattices}

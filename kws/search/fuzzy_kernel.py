@@ -1,0 +1,119 @@
+"""Compose an index with a query through an edit model, dropping the matches that grow too unlikely."""
+
+import numpy as np
+from numba import njit
+
+from kws.search.spans import SPAN
+from kws.units import Floats, Ints
+
+# A partial match, at a state of the index and one of the query. Those of an index state are chained.
+# `start` is that of the likeliest way here, whose weight is `best`.
+MATCH = np.dtype(
+    [("weight", "<f4"), ("best", "<f4"), *((name, "<i4") for name in ("asked", "start", "label", "next"))]
+)
+NO_MATCH = 0
+LARGEST_WEIGHT = 1e30
+
+
+def new_buffers(state_count: int, match_count: int) -> tuple[np.ndarray, Ints, np.ndarray]:
+    return np.empty(match_count, MATCH), np.zeros(state_count, np.int32), np.empty(match_count, SPAN)
+
+
+@njit(cache=True)
+def fuzzy_spans(
+    index: tuple[np.ndarray, np.ndarray, np.ndarray],
+    sorted_entries: tuple[np.ndarray, Ints],
+    query: tuple[np.ndarray, np.ndarray],
+    edits: tuple[Floats, Floats, Floats],
+    floor: float,
+    buffers: tuple[np.ndarray, Ints, np.ndarray],
+) -> int:
+    """Put the spans that match in the last buffer, and return their count; or -1 if the buffers fill up.
+
+    `sorted_entries` has the start's arcs, by phone and cost, and where each phone's begin. `edits` has the
+    weight of hearing each phone for each query arc, of deleting each query arc, and of inserting each
+    phone. None is inserted at either end.
+    """
+    states, arcs, occurrences = index
+    entries, first_entries = sorted_entries
+    query_states, query_arcs = query
+    hearing, deleting, inserting = edits
+    matches, first_match, spans = buffers
+    last_asked = len(query_states) - 1
+    used = np.ones(1, np.int64)
+
+    def add(state: int, asked: int, weight: float, start: int, label: int) -> None:
+        """Each chain is kept in the order of query states, so that deletions run forward along it."""
+        if weight < floor or used[0] == len(matches):
+            return
+        before, place = NO_MATCH, first_match[state]
+        while place != NO_MATCH and matches[place].asked < asked:
+            before, place = place, matches[place].next
+        if place == NO_MATCH or matches[place].asked != asked:
+            match = matches[used[0]]
+            match.weight, match.best, match.asked, match.label, match.next = 0.0, 0.0, asked, label, place
+            place = used[0]
+            used[0] += 1
+            if before == NO_MATCH:
+                first_match[state] = place
+            else:
+                matches[before].next = place
+        match = matches[place]
+        match.weight = min(match.weight + weight, LARGEST_WEIGHT)
+        if weight > match.best:
+            match.best, match.start = weight, start
+
+    # A match may begin after the query's first phones are deleted.
+    skipped = np.zeros(len(query_states))
+    skipped[0] = 1.0
+    for asked in range(last_asked):
+        first = query_states[asked].first_arc
+        for step in range(first, first + query_states[asked].arc_count):
+            target = query_arcs[step].target
+            skipped[target] += skipped[asked] * deleting[step]
+            for phone in range(len(inserting)):
+                for position in range(first_entries[phone], first_entries[phone + 1]):
+                    arc = entries[position]
+                    weight = skipped[asked] * hearing[step, phone] * np.exp(-arc.cost)
+                    if weight < floor:
+                        break
+                    add(arc.target, target, weight, occurrences[arc.olabel].start, arc.olabel)
+
+    span_count = 0
+    for here in range(1, len(states)):
+        place = first_match[here]
+        if place == NO_MATCH:
+            continue
+        state = states[here]
+        while place != NO_MATCH and used[0] < len(matches):
+            match = matches[place]
+            weight, asked, start = match.weight, match.asked, match.start
+            if asked == last_asked:
+                span, last = spans[span_count], occurrences[match.label]
+                span.utterance, span.start, span.end, span.posterior = last.utterance, start, last.end, weight
+                span_count += 1
+                break
+            first = query_states[asked].first_arc
+            end = first + query_states[asked].arc_count
+            # Only the states straight after a phone are final. Deleting just there counts each path once.
+            if state.final < np.inf:
+                for step in range(first, end):
+                    add(here, query_arcs[step].target, weight * deleting[step], start, match.label)
+            for position in range(state.first_arc, state.first_arc + state.arc_count):
+                arc = arcs[position]
+                heard = weight * np.exp(-arc.cost)
+                if arc.ilabel == 0:
+                    add(arc.target, asked, heard, start, match.label)
+                elif heard >= floor:
+                    add(arc.target, asked, heard * inserting[arc.ilabel], start, arc.olabel)
+                    for step in range(first, end):
+                        add(
+                            arc.target,
+                            query_arcs[step].target,
+                            heard * hearing[step, arc.ilabel],
+                            start,
+                            arc.olabel,
+                        )
+            place = match.next
+        first_match[here] = NO_MATCH
+    return span_count if used[0] < len(matches) else -1

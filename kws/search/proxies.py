@@ -1,0 +1,93 @@
+"""Search a word index for unknown words, by the known words that a recogniser would hear instead."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from kws.formats.hits import Hits
+from kws.formats.kwlist import Kwlist
+from kws.lang.confusions import Confusions
+from kws.lang.pieces import phone_symbols
+from kws.lang.pronouncer import Pronouncer, is_tag
+from kws.lang.proxies import ProxyFinder
+from kws.options import Options
+from kws.search.index import Index
+from kws.search.keywords import spans_to_hits
+from kws.search.lookup import find_phrase
+from kws.search.spans import SPAN, merge_overlaps
+
+# A cost, and word ids.
+Proxy: TypeAlias = tuple[float, tuple[int, ...]]
+
+# Most of the states that a composition keeps are inside a word, and so end in no proxy.
+STATES_PER_PROXY = 4
+
+
+class ProxyOptions(Options):
+    proxies: int = Field(default=100, ge=1, le=5000)
+    """The most proxies of a keyword. Time and memory for each keyword are bounded in proportion."""
+    proxy_beam: float = Field(default=8.0, gt=0)
+    """A proxy is dropped if it costs this much more than the best."""
+    edit_weight: float = Field(default=2.0, gt=0)
+    """The power of the confusions' probabilities in a hit's score. Higher is stricter."""
+    word_cost: float = Field(default=2.0, ge=0)
+    """What each further word of a proxy costs. Without it, strings of tiny words crowd out the rest."""
+
+
+class ProxySearcher:
+    def __init__(self, index: Index, pronouncer: Pronouncer, confusions: Confusions, options: ProxyOptions):
+        self.index, self.pronouncer, self.confusions, self.options = index, pronouncer, confusions, options
+        self._ids = {word: number for number, word in enumerate(index.words) if number}
+
+    def search(self, kwlist: Kwlist) -> Hits:
+        """A keyword of known words gets just the hits of a plain search."""
+        phrases = [keyword.words for keyword in kwlist.keywords]
+        of_word = {word: self.proxies_of(word) for word in {word for words in phrases for word in words}}
+        found, oov_counts = [], [sum(word not in self._ids for word in words) for words in phrases]
+        for words, oov_count in zip(phrases, oov_counts, strict=True):
+            proxies: list[Proxy] = [(0.0, ())]
+            for word in words:
+                joined = (
+                    (cost + more, head + tail) for cost, head in proxies for more, tail in of_word[word]
+                )
+                proxies = heapq.nsmallest(self.options.proxies, joined)
+            found.append(
+                merge_overlaps(self._spans(proxies) if oov_count else find_phrase(self.index, proxies[0][1]))
+            )
+        return spans_to_hits(self.index, kwlist.kwids, found, oov_counts)
+
+    def proxies_of(self, word: str) -> list[Proxy]:
+        if word in self._ids:
+            return [(0.0, (self._ids[word],))]
+        costs: dict[tuple[int, ...], float] = {}
+        width = STATES_PER_PROXY * self.options.proxies
+        for phones, weight in self.pronouncer.pronounce(word):
+            for words, cost in self._finder.find(phone_symbols(phones), width, self.options.proxy_beam):
+                costs[words] = min(costs.get(words, math.inf), cost - math.log(weight))
+        return heapq.nsmallest(self.options.proxies, ((cost, words) for words, cost in costs.items()))
+
+    def _spans(self, proxies: Sequence[Proxy]) -> np.ndarray:
+        """A proxy's weight is shared by its occurrences: a common word is mostly heard for its own sake."""
+        found = [np.empty(0, SPAN)]
+        for cost, words in proxies:
+            if len(spans := find_phrase(self.index, words)):
+                spans["posterior"] *= math.exp(self.options.edit_weight * (proxies[0][0] - cost)) / (
+                    1 + spans["posterior"].sum()
+                )
+                found.append(spans)
+        return np.concatenate(found)
+
+    @cached_property
+    def _finder(self) -> ProxyFinder:
+        lexicon = (
+            (number, phone_symbols(phones))
+            for word, number in self._ids.items()
+            if not is_tag(word)
+            for phones in self.pronouncer.lexicon.get(word, ())
+        )
+        return ProxyFinder(lexicon, self.confusions, self.options.word_cost)
