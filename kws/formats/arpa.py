@@ -3,15 +3,13 @@
 import gzip
 import math
 import re
-import zlib
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from kws.errors import InputError
-from kws.formats.text import read_lines, split_fields
+from kws.formats.text import split_fields, stream_lines
 
 SENTENCE_START = "<s>"
 SENTENCE_END = "</s>"
@@ -19,9 +17,8 @@ UNKNOWN_WORD = "<unk>"
 # The format's stand-in for the logarithm of zero.
 LOG_ZERO = -99.0
 
-GZIP_MARK = b"\x1f\x8b"
-COUNT_LINE = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)", re.IGNORECASE)
-SECTION_LINE = re.compile(r"\\(\d+)-grams:", re.IGNORECASE)
+COUNT_LINE = re.compile(r"ngram\s+(\d{1,2})\s*=\s*(\d{1,12})", re.IGNORECASE)
+SECTION_LINE = re.compile(r"\\(\d{1,2})-grams:", re.IGNORECASE)
 
 Ngram = tuple[str, ...]
 
@@ -97,31 +94,17 @@ def read_arpa(path: Path) -> NgramModel:
 
 def _body(path: Path) -> Iterator[tuple[int, str]]:
     """The lines between the opening and closing marks. Toolkits put free text before them."""
-    lines = iter(_read_maybe_gzipped(path))
+    lines = stream_lines(Path(path))
     if not any(line.lower() == "\\data\\" for _, line in lines):
         raise InputError("there is no \\data\\ line; give a language model in ARPA text format", path)
     number = None
     for number, line in lines:
         if line.lower() == "\\end\\":
+            # A gzipped file's checksum comes last.
+            deque(lines, maxlen=0)
             return
         yield number, line
     raise InputError("the file stops before \\end\\; copy the whole of it again", path, number)
-
-
-def _read_maybe_gzipped(path: Path) -> list[tuple[int, str]]:
-    try:
-        with Path(path).open("rb") as file:
-            if file.read(2) != GZIP_MARK:
-                return read_lines(path)
-        with TemporaryDirectory() as folder:
-            plain = Path(folder) / "model.arpa"
-            plain.write_bytes(gzip.decompress(Path(path).read_bytes()))
-            try:
-                return read_lines(plain)
-            except InputError as error:
-                raise InputError(str(error).replace(str(plain), str(path))) from error
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot be read ({error}); check the path, or copy it again", path) from error
 
 
 def _parse_entry(line: str, order: int, path: Path, number: int) -> tuple[Ngram, tuple[float, float]]:

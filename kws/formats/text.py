@@ -1,11 +1,15 @@
 """The one place where users' text files are decoded, split and normalised."""
 
 import codecs
+import gzip
 import logging
 import re
 import unicodedata
+import zlib
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
+from typing import IO
 
 from kws.errors import InputError
 
@@ -23,20 +27,74 @@ OTHER_SPACE = re.compile(r"[^\S \t]")
 TYPOGRAPHY = str.maketrans("\u2019", "'", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
 # From a few accented letters, a detector names code pages at random.
 FEWEST_BYTES_FOR_A_GUESS = 200
+GZIP_MARK = b"\x1f\x8b"
+MEGABYTE = 1 << 20
+LARGEST_FILE = 4096 * MEGABYTE
+LONGEST_LINE = 16 * MEGABYTE
 
 logger = logging.getLogger(__name__)
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> str:
+class NotTextError(InputError):
+    """The file is binary, so no choice of encoding would help."""
+
+
+def read_text(path: str | Path, encoding: str | None = None, limit: int = LARGEST_FILE) -> str:
     """The file's text, with "\\n" for line ends. `encoding` is for files that are not in Unicode."""
+    return decode_text(read_bytes(path, limit), path, encoding)
+
+
+def read_bytes(path: str | Path, limit: int = LARGEST_FILE) -> bytes:
+    """The content of a text file or a pipe, of at most `limit` bytes."""
     try:
-        raw = Path(path).read_bytes()
+        _check_size(Path(path).stat().st_size, limit, path)
+        with Path(path).open("rb") as file:
+            return read_stream(file, path, limit)
     except OSError as error:
         raise InputError(f"cannot read this file ({error.strerror}); check the path", path) from error
-    return decode_text(raw, path, encoding)
 
 
-def decode_text(raw: bytes, path: str | Path, encoding: str | None = None) -> str:
+def read_stream(file: IO[bytes], path: str | Path, limit: int) -> bytes:
+    blocks: list[bytes] = []
+    size = 0
+    while block := file.read(MEGABYTE):
+        size += len(block)
+        _check_size(size, limit, path)
+        blocks.append(block)
+        if b"\0" * 8 in block[:4096]:
+            break  # No text, as decoding will say.
+    return b"".join(blocks)
+
+
+def stream_lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """As `read_lines`, for a file that may be gzipped, or larger than memory."""
+    number = 1
+    try:
+        with path.open("rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP_MARK) else raw
+            block = file.read(MEGABYTE)
+            if _marked_encoding(block) not in (None, "utf-8"):
+                # In UTF-16, the byte of a line feed may be half of any letter.
+                block += read_stream(file, path, LARGEST_FILE)  # type: ignore[arg-type]
+            while block:
+                block += (rest := file.readline(LONGEST_LINE))
+                lines = decode_text(block, path, encoding, number).split("\n")
+                if len(rest) == LONGEST_LINE:
+                    raise InputError(
+                        f"this line passes the limit of {LONGEST_LINE // MEGABYTE} MB; is it the right file?",
+                        path,
+                        number + len(lines) - 1,
+                    )
+                yield from ((at, text) for at, line in enumerate(lines, number) if (text := line.strip()))
+                number += len(lines) - 1
+                block = file.read(MEGABYTE)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"cannot be read ({error}); copy it again", path) from error
+    except OSError as error:
+        raise InputError(f"cannot read this file ({error.strerror}); check the path", path) from error
+
+
+def decode_text(raw: bytes, path: str | Path, encoding: str | None = None, first_line: int = 1) -> str:
     """As `read_text`, for bytes from anywhere. `path` names their source in messages."""
     encoding = _marked_encoding(raw) or (encoding if encoding and not _is_utf8(raw) else "utf-8")
     try:
@@ -44,22 +102,28 @@ def decode_text(raw: bytes, path: str | Path, encoding: str | None = None) -> st
     except LookupError as error:
         raise InputError(f"unknown encoding '{encoding}'; give a name such as cp1252", path) from error
     except UnicodeDecodeError as error:
+        if b"\0" in raw and not _marked_encoding(raw):
+            raise _not_text(path, raw.count(b"\n", 0, raw.index(b"\0")) + first_line) from error
         raise InputError(
             f"byte 0x{raw[error.start]:02X} is not valid {encoding}{_likely_encoding(raw)}; "
             "save the file as UTF-8, or name its encoding (for a corpus, in corpus.encoding)",
             path,
-            raw.count(b"\n", 0, error.start) + 1,
+            raw.count(b"\n", 0, error.start) + first_line,
         ) from error
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError("this is not text (it holds a NUL byte); save it as plain UTF-8 text", path, line)
+        raise _not_text(path, text.count("\n", 0, text.index("\0")) + first_line)
     # Files joined by `cat` have marks in the middle, and DOS editors end a file with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
 def read_lines(path: str | Path, encoding: str | None = None) -> list[tuple[int, str]]:
     """The number and the trimmed text of each line that is not blank."""
-    numbered = enumerate(read_text(path, encoding).split("\n"), 1)
+    return split_lines(read_text(path, encoding), path)
+
+
+def split_lines(text: str, path: str | Path) -> list[tuple[int, str]]:
+    """As `read_lines`, for text that has been read from `path`."""
+    numbered = enumerate(text.split("\n"), 1)
     lines = [(number, line.strip()) for number, line in numbered if line.strip()]
     for number, line in lines:
         if OTHER_SPACE.search(line) and (space := OTHER_SPACE.search(" ".join(split_fields(line)))):
@@ -82,6 +146,17 @@ def split_fields(line: str) -> list[str]:
 def normalize_word(word: str) -> str:
     """The form in which keywords, transcripts and lexicon meet: lower case, composed (NFC)."""
     return unicodedata.normalize("NFC", word.translate(TYPOGRAPHY).lower())
+
+
+def _not_text(path: str | Path, line: int) -> NotTextError:
+    return NotTextError("this is not text (it holds a NUL byte); save it as plain UTF-8 text", path, line)
+
+
+def _check_size(size: int, limit: int, path: str | Path) -> None:
+    if size > limit:
+        raise InputError(
+            f"this passes the limit of {limit // MEGABYTE} MB; split it, if it is the right file", path
+        )
 
 
 def _marked_encoding(raw: bytes) -> str | None:
