@@ -7,7 +7,6 @@ from numba import njit
 
 from kws.lang.graph import NO_SENONE, DecodingGraph
 from kws.lang.hmm import Hmm
-from kws.lattice.paths import arc_posteriors
 from kws.lattice.trellis import Trellis
 from kws.units import Floats, Ints
 
@@ -53,19 +52,6 @@ class StateFinder:
         links = np.repeat(np.arange(len(starts), dtype=np.int32), lengths)
         frames = np.arange(len(links)) + (starts - (np.cumsum(lengths) - lengths))[links]
         return LinkStates(links, frames.astype(np.int32), pdfs)
-
-    def pdf_posteriors(
-        self, trellis: Trellis, log_likelihoods: Floats, acoustic_scale: float
-    ) -> PdfPosteriors:
-        costs = trellis.graph_costs + acoustic_scale * trellis.acoustic_costs
-        posteriors = arc_posteriors(trellis.sources, trellis.targets, costs, trellis.final_costs)
-        states = self.link_states(trellis, log_likelihoods)
-        pdf_count = log_likelihoods.shape[1]
-        cells = states.frames.astype(np.int64) * pdf_count + states.pdfs
-        weights = np.bincount(cells, posteriors[states.links])
-        used = np.flatnonzero(weights)
-        frames, pdfs = np.divmod(used, pdf_count)
-        return PdfPosteriors(frames.astype(np.int32), pdfs.astype(np.int32), weights[used])
 
 
 @njit(cache=True)

@@ -15,7 +15,7 @@ from kws.lang.transcript import transcript_graph
 from kws.lattice.aligner import align, align_evenly
 from kws.lattice.decoder import BeamOptions, Decoder
 from kws.lattice.lattice import Weights
-from kws.lattice.paths import best_path
+from kws.lattice.paths import arc_posteriors, best_path
 from kws.lattice.rescoring import RescorableTrellis
 from kws.lattice.states import StateFinder
 from kws.lattice.trellis import word_lattice
@@ -129,7 +129,8 @@ def test_the_states_found_in_links_account_for_their_acoustic_costs(larger):
     states = finder.link_states(trellis, scores)
     costs = np.bincount(states.links, -scores[states.frames, states.pdfs], len(trellis.sources))
     assert np.allclose(costs, trellis.acoustic_costs, atol=1e-2)
-    posteriors = finder.pdf_posteriors(trellis, scores, SCALE)
+    rescorable = RescorableTrellis(trellis, states, scores)
+    posteriors = rescorable.pdf_posteriors(scores[:, rescorable.used_pdfs], SCALE)
     assert np.allclose(np.bincount(posteriors.frames, posteriors.weights), 1)
 
 
@@ -141,9 +142,9 @@ def test_rescoring_equals_changing_the_links_costs(larger):
     found = rescorable.pdf_posteriors((scores + change)[:, rescorable.used_pdfs], SCALE)
 
     gains = np.bincount(states.links, change[states.frames, states.pdfs], len(trellis.sources))
-    changed = trellis._replace(acoustic_costs=trellis.acoustic_costs - gains)
-    expected, dense = finder.pdf_posteriors(changed, scores, SCALE), np.zeros(scores.shape)
-    dense[expected.frames, expected.pdfs] = expected.weights
+    costs, dense = trellis.graph_costs + SCALE * (trellis.acoustic_costs - gains), np.zeros(scores.shape)
+    of_links = arc_posteriors(trellis.sources, trellis.targets, costs, trellis.final_costs)
+    np.add.at(dense, (states.frames, states.pdfs), of_links[states.links])
     assert np.allclose(found.weights, dense[found.frames, found.pdfs], atol=1e-3)
 
 

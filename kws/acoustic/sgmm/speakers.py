@@ -11,6 +11,7 @@ from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.statistics import SpeakerStatistics, Statistics
 from kws.lang.graph import DecodingGraph
 from kws.lattice.decoder import BeamOptions, Decoder
+from kws.lattice.rescoring import RescorableTrellis
 from kws.lattice.states import PdfPosteriors, StateFinder
 from kws.options import Options
 from kws.units import Floats, Ints, Seconds
@@ -76,7 +77,8 @@ class SpeakerAdapter:
             frames = self._average.project(features, selected[:, : self.options.selected])
             scores = self._average.log_likelihoods(frames)
             if trellis := self._decoder.decode(scores):
-                cells = self._states.pdf_posteriors(trellis, scores, model.acoustic_scale)
+                paths = RescorableTrellis(trellis, self._states.link_states(trellis, scores), scores)
+                cells = paths.pdf_posteriors(scores[:, paths.used_pdfs], model.acoustic_scale)
                 kept = self._is_speech[cells.pdfs] & (cells.weights > NEGLIGIBLE_WEIGHT)
                 speech.append((features, selected, PdfPosteriors(*(column[kept] for column in cells))))
         if not speech:
