@@ -64,9 +64,9 @@ class LatticeSet:
 
     def save(self, folder: Path) -> None:
         lattices = self.lattices.values()
-        arrays = {
-            "frames": np.concatenate([np.empty(0, np.int32), *(lattice.frames for lattice in lattices)]),
-            "arcs": np.concatenate([np.empty(0, LATTICE_ARC), *(lattice.arcs for lattice in lattices)]),
+        arrays: dict[str, np.ndarray | list[np.ndarray]] = {
+            "frames": [np.empty(0, np.int32), *(lattice.frames for lattice in lattices)],
+            "arcs": [np.empty(0, LATTICE_ARC), *(lattice.arcs for lattice in lattices)],
             "node_ends": np.cumsum([len(lattice.frames) for lattice in lattices], dtype=np.int64),
             "arc_ends": np.cumsum([len(lattice.arcs) for lattice in lattices], dtype=np.int64),
         }
