@@ -1,22 +1,26 @@
 """Keyword search, from audio to exp/results.json. `kws run` starts this; so does `snakemake --cores N`."""
 
-from kws.stages.recipe import Recipe
+from kws.stages.agenda import RUN_VARIABLE, Agenda
 
 # Validates the config, and names each job by a digest of its options and inputs.
-recipe = Recipe.of_snakefile(config)
+agenda = Agenda.of_snakefile(config)
+
+
+envvars:
+    RUN_VARIABLE,
 
 
 wildcard_constraints:
-    job=r"\w+-[0-9a-f]+",
+    job=r"\w+-[0-9a-f]+(\.\d+of\d+)?",
 
 
 rule results:
     default_target: True
     localrule: True
     input:
-        recipe.targets(),
+        list(agenda.marks.values()),
     run:
-        recipe.publish()
+        agenda.publish()
 
 
 include: "local/corpus.smk"

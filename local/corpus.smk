@@ -3,13 +3,17 @@
 
 rule prepare_corpus:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "data/{job}/done",
+        agenda.mark("corpus"),
     log:
         "exp/log/corpus/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(240),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

@@ -3,13 +3,17 @@
 
 rule adapt_speakers:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/adapt/{job}/done",
+        agenda.mark("adapt"),
     log:
         "exp/log/adapt/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(2000),
+        runtime=agenda.minutes(1440),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

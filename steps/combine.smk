@@ -3,13 +3,17 @@
 
 rule combine:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/combine/{job}/done",
+        agenda.mark("combine"),
     log:
         "exp/log/combine/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(240),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

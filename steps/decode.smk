@@ -3,13 +3,17 @@
 
 rule decode:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/decode/{job}/done",
+        agenda.mark("decode"),
     log:
         "exp/log/decode/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(2880),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

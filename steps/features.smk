@@ -3,13 +3,17 @@
 
 rule compute_features:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/features/{job}/done",
+        agenda.mark("features"),
     log:
         "exp/log/features/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(2000),
+        runtime=agenda.minutes(360),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

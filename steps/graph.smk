@@ -3,13 +3,17 @@
 
 rule make_graph:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/graph/{job}/done",
+        agenda.mark("graph"),
     log:
         "exp/log/graph/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(8000),
+        runtime=agenda.minutes(60),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

@@ -3,13 +3,17 @@
 
 rule index:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/index/{job}/done",
+        agenda.mark("index"),
     log:
         "exp/log/index/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(8000),
+        runtime=agenda.minutes(120),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

@@ -3,13 +3,17 @@
 
 rule train_language_model:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/language/{job}/done",
+        agenda.mark("language"),
     log:
         "exp/log/language/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(120),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

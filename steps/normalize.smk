@@ -3,13 +3,17 @@
 
 rule normalize:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/normalize/{job}/done",
+        agenda.mark("normalize"),
     log:
         "exp/log/normalize/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(120),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

@@ -3,13 +3,17 @@
 
 rule align_reference:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/reference/{job}/done",
+        agenda.mark("reference"),
     log:
         "exp/log/reference/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(2000),
+        runtime=agenda.minutes(120),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

@@ -3,13 +3,17 @@
 
 rule report:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/report/{job}/done",
+        agenda.mark("report"),
     log:
         "exp/log/report/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(30),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

@@ -3,13 +3,17 @@
 
 rule score:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/score/{job}/done",
+        agenda.mark("score"),
     log:
         "exp/log/score/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(60),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

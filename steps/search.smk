@@ -3,13 +3,17 @@
 
 rule search:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/search/{job}/done",
+        agenda.mark("search"),
     log:
         "exp/log/search/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(720),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

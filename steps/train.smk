@@ -3,13 +3,17 @@
 
 rule train_model:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/train/{job}/done",
+        agenda.mark("train"),
     log:
         "exp/log/train/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(6000, per_extra_thread=700),
+        runtime=agenda.minutes(1440),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

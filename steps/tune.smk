@@ -3,13 +3,17 @@
 
 rule tune_weights:
     input:
-        recipe.inputs,
+        agenda.inputs,
     output:
-        "exp/tune/{job}/done",
+        agenda.mark("tune"),
     log:
         "exp/log/tune/{job}.log",
     params:
-        job=recipe.specification,
-    threads: recipe.threads
+        job=agenda.specification,
+    threads: agenda.threads
+    resources:
+        mem_mb=agenda.memory(4000),
+        runtime=agenda.minutes(360),
+        gpu=agenda.gpus,
     shell:
-        recipe.command
+        agenda.command

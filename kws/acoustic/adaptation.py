@@ -1,13 +1,12 @@
 """Unsupervised fMLLR for speakers whom a SAT model has not heard."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from pydantic import Field
 
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.mixtures import Mixtures
 from kws.acoustic.transforms import FmllrStatistics, apply_affine
-from kws.features.table import FeatureTable
 from kws.lang.graph import DecodingGraph
 from kws.lattice.decoder import BeamOptions, Decoder
 from kws.lattice.rescoring import RescorableTrellis
@@ -29,13 +28,6 @@ class FmllrOptions(Options):
     """Beams of those decodings."""
     prior: float = Field(default=100.0, gt=0)
     """Frames' worth of pull towards no adaptation, which guards speakers with little speech."""
-
-
-def group_by_speaker(table: FeatureTable, utterances: Iterable[str]) -> dict[str, list[str]]:
-    groups: dict[str, list[str]] = {}
-    for utterance in utterances:
-        groups.setdefault(table.speaker_of[utterance], []).append(utterance)
-    return groups
 
 
 class FmllrAdapter:

@@ -1,7 +1,8 @@
 """The four steps from a flat start to a speaker-adapted GMM-HMM."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import Field
@@ -9,13 +10,10 @@ from pydantic import Field
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import FrontEnd, GmmModel
 from kws.acoustic.gmm_training import GmmTrainer, Schedule
-from kws.acoustic.model import align_utterances
 from kws.acoustic.training_set import STATES_PER_PHONE, TrainingSet
-from kws.acoustic.transforms import estimate_lda
-from kws.acoustic.tree import context_statistics, grow_tree
 from kws.lang.hmm import Hmm, monophone_tree
 from kws.lattice.aligner import align_evenly
-from kws.lattice.alignment import Alignment, join_alignments
+from kws.lattice.alignment import Alignment
 from kws.options import Options
 from kws.units import Floats
 
@@ -69,12 +67,13 @@ class SatResult(NamedTuple):
     model: GmmModel  # scores adapted features
     unadapted: GmmModel  # scores stored features, for the first pass
     alignments: Alignments
-    features: Mapping[str, Floats]  # adapted
+    features: Iterator[tuple[str, Floats]]  # adapted, and read from the scratch folder
 
 
 def train_mono(
-    data: TrainingSet, options: MonoOptions, checkpoints: Checkpoints
+    data: TrainingSet, options: MonoOptions, checkpoints: Checkpoints, scratch: Path
 ) -> tuple[GmmModel, Alignments]:
+    """Here and below, `scratch` is a folder for copies of the features, which the caller deletes."""
     frames = data.table.frame_counts
     stride = max(1, round(sum(frames.values()) / MONOPHONE_FRAMES))
     even = {
@@ -83,39 +82,29 @@ def train_mono(
         )
         for utterance in list(data.graphs)[::stride]
     }
-    trainer = GmmTrainer(data.table, data.graphs, even, FrontEnd(deltas=2))
+    trainer = GmmTrainer(data, even, FrontEnd(deltas=2), scratch)
     phones = data.dictionary.phones
     model = trainer.start(Hmm.of_tree(phones, monophone_tree(phones, STATES_PER_PHONE)))
     often = (*range(1, 10), *range(10, 20, 2), *range(20, options.iterations, 4))
     model = trainer.train(model, replace(options.schedule(), realign=often), checkpoints)
-    aligned = align_utterances(model, data.graphs.items(), data.table)
-    return model, {utterance: alignment for utterance, alignment in aligned if alignment}
+    return model, data.align(model)
 
 
 def train_tri(
-    data: TrainingSet, alignments: Alignments, options: TriOptions, checkpoints: Checkpoints
+    data: TrainingSet, alignments: Alignments, options: TriOptions, checkpoints: Checkpoints, scratch: Path
 ) -> tuple[GmmModel, Alignments]:
-    trainer = GmmTrainer(data.table, data.graphs, alignments, FrontEnd(deltas=2))
-    model = _train_tied(trainer, data, options.leaves, options.schedule(), checkpoints)
-    return model, trainer.alignments
+    trainer = GmmTrainer(data, alignments, FrontEnd(deltas=2), scratch)
+    return _train_tied(trainer, options.leaves, options.schedule(), checkpoints), trainer.alignments
 
 
 def train_lda(
-    data: TrainingSet, alignments: Alignments, options: LdaOptions, checkpoints: Checkpoints
+    data: TrainingSet, alignments: Alignments, options: LdaOptions, checkpoints: Checkpoints, scratch: Path
 ) -> tuple[GmmModel, Alignments]:
+    trainer = GmmTrainer(data, alignments, FrontEnd(deltas=2), scratch)
     # The classes are tied states of a tree grown here, so the alignments may come from any model.
-    classes = _tie_states(
-        GmmTrainer(data.table, data.graphs, alignments, FrontEnd(deltas=2)), data, options.leaves
-    )
-    spliced, is_speech = FrontEnd(context=options.context), classes.is_speech_pdf
-    labelled = (
-        (spliced(data.table[name]), alignment.pdfs(classes)) for name, alignment in alignments.items()
-    )
-    speech = ((features[is_speech[pdfs]], pdfs[is_speech[pdfs]]) for features, pdfs in labelled)
-    front_end = replace(spliced, projection=estimate_lda(speech, classes.pdf_count, options.dimension))
-    trainer = GmmTrainer(data.table, data.graphs, alignments, front_end)
+    trainer.set_front_end(trainer.lda(trainer.tie_states(options.leaves), options.context, options.dimension))
     schedule = replace(options.schedule(), mllt=TRANSFORM_ITERATIONS)
-    return _train_tied(trainer, data, options.leaves, schedule, checkpoints), trainer.alignments
+    return _train_tied(trainer, options.leaves, schedule, checkpoints), trainer.alignments
 
 
 def train_sat(
@@ -124,24 +113,16 @@ def train_sat(
     previous: GmmModel,
     options: SatOptions,
     checkpoints: Checkpoints,
+    scratch: Path,
 ) -> SatResult:
-    trainer = GmmTrainer(data.table, data.graphs, alignments, previous.front_end)
+    trainer = GmmTrainer(data, alignments, previous.front_end, scratch)
     trainer.adapt(previous, options.fmllr_prior)
     schedule = replace(options.schedule(), fmllr=TRANSFORM_ITERATIONS, fmllr_prior=options.fmllr_prior)
-    model = _train_tied(trainer, data, options.leaves, schedule, checkpoints)
+    model = _train_tied(trainer, options.leaves, schedule, checkpoints)
     unadapted = trainer.unadapted(model, options.variance_prior)
-    return SatResult(
-        replace(model, front_end=FrontEnd()), unadapted, trainer.alignments, trainer.by_utterance()
-    )
+    return SatResult(replace(model, front_end=FrontEnd()), unadapted, trainer.alignments, trainer.features())
 
 
-def _tie_states(trainer: GmmTrainer, data: TrainingSet, leaves: int) -> Hmm:
-    statistics = context_statistics(join_alignments(trainer.alignments), trainer.features)
-    return Hmm.of_tree(data.dictionary.phones, grow_tree(statistics, data.dictionary.phones, leaves))
-
-
-def _train_tied(
-    trainer: GmmTrainer, data: TrainingSet, leaves: int, schedule: Schedule, checkpoints: Checkpoints
-) -> GmmModel:
-    model = trainer.start(_tie_states(trainer, data, leaves))
+def _train_tied(trainer: GmmTrainer, leaves: int, schedule: Schedule, checkpoints: Checkpoints) -> GmmModel:
+    model = trainer.start(trainer.tie_states(leaves))
     return trainer.realign(trainer.train(model, schedule, checkpoints))

@@ -16,10 +16,9 @@ ALLOCATION_POWER = 0.25
 SPLIT_DISTANCE = 0.15
 
 
-def single_gaussians(features: Floats, pdf_count: int) -> Mixtures:
-    """Every pdf as the one Gaussian of all the data."""
-    sample = features[:: 1 + len(features) // 100_000].astype(np.float64)
-    mean, variance = sample.mean(axis=0), np.maximum(sample.var(axis=0), 1e-6)
+def single_gaussians(sample: Floats, pdf_count: int) -> Mixtures:
+    """Every pdf as the one Gaussian of a sample of the data."""
+    mean, variance = sample.mean(axis=0, dtype=np.float64), np.maximum(sample.var(0, np.float64), 1e-6)
     tiled = (np.tile(row, (pdf_count, 1)) for row in (mean, variance))
     return Mixtures(np.arange(pdf_count + 1), np.ones(pdf_count), *tiled)
 
@@ -29,7 +28,7 @@ def estimate(model: Mixtures, statistics: GaussianStatistics, variance_prior: fl
 
     A pdf with no data becomes the Gaussian of all the data, which suits it to stand for unknown speech.
     """
-    counts, sums, squares, _ = statistics
+    counts, sums, squares = statistics.counts, statistics.sums, statistics.squares
     pdf_of, starts = model.pdf_of_gaussian, model.offsets[:-1]
     overall_mean = sums.sum(axis=0) / counts.sum()
     overall_variance = np.maximum(squares.sum(axis=0) / counts.sum() - overall_mean**2, 1e-6)

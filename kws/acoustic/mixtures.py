@@ -12,14 +12,30 @@ from kws.units import Floats, Ints
 
 # Frames scored at once: the matrix of all Gaussians by these frames should stay in the cache.
 BLOCK_FRAMES = 256
-NEGLIGIBLE_POSTERIOR = 1e-4
 
 
 class GaussianStatistics(NamedTuple):
-    counts: Floats
-    sums: Floats
-    squares: Floats
-    log_likelihood: float
+    moments: Floats  # for each Gaussian, the sum of its shares of [x, x squared, 1]
+    log_likelihoods: Floats  # the sum for each pdf
+
+    @property
+    def counts(self) -> Floats:
+        return self.moments[:, -1]
+
+    @property
+    def sums(self) -> Floats:
+        return self.moments[:, : self.moments.shape[1] // 2]
+
+    @property
+    def squares(self) -> Floats:
+        return self.moments[:, self.moments.shape[1] // 2 : -1]
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.log_likelihoods.sum())
+
+    def plus(self, other: "GaussianStatistics") -> "GaussianStatistics":
+        return GaussianStatistics(*map(np.add, self, other))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +76,20 @@ class Mixtures:
             scores[block] = (peaks + np.log(sums)).T
         return scores
 
-    def statistics(
-        self, features: Floats, posteriors: PdfPosteriors, of: Floats | None = None
-    ) -> GaussianStatistics:
+    def no_statistics(self) -> GaussianStatistics:
+        return GaussianStatistics(np.zeros(self.coefficients.shape), np.zeros(len(self.offsets) - 1))
+
+    def accumulate(
+        self, total: GaussianStatistics, features: Floats, posteriors: PdfPosteriors, of: Floats | None = None
+    ) -> None:
         """Share each frame among its pdf's Gaussians. `of` sums other features of the same frames."""
-        summed = features if of is None else of
-        return GaussianStatistics(
-            *_accumulate(self.coefficients, self.offsets, features, *posteriors, summed)
-        )
+        summed = features[:0] if of is None else of
+        _accumulate(self.coefficients, self.offsets, features, *posteriors, summed, *total)
+
+    def statistics(self, features: Floats, posteriors: PdfPosteriors) -> GaussianStatistics:
+        total = self.no_statistics()
+        self.accumulate(total, features, posteriors)
+        return total
 
     def expected_coefficients(self, features: Floats, posteriors: PdfPosteriors, of: "Mixtures") -> Floats:
         """Per frame, the posterior-weighted sum of the coefficients of `of`, a model of this shape."""
@@ -105,28 +127,57 @@ def _sum_mixtures(scores: Floats, offsets: Ints) -> tuple[Floats, Floats]:
     return peaks, sums
 
 
+@njit(cache=True)
+def _by_pdf(pdfs: Ints, pdf_count: int) -> tuple[Ints, Ints]:
+    """A counting sort: the entries in order of pdf, and where each pdf's begin among them."""
+    starts = np.zeros(pdf_count + 2, np.int64)
+    for pdf in pdfs:
+        starts[pdf + 2] += 1
+    for pdf in range(2, len(starts)):
+        starts[pdf] += starts[pdf - 1]
+    entries = np.empty(len(pdfs), np.int64)
+    for entry, pdf in enumerate(pdfs):
+        entries[starts[pdf + 1]] = entry
+        starts[pdf + 1] += 1
+    return entries, starts
+
+
 @njit(cache=True, fastmath=True)
-def _share_frame(
-    coefficients: Floats, frame: Floats, weight: float, expanded: Floats, shares: Floats
-) -> float:
-    """Split `weight` among one mixture's Gaussians, into `shares`; returns the frame's log-likelihood."""
-    dimension = len(frame)
-    for column in range(dimension):
-        expanded[column], expanded[dimension + column] = frame[column], frame[column] * frame[column]
-    peak = np.float32(-1e30)
-    for gaussian in range(len(coefficients)):
-        score = coefficients[gaussian, -1]
-        for column in range(2 * dimension):
-            score += coefficients[gaussian, column] * expanded[column]
-        shares[gaussian] = score
-        peak = max(peak, score)
-    total = np.float32(0)
-    for gaussian in range(len(coefficients)):
-        shares[gaussian] = exp_of_negative(shares[gaussian] - peak)
-        total += shares[gaussian]
-    for gaussian in range(len(coefficients)):
-        shares[gaussian] *= weight / total
-    return peak + np.log(total)
+def _expand(features: Floats, frames: Ints, entries: Ints) -> Floats:
+    dimension = features.shape[1]
+    expanded = np.empty((len(entries), 2 * dimension + 1), np.float32)
+    for row in range(len(entries)):
+        frame, values, squares = features[frames[entries[row]]], expanded[row], expanded[row, dimension:]
+        for column in range(dimension):
+            values[column], squares[column] = frame[column], frame[column] * frame[column]
+        squares[dimension] = 1
+    return expanded
+
+
+@njit(cache=True, fastmath=True)
+def _share(coefficients: Floats, expanded: Floats, weights: Floats, entries: Ints) -> tuple[Floats, float]:
+    """One mixture's (Gaussians, entries) shares of the weights, and the weighted log-likelihood."""
+    shares = coefficients @ expanded.T
+    peaks, totals = np.full(len(entries), -1e30, np.float32), np.zeros(len(entries), np.float32)
+    for gaussian in range(len(shares)):
+        row = shares[gaussian]
+        for frame in range(len(row)):
+            peaks[frame] = row[frame] if row[frame] > peaks[frame] else peaks[frame]
+    for gaussian in range(len(shares)):
+        row = shares[gaussian]
+        for frame in range(len(row)):
+            row[frame] = exp_of_negative(row[frame] - peaks[frame])
+            totals[frame] += row[frame]
+    log_likelihood = 0.0
+    for frame in range(len(entries)):
+        weight = weights[entries[frame]]
+        log_likelihood += weight * (peaks[frame] + np.log(totals[frame]))
+        totals[frame] = weight / totals[frame]
+    for gaussian in range(len(shares)):
+        row = shares[gaussian]
+        for frame in range(len(row)):
+            row[frame] *= totals[frame]
+    return shares, log_likelihood
 
 
 @njit(cache=True, fastmath=True)
@@ -138,29 +189,22 @@ def _accumulate(
     pdfs: Ints,
     weights: Floats,
     summed: Floats,
-) -> tuple[Floats, Floats, Floats, float]:
-    counts = np.zeros(len(coefficients))
-    sums, squares = np.zeros((len(counts), summed.shape[1])), np.zeros((len(counts), summed.shape[1]))
-    expanded, shares = np.empty(coefficients.shape[1], np.float32), np.empty(len(counts), np.float32)
-    log_likelihood = 0.0
-    for entry in range(len(frames)):
-        frame, weight, first, end = (
-            frames[entry],
-            weights[entry],
-            offsets[pdfs[entry]],
-            offsets[pdfs[entry] + 1],
-        )
-        log_likelihood += weight * _share_frame(
-            coefficients[first:end], features[frame], weight, expanded, shares
-        )
-        for gaussian in range(first, end):
-            share = np.float64(shares[gaussian - first])
-            if share > NEGLIGIBLE_POSTERIOR:
-                counts[gaussian] += share
-                for column in range(summed.shape[1]):
-                    sums[gaussian, column] += share * summed[frame, column]
-                    squares[gaussian, column] += share * summed[frame, column] * summed[frame, column]
-    return counts, sums, squares, log_likelihood
+    moments: Floats,
+    log_likelihoods: Floats,
+) -> None:
+    """A pdf's frames are taken together, so that scoring and summing them are two matrix products."""
+    by_pdf, starts = _by_pdf(pdfs, len(offsets) - 1)
+    for pdf in range(len(offsets) - 1):
+        for first in range(starts[pdf], starts[pdf + 1], BLOCK_FRAMES):
+            entries = by_pdf[first : min(first + BLOCK_FRAMES, starts[pdf + 1])]
+            expanded = _expand(features, frames, entries)
+            shares, score = _share(coefficients[offsets[pdf] : offsets[pdf + 1]], expanded, weights, entries)
+            log_likelihoods[pdf] += score
+            sums = shares @ (_expand(summed, frames, entries) if len(summed) else expanded)
+            for gaussian in range(len(sums)):
+                total, more = moments[offsets[pdf] + gaussian], sums[gaussian]
+                for column in range(len(more)):
+                    total[column] += more[column]
 
 
 @njit(cache=True, fastmath=True)
@@ -174,13 +218,15 @@ def _expect(
     values: Floats,
 ) -> Floats:
     expected = np.zeros((len(features), values.shape[1]), np.float32)
-    expanded, shares = np.empty(coefficients.shape[1], np.float32), np.empty(len(values), np.float32)
-    for entry in range(len(frames)):
-        frame, first, end = frames[entry], offsets[pdfs[entry]], offsets[pdfs[entry] + 1]
-        _share_frame(coefficients[first:end], features[frame], weights[entry], expanded, shares)
-        for gaussian in range(first, end):
-            share = shares[gaussian - first]
-            if share > NEGLIGIBLE_POSTERIOR:
-                for column in range(values.shape[1]):
-                    expected[frame, column] += share * values[gaussian, column]
+    by_pdf, starts = _by_pdf(pdfs, len(offsets) - 1)
+    for pdf in range(len(offsets) - 1):
+        own = slice(offsets[pdf], offsets[pdf + 1])
+        for first in range(starts[pdf], starts[pdf + 1], BLOCK_FRAMES):
+            entries = by_pdf[first : min(first + BLOCK_FRAMES, starts[pdf + 1])]
+            shares, _ = _share(coefficients[own], _expand(features, frames, entries), weights, entries)
+            sums = shares.T @ values[own]
+            for row in range(len(entries)):
+                total, more = expected[frames[entries[row]]], sums[row]
+                for column in range(len(more)):
+                    total[column] += more[column]
     return expected

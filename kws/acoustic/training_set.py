@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from kws.acoustic.model import AcousticModel, align_utterances
+from kws.acoustic.workers import ALONE, Workers
 from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.lang.dictionary import Dictionary
@@ -12,19 +14,38 @@ STATES_PER_PHONE = 3
 
 
 class TrainingSet:
-    """`graphs` has the utterances that can be aligned; `too_short` lists those with too few frames."""
+    """`graphs` has the utterances that can be aligned; `too_short` lists those with too few frames.
 
-    def __init__(self, table: FeatureTable, transcripts: Mapping[str, Sequence[str]], dictionary: Dictionary):
-        self.table, self.transcripts, self.dictionary = table, transcripts, dictionary
+    Every pass over it is shared among its `workers`.
+    """
+
+    def __init__(
+        self,
+        table: FeatureTable,
+        transcripts: Mapping[str, Sequence[str]],
+        dictionary: Dictionary,
+        workers: Workers = ALONE,
+    ):
+        self.table, self.transcripts, self.dictionary, self.workers = table, transcripts, dictionary, workers
         self.graphs: dict[str, TranscriptGraph] = {}
         self.too_short: list[str] = []
-        for utterance in table:
-            if utterance in transcripts:
-                graph = transcript_graph(transcripts[utterance], dictionary)
-                if graph.fewest_phones * STATES_PER_PHONE <= table.frame_counts[utterance]:
-                    self.graphs[utterance] = graph
-                else:
-                    self.too_short.append(utterance)
+        transcribed = [utterance for utterance in table if utterance in transcripts]
+        graphs = workers.each(lambda name: transcript_graph(transcripts[name], dictionary), transcribed)
+        for utterance, graph in zip(transcribed, graphs, strict=True):
+            if graph.fewest_phones * STATES_PER_PHONE <= table.frame_counts[utterance]:
+                self.graphs[utterance] = graph
+            else:
+                self.too_short.append(utterance)
+
+    def align(self, model: AcousticModel) -> dict[str, Alignment]:
+        def align_shard(utterances: list[str]) -> list[tuple[str, Alignment | None]]:
+            return list(
+                align_utterances(model, ((name, self.graphs[name]) for name in utterances), self.table)
+            )
+
+        sizes = [self.table.frame_counts[utterance] for utterance in self.graphs]
+        shards = self.workers.map(align_shard, list(self.graphs), sizes)
+        return {utterance: alignment for shard in shards for utterance, alignment in shard if alignment}
 
     def usable(self, alignments: Mapping[str, Alignment]) -> dict[str, Alignment]:
         """Another model's alignments, checked against these features."""

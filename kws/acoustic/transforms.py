@@ -1,6 +1,8 @@
 """Linear feature transforms: LDA, MLLT (Gales, 1999) and fMLLR (Gales, 1998)."""
 
 from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -22,20 +24,35 @@ def class_sums(classes: Ints, rows: Floats, class_count: int) -> Floats:
     return membership @ rows
 
 
+class LdaStatistics(NamedTuple):
+    counts: Floats  # by class
+    sums: Floats  # by class
+    scatter: Floats
+
+    @classmethod
+    def of(cls, features: Floats, classes: Ints, class_count: int) -> "LdaStatistics":
+        counts = np.bincount(classes, minlength=class_count)
+        return cls(counts, class_sums(classes, features, class_count), (features.T @ features).astype(float))
+
+    def plus(self, other: "LdaStatistics") -> "LdaStatistics":
+        return LdaStatistics(*map(np.add, self, other))
+
+    def estimate(self, dimension: int) -> Floats:
+        """The directions that best part the classes, at unit variance within them."""
+        counts, sums, scatter = self
+        mean = sums.sum(axis=0) / counts.sum()
+        of_means = (sums.T / np.maximum(counts, 1)) @ sums / counts.sum()
+        within = scatter / counts.sum() - of_means
+        # Spliced deltas and constant streams are linearly dependent.
+        within += np.diag(1e-4 * np.diag(within) + 1e-8)
+        _, directions = scipy.linalg.eigh(of_means - np.outer(mean, mean), within)
+        return directions[:, ::-1][:, :dimension].T.astype(np.float32)
+
+
 def estimate_lda(batches: Iterable[tuple[Floats, Ints]], class_count: int, dimension: int) -> Floats:
-    """From (features, classes): the directions that best part the classes, at unit variance within them."""
-    counts, sums, scatter = np.zeros(class_count), np.zeros(1), np.zeros(1)
-    for features, classes in batches:
-        counts += np.bincount(classes, minlength=class_count)
-        sums = sums + class_sums(classes, features, class_count)
-        scatter = scatter + features.T @ features
-    mean = sums.sum(axis=0) / counts.sum()
-    of_means = (sums.T / np.maximum(counts, 1)) @ sums / counts.sum()
-    within = scatter / counts.sum() - of_means
-    # Spliced deltas and constant streams are linearly dependent.
-    within += np.diag(1e-4 * np.diag(within) + 1e-8)
-    _, directions = scipy.linalg.eigh(of_means - np.outer(mean, mean), within)
-    return directions[:, ::-1][:, :dimension].T.astype(np.float32)
+    """From batches of (features, classes)."""
+    parts = (LdaStatistics.of(features, classes, class_count) for features, classes in batches)
+    return reduce(LdaStatistics.plus, parts).estimate(dimension)
 
 
 def estimate_mllt(model: Mixtures, features: Floats, posteriors: PdfPosteriors) -> Floats:
@@ -44,8 +61,9 @@ def estimate_mllt(model: Mixtures, features: Floats, posteriors: PdfPosteriors) 
     precisions = -2 * model.expected_coefficients(features, posteriors, model)[:, dimension:-1]
     scatters = _weighted_scatters(features, precisions)
     # Centre on each Gaussian's mean: sum (x - m)(x - m)' = sum xx' - m s' - s m' + n mm'.
-    counts, sums, _, _ = model.statistics(features, posteriors)
-    half_centred = sums - 0.5 * counts[:, None] * model.means
+    statistics = model.statistics(features, posteriors)
+    counts = statistics.counts
+    half_centred = statistics.sums - 0.5 * counts[:, None] * model.means
     for row in range(dimension):
         cross = (model.means / model.variances[:, row, None]).T @ half_centred
         scatters[row] -= cross + cross.T

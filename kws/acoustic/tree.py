@@ -1,19 +1,23 @@
 """Tie the states of triphones by likelihood-driven decision trees (Young, Odell and Woodland, 1994)."""
 
 import heapq
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from kws.acoustic.transforms import class_sums
+from kws.acoustic.workers import ALONE, Workers
 from kws.lang.hmm import CENTRE, LEAF, LEFT, RIGHT, TREE_NODE, ContextTree, monophone_tree
 from kws.lang.phones import NON_SPEECH, POSITIONS, PhoneSet
-from kws.lattice.alignment import Alignment
+from kws.lattice.alignment import Alignment, join_alignments
 from kws.units import Bools, Floats, Ints
 
 VARIANCE_FLOOR = 0.01
 FEWEST_FRAMES_IN_LEAF = 40
-BLOCK_PHONES = 8192
+# In a standard deviation of the features.
+GRID_STEPS = 256
 
 
 class ContextStatistics(NamedTuple):
@@ -33,21 +37,68 @@ class _Split(NamedTuple):
 
 
 def context_statistics(alignment: Alignment, features: Floats) -> ContextStatistics:
-    contexts, context_of_phone = np.unique(alignment.contexts, axis=0, return_inverse=True)
-    states = alignment.durations.shape[1]
-    classes = context_of_phone.reshape(-1, 1) * states + np.arange(states)
-    ends = np.concatenate([[0], alignment.durations.sum(axis=1).cumsum()])
-    spread = np.maximum(features[:: 1 + len(features) // 100_000].std(axis=0), 1e-3)
-    moments = np.zeros((len(contexts) * states, 1 + 2 * features.shape[1]))
-    for first in range(0, len(classes), BLOCK_PHONES):
-        last = min(first + BLOCK_PHONES, len(classes))
-        frames = features[ends[first] : ends[last]] / spread
-        seen, local = np.unique(classes[first:last], return_inverse=True)
-        per_frame = np.repeat(local.ravel(), alignment.durations[first:last].ravel())
-        moments[seen] += class_sums(
-            per_frame, np.column_stack([np.ones(len(frames)), frames, frames**2]), len(seen)
-        )
-    return ContextStatistics(contexts, moments.reshape(len(contexts), states, -1))
+    return gather_context_statistics({"": alignment}, [[""]], lambda _: features, ALONE)
+
+
+def gather_context_statistics(
+    alignments: Mapping[str, Alignment],
+    buffers: Sequence[list[str]],
+    read: Callable[[list[str]], Floats],
+    workers: Workers,
+) -> ContextStatistics:
+    """`read` gives the frames of a buffer's utterances, one after another.
+
+    Many questions split a node alike, and rounding would choose among them. So frames are first rounded to
+    a fine grid, on which sums are exact in whatever order the workers make them.
+    """
+    sample = read(buffers[0])
+    steps = GRID_STEPS / np.maximum(sample.std(axis=0, dtype=np.float64), 1e-3)
+    whole = join_alignments(alignments)
+    shape = whole.durations.shape[1], 1 + 2 * sample.shape[1]
+
+    def accumulate(shard: list[list[str]]) -> tuple[Ints, Floats]:
+        joined = [join_alignments({name: alignments[name] for name in buffer}) for buffer in shard]
+        seen = np.unique(np.concatenate([_keys(part.contexts) for part in joined]))
+        sums = np.zeros((len(seen), *shape))
+        for buffer, part in zip(shard, joined, strict=True):
+            _add_moments(
+                sums, np.searchsorted(seen, _keys(part.contexts)), part.durations, read(buffer), steps
+            )
+        return seen, sums
+
+    keys, places = np.unique(_keys(whole.contexts), return_index=True)
+    shards = workers.map(accumulate, buffers)
+    if workers.count == 1:
+        ((_, moments),) = shards
+    else:
+        moments = np.zeros((len(keys), *shape))
+        for seen, sums in shards:
+            moments[np.searchsorted(keys, seen)] += sums
+    total = moments.sum(axis=(0, 1))
+    mean, mean_square = np.split(total[1:] / total[0], 2)
+    variance = np.maximum(mean_square - mean**2, 1)
+    moments[..., 1:] /= np.concatenate([np.sqrt(variance), variance])
+    return ContextStatistics(whole.contexts[places], moments)
+
+
+def _keys(contexts: Ints) -> Ints:
+    """Each triphone as one number, which sorts far faster than a row does."""
+    return contexts.astype(np.int64) @ (1 << np.array([40, 20, 0]))
+
+
+@njit(cache=True)
+def _add_moments(moments: Floats, triphones: Ints, durations: Ints, features: Floats, steps: Floats) -> None:
+    frame, dimension = 0, features.shape[1]
+    for phone in range(len(triphones)):
+        for state in range(durations.shape[1]):
+            row = moments[triphones[phone], state]
+            row[0] += durations[phone, state]
+            for _ in range(durations[phone, state]):
+                for column in range(dimension):
+                    value = np.rint(features[frame, column] * steps[column])
+                    row[1 + column] += value
+                    row[1 + dimension + column] += value * value
+                frame += 1
 
 
 def grow_tree(

@@ -1,16 +1,18 @@
 """`kws run`: plan an experiment, and have Snakemake run the jobs that are missing."""
 
 import argparse
-import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 
 from kws.errors import InputError, Problems
 from kws.report.table import print_results
+from kws.stages.agenda import RUN_VARIABLE
 from kws.stages.config import (
     DEFAULT_PRESET,
     add_plugin_folder,
@@ -21,8 +23,15 @@ from kws.stages.config import (
     recipe_folder,
     with_changes,
 )
-from kws.stages.layout import CONSOLE_PREFIX, error_path, is_finished, log_path, write_atomically
-from kws.stages.plan import digest_of
+from kws.stages.disk import FULL_DISK, FULL_DISK_ERRORS, explaining_full_disk, is_disk_full
+from kws.stages.layout import (
+    CONSOLE_PREFIX,
+    DAMAGED,
+    LARGEST_REREAD,
+    error_path,
+    is_finished,
+    log_path,
+)
 from kws.stages.recipe import Recipe
 
 SHOWN_LINES = 30
@@ -72,40 +81,51 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.corpus is not None:
         settings = merged(settings, {"corpus": {"path": str(arguments.corpus.absolute())}})
     workdir.mkdir(parents=True, exist_ok=True)
-    recipe = Recipe(
-        settings, workdir, f"{arguments.config} with --set" if arguments.changes else arguments.config
-    )
-
-    print(
-        f"{len(recipe.pending)} of {len(recipe.jobs)} jobs to run; logs are in {workdir / 'exp/log'}",
-        flush=True,
-    )
-    if recipe.pending or arguments.snakemake:
-        text = json.dumps(settings, indent=1, default=str)
-        resolved = workdir / "exp/configs" / f"{digest_of(text)[:12]}.json"
-        write_atomically(resolved, text.encode())
-        if status := _run_snakemake(recipe, resolved, arguments.cores, arguments.snakemake):
+    with explaining_full_disk(workdir):
+        recipe = Recipe(
+            settings, workdir, f"{arguments.config} with --set" if arguments.changes else arguments.config
+        )
+        to_run = len(recipe.pending.keys() & recipe.jobs.keys())
+        print(f"{to_run} of {len(recipe.jobs)} jobs to run; logs are in {workdir / 'exp/log'}", flush=True)
+        if (recipe.pending or arguments.snakemake) and (
+            status := _run_snakemake(recipe, arguments.cores, _with_profile_found(arguments.snakemake))
+        ):
             return status
-    # Snakemake may have been asked for a dry run, or for part of the work.
-    if is_finished(workdir / recipe.results):
-        recipe.publish()
-        print_results(workdir / recipe.results)
-        print(f"Results: {workdir / 'exp/results.json'}\nReport:  {workdir / 'exp/report.html'}")
+        # Snakemake may have been asked for a dry run, or for part of the work.
+        if is_finished(workdir / recipe.results, LARGEST_REREAD):
+            recipe.publish()
+            print_results(workdir / recipe.results)
+            print(f"Results: {workdir / 'exp/results.json'}\nReport:  {workdir / 'exp/report.html'}")
+        elif not arguments.snakemake:
+            raise InputError(DAMAGED, workdir / recipe.results)
     return 0
 
 
-def _run_snakemake(recipe: Recipe, config: Path, cores: int | None, extra: list[str]) -> int:
+def _with_profile_found(extra: list[str]) -> list[str]:
+    """Snakemake starts in the work directory, and knows neither the user's folder nor our profiles."""
+    found = [
+        word for argument in extra for word in re.sub("^--profile=", "--profile\0", argument).split("\0")
+    ]
+    for place, (option, name) in enumerate(pairwise(found), 1):
+        folders = [Path(name).absolute(), recipe_folder() / "conf" / name] if option == "--profile" else []
+        found[place] = next((str(folder) for folder in folders if any(folder.glob("*.yaml"))), name)
+    return found
+
+
+def _run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
     for folder in recipe.pending:
         (recipe.workdir / error_path(folder)).unlink(missing_ok=True)
+    # On a cluster, --cores limits the cores of all jobs together, which this machine's number must not.
+    is_local = not any(argument.startswith(("--profile", "--executor")) for argument in extra)
     command = [
         *(sys.executable, "-m", "snakemake", "--snakefile", str(recipe_folder() / "Snakefile")),
-        *("--configfile", str(config.relative_to(recipe.workdir)), "--cores", str(cores or "all")),
-        # Jobs lock their own folders and appear whole or not at all, so a killed run leaves nothing to undo.
-        *("--nolock", "--rerun-incomplete", "--scheduler", "greedy"),
+        *(("--cores", str(cores or "all")) if cores or is_local else ()),
+        # Jobs lock their own folders and keep their own records.
+        *("--nolock", "--drop-metadata", "--force-use-threads", "--scheduler", "greedy"),
         *extra,
     ]
     started, output = time.monotonic(), []
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8", RUN_VARIABLE: recipe.start().folder}
     with subprocess.Popen(
         command,
         cwd=recipe.workdir,
@@ -126,12 +146,15 @@ def _run_snakemake(recipe: Recipe, config: Path, cores: int | None, extra: list[
             elif extra:
                 print(line, end="", flush=True)
     if process.returncode:
-        _explain_failure(recipe, [] if extra else output)
+        _explain_failure(recipe, output, is_shown=bool(extra))
     return min(abs(process.returncode), 1)
 
 
-def _explain_failure(recipe: Recipe, output: list[str]) -> None:
+def _explain_failure(recipe: Recipe, output: list[str], is_shown: bool) -> None:
     """Raise the user's mistakes that jobs found. Anything else is a fault of ours, shown as it came."""
+    signs = [FULL_DISK, *map(os.strerror, FULL_DISK_ERRORS)]
+    if is_disk_full(recipe.workdir) or any(sign in line for line in output for sign in signs):
+        raise InputError(FULL_DISK, recipe.workdir)
     errors = [recipe.workdir / error_path(folder) for folder in recipe.pending]
     problems = Problems()
     for message in dict.fromkeys(path.read_text(encoding="utf-8") for path in errors if path.exists()):
@@ -143,7 +166,8 @@ def _explain_failure(recipe: Recipe, output: list[str]) -> None:
         if (log := recipe.workdir / log_path(folder)).exists()
         and "Traceback" in log.read_text(encoding="utf-8")
     ]
-    lines = crashes[0].read_text(encoding="utf-8").splitlines(keepends=True) if crashes else output
+    lines = crashes[0].read_text(encoding="utf-8").splitlines(keepends=True) if crashes else []
+    lines = lines or ([] if is_shown else output)
     print("".join(lines[-SHOWN_LINES:]), end="", file=sys.stderr)
     where = crashes[0] if crashes else recipe.workdir / ".snakemake/log"
     print(f"kws run: a job failed; see {where}. The same command goes on from here.", file=sys.stderr)

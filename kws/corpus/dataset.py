@@ -1,7 +1,7 @@
 """Reading a prepared data directory: its utterances, transcripts and samples."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -50,10 +50,12 @@ def read_reference_tokens(path: Path) -> dict[str, list[ReferenceToken]]:
     }
 
 
-def iter_samples(folder: Path, rate: Hertz) -> Iterator[tuple[Utterance, Floats]]:
-    """Each utterance with its float32 samples, at 16-bit scale, in the order of `read_utterances`."""
-    audio = _audio_files(folder)
-    for recording, utterances in groupby(read_utterances(folder), lambda utterance: utterance.recording):
+def iter_samples(
+    folder: Path, rate: Hertz, only: Sequence[Utterance] | None = None
+) -> Iterator[tuple[Utterance, Floats]]:
+    """Each utterance of `only`, else of `read_utterances`, with its float32 samples at 16-bit scale."""
+    audio, wanted = _audio_files(folder), read_utterances(folder) if only is None else only
+    for recording, utterances in groupby(wanted, lambda utterance: utterance.recording):
         path, channel = audio[recording]
         samples = read_audio(path, rate, channel)
         for utterance in utterances:

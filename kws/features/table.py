@@ -39,6 +39,16 @@ class FeatureTable(Mapping[str, Floats]):
     def __len__(self) -> int:
         return len(self.ids)
 
+    def by_speaker(self, utterances: Iterable[str] | None = None) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for utterance in self.ids if utterances is None else utterances:
+            groups.setdefault(self.speaker_of[utterance], []).append(utterance)
+        return groups
+
+    def entries(self) -> Iterator[tuple[str, str, Floats]]:
+        """As `write_feature_table` takes them."""
+        return ((utterance, speaker, self[utterance]) for utterance, speaker in self.speaker_of.items())
+
 
 def write_feature_table(folder: Path, items: Iterable[tuple[str, str, Floats]], frame_shift: Seconds) -> None:
     """Store (utterance id, speaker, matrix) items, one at a time. Their order becomes that of `ids`."""
@@ -65,3 +75,9 @@ def write_feature_table(folder: Path, items: Iterable[tuple[str, str, Floats]], 
         frame_shift=frame_shift,
         dimension=shapes[0][1] if shapes else 0,
     )
+
+
+def join_feature_tables(out: Path, parts: list[Path]) -> None:
+    """Store in `out` the utterances of all the tables, in order."""
+    tables = [FeatureTable(part) for part in parts]
+    write_feature_table(out, (entry for table in tables for entry in table.entries()), tables[0].frame_shift)

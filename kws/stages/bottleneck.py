@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.neural.options import BottleneckOptions
 from kws.corpus.sources import TRAIN
-from kws.features.table import FeatureTable, write_feature_table
+from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.options import StageName
 from kws.progress import track
 from kws.stages.features import Features
 from kws.stages.neural import frame_targets, save_history
 from kws.stages.plan import Artefact
+from kws.stages.shards import WHOLE, Shard
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner
@@ -35,7 +36,7 @@ class Bottleneck(Features, BottleneckOptions):
             features=planner.features(self.features, TRAIN),
             previous=planner.model(self.align_with),
         )
-        return planner.plan.add(
+        table = planner.plan.add(
             "features",
             extract_bottleneck,
             f"bottleneck features of {set_name}",
@@ -44,6 +45,7 @@ class Bottleneck(Features, BottleneckOptions):
             device=self.device,
             precision=self.precision,
         )
+        return planner.plan.scatter(table, extract_bottleneck, join_feature_tables)
 
 
 def train_extractor(
@@ -57,7 +59,9 @@ def train_extractor(
     save_history(out, history)
 
 
-def extract_bottleneck(out: Path, trained: Path, features: Path, device: str, precision: str) -> None:
+def extract_bottleneck(
+    out: Path, trained: Path, features: Path, device: str, precision: str, shard: Shard = WHOLE
+) -> None:
     from kws.acoustic.neural.bottleneck import StackedBottleneck
     from kws.acoustic.neural.device import choose_hardware
 
@@ -65,6 +69,7 @@ def extract_bottleneck(out: Path, trained: Path, features: Path, device: str, pr
         StackedBottleneck.load(trained, choose_hardware(device, precision)),
         FeatureTable(features),
     )
-    names = track(table, "utterances", len(table))
+    own = shard.utterances(table)
+    names = track(own, "utterances", len(own))
     items = ((name, table.speaker_of[name], extract(table[name])) for name in names)
     write_feature_table(out, items, table.frame_shift)

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from kws.progress import track
 from kws.scoring.wer import word_error_rate
 from kws.stages.failures import Failures
 from kws.stages.models import Model
+from kws.stages.shards import WHOLE, Shard
 
 WEIGHTS_FORMAT = StoreFormat("lattice weights", 1)
 WER = "wer.json"
@@ -41,21 +43,30 @@ def decode_set(
     features: Path,
     beams: BeamOptions,
     max_failed_share: float,
+    shard: Shard = WHOLE,
 ) -> None:
     model, table = kind.load(trained), FeatureTable(features)
     decoder = Decoder(DecodingGraph.load(graph), model.hmm, beams, model.acoustic_scale)
-    failures = Failures("decoding", len(table), max_failed_share)
+    utterances = shard.utterances(table)
+    failures = Failures("decoding", len(utterances), max_failed_share)
     lattices = {}
-    for utterance, matrix in track(table.items(), "utterances", len(table)):
-        if trellis := decoder.decode(model.log_likelihoods(matrix)):
+    for utterance in track(utterances, "utterances", len(utterances)):
+        if trellis := decoder.decode(model.log_likelihoods(table[utterance])):
             lattices[utterance] = word_lattice(trellis, decoder.graph, model.frame_shift)
         else:
             failures.add(utterance, "has no path through the graph, even in a wider beam")
-    failures.check(out)
+    failures.check(out, shard)
     LatticeSet(decoder.graph.words, lattices, model.frame_shift, Weights(1 / model.acoustic_scale)).save(out)
     logger.debug(
         "%d arcs in %d lattices", sum(len(lattice.arcs) for lattice in lattices.values()), len(lattices)
     )
+
+
+def join_lattices(out: Path, parts: list[Path], max_failed_share: float) -> None:
+    sets = [LatticeSet.load(part) for part in parts]
+    lattices = {utterance: lattice for each in sets for utterance, lattice in each}
+    Failures.gathered("decoding", len(lattices), max_failed_share, parts).check(out)
+    replace(sets[0], lattices=lattices).save(out)
 
 
 def tune_for_wer(out: Path, lattices: Path, text: Path) -> None:

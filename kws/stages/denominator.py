@@ -15,12 +15,13 @@ from kws.features.table import FeatureTable
 from kws.lang.graph import DecodingGraph
 from kws.lattice.alignment import load_alignments
 from kws.lattice.decoder import BeamOptions, Decoder
-from kws.lattice.sequence_lattice import DenominatorLattice, write_denominator_lattices
+from kws.lattice.sequence_lattice import DenominatorLattice, DenominatorLattices, write_denominator_lattices
 from kws.lattice.states import StateFinder
 from kws.progress import track
 from kws.stages.failures import Failures
 from kws.stages.models import ALIGNMENTS, HMM, Model
 from kws.stages.plan import Artefact
+from kws.stages.shards import WHOLE, Shard
 from kws.stages.units import WordUnits, make_graph
 
 if TYPE_CHECKING:
@@ -58,17 +59,18 @@ def plan_denominators(
         units=unigram.plan(planner, "sequence training"),
         silence_probability=unigram.silence_probability,
     )
-    return planner.plan.add(
+    lattices = planner.plan.add(
         "decode",
         decode_denominators,
         f"denominator lattices of {model}",
-        kind=scorer or planner.experiment.models[model],
+        kind=scorer or planner.scorer(model),
         trained=trained,
         graph=graph,
         features=planner.model_inputs(model, TRAIN),
         options=options,
         max_failed_share=planner.experiment.max_failed_share,
     )
+    return planner.plan.scatter(lattices, decode_denominators, join_denominators)
 
 
 def decode_denominators(
@@ -79,6 +81,7 @@ def decode_denominators(
     features: Path,
     options: DenominatorOptions,
     max_failed_share: float,
+    shard: Shard = WHOLE,
 ) -> None:
     model, table, alignments = (
         kind.load(trained),
@@ -90,6 +93,7 @@ def decode_denominators(
     aligned = [utterance for utterance in table if utterance in alignments]
     order = np.random.default_rng(options.seed).permutation(len(aligned))
     chosen = [aligned[number] for number in np.sort(order[: math.ceil(options.share * len(aligned))])]
+    chosen = shard.utterances(table, chosen)
     failures = Failures("decoding", len(chosen), max_failed_share)
     frames = cells = 0
 
@@ -112,5 +116,11 @@ def decode_denominators(
                 failures.add(utterance, "has no path through the graph, even in a wider beam")
 
     write_denominator_lattices(out, lattices())
-    failures.check(out)
-    logger.debug("%d frames, with %.1f pdfs each", frames, cells / frames)
+    failures.check(out, shard)
+    logger.debug("%d frames, with %.1f pdfs each", frames, cells / max(frames, 1))
+
+
+def join_denominators(out: Path, parts: list[Path], max_failed_share: float) -> None:
+    shards = [DenominatorLattices(part) for part in parts]
+    Failures.gathered("decoding", sum(map(len, shards)), max_failed_share, parts).check(out)
+    write_denominator_lattices(out, (item for shard in shards for item in shard.items()))

@@ -54,6 +54,8 @@ class Experiment(Options):
     """The model that aligns the transcripts of a set with no RTTM; by default, the most refined GMM."""
     max_failed_share: float = Field(default=0.05, ge=0, le=1)
     """A job stops the run if it cannot process more than this share of its utterances."""
+    jobs: int = Field(default=1, ge=1, le=1000)
+    """Shards that the long steps are scattered over; see docs/cluster.md. Changing it reruns nothing."""
 
 
 def parse_experiment(settings: dict[str, Any], source: str) -> Experiment:

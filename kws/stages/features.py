@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
@@ -22,6 +23,7 @@ from kws.options import Kind
 from kws.progress import track
 from kws.stages.failures import Failures
 from kws.stages.plan import Artefact
+from kws.stages.shards import WHOLE, Shard
 from kws.units import Floats, Hertz
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 TRAINING_SET = "train"
 FRAME_COUNT_TOLERANCE = 2
+EXTRACTION = "feature extraction"
 
 logger = logging.getLogger(__name__)
 
@@ -68,7 +71,7 @@ class StreamFeatures(Features):
         return self
 
     def plan(self, planner: "Planner", set_name: str, speed: float = 1.0) -> Artefact:
-        return planner.plan.add(
+        table = planner.plan.add(
             "features",
             compute_features,
             f"features of {set_name}" + (f" at speed {speed:g}" if speed != 1 else ""),
@@ -78,6 +81,7 @@ class StreamFeatures(Features):
             speed=float(speed),
             max_failed_share=planner.experiment.max_failed_share,
         )
+        return planner.plan.scatter(table, extract_features, finish_features)
 
     def _plan_training(self, planner: "Planner", stream: Stream) -> Artefact | None:
         if not stream.needs_training:
@@ -102,17 +106,33 @@ def compute_features(
     max_failed_share: float,
 ) -> None:
     """Two passes through a scratch archive, so that memory holds one recording and no more."""
-    failures = Failures("feature extraction", len(read_utterances(speech)), max_failed_share)
-    statistics: dict[str, CmvnStatistics] = defaultdict(CmvnStatistics)
+    with TemporaryDirectory(dir=out) as scratch:
+        extract_features(Path(scratch), options, speech, trained, speed, max_failed_share, WHOLE)
+        finish_features(out, [Path(scratch)], options, max_failed_share)
 
-    def raw_items() -> Iterator[tuple[str, str, Floats]]:
+
+def extract_features(
+    out: Path,
+    options: StreamFeatures,
+    speech: Path,
+    trained: list[Path | None],
+    speed: float,
+    max_failed_share: float,
+    shard: Shard,
+) -> None:
+    """The streams as they come, for a shard of the utterances."""
+    utterances = read_utterances(speech)
+    utterances = shard.of(utterances, [utterance.end - utterance.start for utterance in utterances])
+    failures = Failures(EXTRACTION, len(utterances), max_failed_share)
+
+    def items() -> Iterator[tuple[str, str, Floats]]:
         extractors = [
             stream.extractor(folder) for stream, folder in zip(options.streams, trained, strict=True)
         ]
         rate = options.sample_rate
         # Audio sampled at rate / speed and played at rate runs at that speed, with one resampling.
         for utterance, samples in track(
-            iter_samples(speech, round(rate / speed)), "features", failures.total
+            iter_samples(speech, round(rate / speed), utterances), "features", len(utterances)
         ):
             if count_frames(len(samples), rate) == 0:
                 failures.add(utterance.id, f"is shorter than one frame ({FRAME_LENGTH * 1000:g} ms)")
@@ -121,20 +141,27 @@ def compute_features(
             if len(matrix) == 0 or not np.isfinite(matrix).all():
                 failures.add(utterance.id, "gives no frames, or features that are not finite")
                 continue
-            statistics[utterance.speaker].add(matrix)
             yield utterance.id, utterance.speaker, matrix
 
-    def finished_items(raw: FeatureTable) -> Iterator[tuple[str, str, Floats]]:
-        for utterance_id, matrix in raw.items():
-            speaker = raw.speaker_of[utterance_id]
+    write_feature_table(out, items(), FRAME_SHIFT)
+    failures.save(out)
+
+
+def finish_features(out: Path, parts: list[Path], options: StreamFeatures, max_failed_share: float) -> None:
+    """Normalise each speaker, whose utterances may lie in several parts; then add deltas and splice."""
+    tables = [FeatureTable(part) for part in parts]
+    Failures.gathered(EXTRACTION, sum(map(len, tables)), max_failed_share, parts).check(out)
+    statistics: dict[str, CmvnStatistics] = defaultdict(CmvnStatistics)
+    for _, speaker, matrix in chain.from_iterable(table.entries() for table in tables):
+        statistics[speaker].add(matrix)
+
+    def items() -> Iterator[tuple[str, str, Floats]]:
+        for utterance_id, speaker, matrix in chain.from_iterable(table.entries() for table in tables):
             if options.cmvn != "none":
                 matrix = statistics[speaker].normalize(matrix, variance=options.cmvn == "mean_variance")
             yield utterance_id, speaker, splice(add_deltas(matrix, options.deltas), options.splice)
 
-    with TemporaryDirectory(dir=out) as scratch:
-        write_feature_table(Path(scratch), raw_items(), FRAME_SHIFT)
-        failures.check(out)
-        write_feature_table(out, finished_items(FeatureTable(Path(scratch))), FRAME_SHIFT)
+    write_feature_table(out, items(), FRAME_SHIFT)
     frame_count = sum(speaker.count for speaker in statistics.values())
     logger.info("%d frames of %d speakers", frame_count, len(statistics))
 

@@ -1,11 +1,12 @@
 """The kinds of GMM-HMM, and the jobs that plan them."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions, group_by_speaker
+from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.gmm_recipes import (
@@ -19,9 +20,10 @@ from kws.acoustic.gmm_recipes import (
     train_tri,
 )
 from kws.acoustic.training_set import TrainingSet
+from kws.acoustic.workers import Workers
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import TRAIN
-from kws.features.table import FeatureTable, write_feature_table
+from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.lang.dictionary import Dictionary
 from kws.lang.graph import DecodingGraph
@@ -31,6 +33,7 @@ from kws.progress import track
 from kws.stages.failures import Failures
 from kws.stages.models import ALIGNMENTS, MODEL, Model
 from kws.stages.plan import Artefact
+from kws.stages.shards import WHOLE, Shard
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner
@@ -51,6 +54,7 @@ class Gmm(Model):
             "train",
             train_gmm,
             title,
+            threads=planner.plan.shards,
             options=self,
             features=planner.features(planner.features_of(name), TRAIN),
             text=planner.corpus.text(TRAIN),
@@ -109,7 +113,7 @@ class Sat(TiedGmm, SatOptions):
     def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
         if set_name == TRAIN:
             return planner.model(name).part(ADAPTED_FEATURES)
-        return planner.plan.add(
+        adapted = planner.plan.add(
             "adapt",
             adapt_speakers,
             f"adapt {name} to {set_name}",
@@ -118,11 +122,13 @@ class Sat(TiedGmm, SatOptions):
             graph=planner.graph(name, self.units),
             features=super().plan_inputs(planner, name, set_name),
         )
+        return planner.plan.scatter(adapted, adapt_speakers, join_feature_tables)
 
 
 def train_gmm(
     out: Path,
     checkpoints: Checkpoints,
+    workers: Workers,
     options: Model,
     features: Path,
     text: Path,
@@ -131,37 +137,42 @@ def train_gmm(
     max_failed_share: float,
 ) -> None:
     dictionary = Dictionary.of_lexicon(read_prepared_lexicon(lexicon))
-    data = TrainingSet(FeatureTable(features), read_transcripts(text), dictionary)
+    data = TrainingSet(FeatureTable(features), read_transcripts(text), dictionary, workers)
     failures = Failures("alignment", len(data.table), max_failed_share)
     for utterance in data.too_short:
         failures.add(utterance, "is too short for its transcript")
     failures.check(out)
 
-    if isinstance(options, Mono):
-        model, alignments = train_mono(data, options, checkpoints)
-    else:
-        assert previous is not None
-        earlier = data.usable(load_alignments(previous / ALIGNMENTS))
-        if isinstance(options, Sat):
-            result = train_sat(data, earlier, GmmModel.load(previous / MODEL), options, checkpoints)
-            model, alignments = result.model, result.alignments
-            result.unadapted.save(out / UNADAPTED)
-            items = ((name, data.table.speaker_of[name], matrix) for name, matrix in result.features.items())
-            write_feature_table(out / ADAPTED_FEATURES, items, data.table.frame_shift)
-        elif isinstance(options, Lda):
-            model, alignments = train_lda(data, earlier, options, checkpoints)
+    with TemporaryDirectory(dir=out) as folder:
+        scratch = Path(folder)
+        if isinstance(options, Mono):
+            model, alignments = train_mono(data, options, checkpoints, scratch)
         else:
-            assert isinstance(options, Tri)
-            model, alignments = train_tri(data, earlier, options, checkpoints)
+            assert previous is not None
+            earlier = data.usable(load_alignments(previous / ALIGNMENTS))
+            if isinstance(options, Sat):
+                model, unadapted, alignments, adapted = train_sat(
+                    data, earlier, GmmModel.load(previous / MODEL), options, checkpoints, scratch
+                )
+                unadapted.save(out / UNADAPTED)
+                items = ((name, data.table.speaker_of[name], matrix) for name, matrix in adapted)
+                write_feature_table(out / ADAPTED_FEATURES, items, data.table.frame_shift)
+            elif isinstance(options, Lda):
+                model, alignments = train_lda(data, earlier, options, checkpoints, scratch)
+            else:
+                assert isinstance(options, Tri)
+                model, alignments = train_tri(data, earlier, options, checkpoints, scratch)
     model.save(out / MODEL)
     save_alignments(out / ALIGNMENTS, alignments)
 
 
-def adapt_speakers(out: Path, options: FmllrOptions, trained: Path, graph: Path, features: Path) -> None:
+def adapt_speakers(
+    out: Path, options: FmllrOptions, trained: Path, graph: Path, features: Path, shard: Shard = WHOLE
+) -> None:
     table = FeatureTable(features)
     model, unadapted = GmmModel.load(trained / MODEL), GmmModel.load(trained / UNADAPTED)
     adapter = FmllrAdapter(model, unadapted, DecodingGraph.load(graph), options)
-    speakers = group_by_speaker(table, table)
+    speakers = shard.speakers(table)
     items = (
         (utterance, speaker, matrix)
         for speaker, utterances in track(speakers.items(), "speakers", len(speakers))

@@ -1,5 +1,6 @@
 """The job that turns a set's lattices into an index."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -7,8 +8,10 @@ from kws.corpus.dataset import nist_sources, read_utterances
 from kws.corpus.tokens import NOISE, VOCAL_NOISE
 from kws.lattice.lattice import LatticeSet
 from kws.search.index import Place, build_index
+from kws.search.joining import join_indexes
 from kws.stages.decoding import load_weights
 from kws.stages.plan import Artefact
+from kws.stages.shards import WHOLE, Shard
 from kws.units import Seconds
 
 if TYPE_CHECKING:
@@ -21,7 +24,7 @@ FILLERS = (NOISE, VOCAL_NOISE)
 def plan_lattice_index(
     planner: "Planner", name: str, set_name: str, lattices: Artefact, weights: Artefact, max_gap: Seconds
 ) -> Artefact:
-    return planner.plan.add(
+    index = planner.plan.add(
         "index",
         index_lattices,
         f"index {set_name} for {name}",
@@ -30,11 +33,19 @@ def plan_lattice_index(
         weights=weights,
         max_gap=max_gap,
     )
+    return planner.plan.scatter(index, index_lattices, join_index_shards)
 
 
-def index_lattices(out: Path, lattices: Path, speech: Path, weights: Path, max_gap: Seconds) -> None:
-    places = utterance_places(speech)
-    build_index(LatticeSet.load(lattices), places, load_weights(weights), FILLERS, max_gap).save(out)
+def index_lattices(
+    out: Path, lattices: Path, speech: Path, weights: Path, max_gap: Seconds, shard: Shard = WHOLE
+) -> None:
+    decoded, places = LatticeSet.load(lattices), utterance_places(speech)
+    own = replace(decoded, lattices=dict(shard.of(list(decoded), [len(each.arcs) for _, each in decoded])))
+    build_index(own, places, load_weights(weights), FILLERS, max_gap).save(out)
+
+
+def join_index_shards(out: Path, parts: list[Path]) -> None:
+    join_indexes(parts, out)
 
 
 def utterance_places(speech: Path) -> dict[str, Place]:

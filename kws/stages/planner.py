@@ -4,12 +4,13 @@ from pathlib import Path
 
 from kws.errors import InputError
 from kws.lattice.decoder import BeamOptions
-from kws.stages.decoding import decode_set
+from kws.stages.decoding import decode_set, join_lattices
 from kws.stages.experiment import Experiment
 from kws.stages.gmm import Gmm
-from kws.stages.models import HMM
+from kws.stages.models import HMM, Model
 from kws.stages.plan import Artefact, Plan
 from kws.stages.reference import RTTM, align_reference
+from kws.stages.scattered_search import scatter_search
 from kws.stages.units import make_graph
 
 
@@ -18,7 +19,7 @@ class Planner:
 
     def __init__(self, experiment: Experiment, workdir: Path):
         self.experiment = experiment
-        self.plan = Plan(workdir)
+        self.plan = Plan(workdir, experiment.jobs)
         self.corpus = experiment.corpus.plan(self.plan)
         self._models: dict[str, Artefact] = {}
 
@@ -42,6 +43,11 @@ class Planner:
             self._models[name] = self.experiment.models[name].plan(self, name)
         return self._models[name]
 
+    def scorer(self, name: str) -> Model:
+        """A model's options for a job that only loads it: `threads` concerns its training alone."""
+        kind = self.experiment.models[name]
+        return kind.without("threads") if "threads" in type(kind).model_fields else kind
+
     def model_inputs(self, name: str, set_name: str) -> Artefact:
         """The features that a model scores, adapted to the set's speakers if it adapts."""
         return self.experiment.models[name].plan_inputs(self, name, set_name)
@@ -57,22 +63,24 @@ class Planner:
         )
 
     def lattices(self, model: str, units: str, set_name: str, beams: BeamOptions) -> Artefact:
-        return self.plan.add(
+        lattices = self.plan.add(
             "decode",
             decode_set,
             f"decode {set_name} with {model} and {units}",
-            kind=self.experiment.models[model],
+            kind=self.scorer(model),
             trained=self.model(model),
             graph=self.graph(model, units),
             features=self.model_inputs(model, set_name),
             beams=beams,
             max_failed_share=self.experiment.max_failed_share,
         )
+        return self.plan.scatter(lattices, decode_set, join_lattices)
 
     def raw_hits(self, search: str, set_name: str, keywords_of: str | None = None) -> Artefact:
         """Hits in a set, for its own keywords or for those of another set."""
         kwlist = self.corpus.kwlist(keywords_of or set_name)
-        return self.experiment.searches[search].plan_hits(self, search, set_name, kwlist)
+        hits = self.experiment.searches[search].plan_hits(self, search, set_name, kwlist)
+        return scatter_search(self.plan, hits)
 
     def word_error_rate(self, search: str, set_name: str) -> Artefact | None:
         return self.experiment.searches[search].plan_word_error_rate(self, search, set_name)
@@ -83,11 +91,13 @@ class Planner:
         if given is not None or text is None:
             return given
         model = self._reference_model(set_name)
-        return self.plan.add(
+        reference = self.plan.add(
             "reference",
             align_reference,
             f"align the reference of {set_name}",
-            kind=self.experiment.models[model],
+            # A network on a GPU cannot be forked.
+            threads=self.plan.shards if isinstance(self.experiment.models[model], Gmm) else 1,
+            kind=self.scorer(model),
             trained=self.model(model),
             features=self.model_inputs(model, set_name),
             speech=self.corpus.speech(set_name),
@@ -95,7 +105,8 @@ class Planner:
             tokens=self.corpus.tokens(set_name),
             lexicon=self.corpus.lexicon,
             max_failed_share=self.experiment.max_failed_share,
-        ).part(RTTM)
+        )
+        return reference.part(RTTM)
 
     def _reference_model(self, set_name: str) -> str:
         models = self.experiment.models

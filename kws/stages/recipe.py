@@ -1,82 +1,60 @@
-"""The plan as the Snakefile's rules see it."""
+"""An experiment, planned in a work directory."""
 
-import json
 import logging
-import shlex
-import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from kws.errors import InputError
+from kws.stages.agenda import Agenda, publish
 from kws.stages.config import DEFAULT_PRESET, Settings, add_plugin_folder, plugin_folders, presets, with_base
 from kws.stages.experiment import parse_experiment
-from kws.stages.layout import DONE, RECORD, is_finished, write_atomically
-from kws.stages.plan import Job, digest_of
+from kws.stages.layout import EXPERIMENT_VERSION, is_finished
+from kws.stages.plan import Job
 from kws.stages.planner import Planner
 from kws.stages.results import plan_results
-
-PUBLISHED = ("results.json", "report.html")
 
 logger = logging.getLogger(__name__)
 
 
 class Recipe:
-    """An experiment, planned in a work directory. `pending` holds the jobs that it still needs."""
-
-    command = f"{shlex.quote(sys.executable)} -m kws.stages.job {{params.job:q}}"
+    """`pending` holds the jobs that the experiment still needs, each after its shards."""
 
     def __init__(self, settings: Settings, workdir: Path, source: str):
         self.workdir = workdir
         planner = Planner(parse_experiment(settings, source), workdir)
         self.results = plan_results(planner).path
         self.jobs = planner.plan.jobs
+        self._experiment = {
+            "version": EXPERIMENT_VERSION,
+            "settings": settings,
+            "plugin_folders": plugin_folders(),
+            "corpus": asdict(planner.corpus),
+        }
         self.pending: dict[str, Job] = {}
-        self._by_name = {Path(folder).name: job for folder, job in self.jobs.items()}
         # Every job, not just the last: a deleted model should come back though the results need it no more.
-        for folder in self.jobs:
-            if not is_finished(workdir / folder):
-                self._add_pending(folder)
+        for job in self.jobs.values():
+            if not self._is_finished(job):
+                self.pending |= {part.folder: part for part in job.parts() if not self._is_finished(part)}
+                self.pending[job.folder] = job
 
     @classmethod
-    def of_snakefile(cls, config: Settings) -> "Recipe":
-        """Take Snakemake's `config`: that of --configfile, or none for the default experiment."""
+    def of_snakemake_config(cls, config: Settings) -> "Recipe":
+        """Take the settings of --configfile, or none for the default experiment."""
         add_plugin_folder(Path.cwd())
-        try:
-            if not config.keys() & {"extends", "searches"}:
-                config = {"extends": str(presets()[DEFAULT_PRESET]), **config}
-            return cls(with_base(config, Path.cwd()), Path.cwd(), "config")
-        except InputError as error:
-            print(error, file=sys.stderr)
-            raise SystemExit(2) from error
+        if not config.keys() & {"extends", "searches"}:
+            config = {"extends": str(presets()[DEFAULT_PRESET]), **config}
+        return cls(with_base(config, Path.cwd()), Path.cwd(), "config")
 
-    def targets(self) -> list[str]:
-        return [f"{folder}/{DONE}" for folder in self.pending]
-
-    def inputs(self, wildcards: Any) -> list[str]:
-        """Only unfinished inputs are named, so that no file's time can set off a rerun."""
-        return [f"{folder}/{DONE}" for folder in self._job(wildcards).needs if folder in self.pending]
-
-    def threads(self, wildcards: Any) -> int:
-        return self._job(wildcards).threads
-
-    def specification(self, wildcards: Any) -> str:
-        """Write down what the job is to do. Only this file's name reaches the shell."""
-        job = asdict(self._job(wildcards)) | {"plugin_folders": plugin_folders()}
-        path = f"exp/jobs/{wildcards.job}-{digest_of(job)[:8]}.json"
-        write_atomically(self.workdir / path, json.dumps(job, ensure_ascii=False).encode())
-        return path
+    def start(self) -> Agenda:
+        return Agenda.write(self.workdir, self.pending.values(), self.results, self._experiment)
 
     def publish(self) -> None:
-        """Copy this experiment's results to exp/, over those of the experiment run before."""
-        for name in PUBLISHED:
-            write_atomically(self.workdir / "exp" / name, (self.workdir / self.results / name).read_bytes())
+        publish(self.workdir, self.results, self._experiment)
 
-    def _job(self, wildcards: Any) -> Job:
-        return self._by_name[wildcards.job]
-
-    def _add_pending(self, folder: str) -> None:
-        if (self.workdir / folder / RECORD).exists():
-            logger.warning("%s is damaged, and will be made again", folder)
-        (self.workdir / folder / DONE).unlink(missing_ok=True)
-        self.pending[folder] = self.jobs[folder]
+    def _is_finished(self, job: Job) -> bool:
+        folder = self.workdir / job.folder
+        # Asked first, since another run may finish the job at any moment.
+        if not folder.exists():
+            return False
+        if not (is_whole := is_finished(folder)):
+            logger.warning("%s is damaged, and will be made again", job.folder)
+        return is_whole

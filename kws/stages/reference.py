@@ -1,8 +1,10 @@
 """A reference with word times, by forced alignment, for a set that came without an RTTM."""
 
+from itertools import chain
 from pathlib import Path
 
 from kws.acoustic.model import align_utterances
+from kws.acoustic.workers import Workers
 from kws.corpus.dataset import nist_sources, read_reference_tokens, read_transcripts, read_utterances
 from kws.corpus.graphemes import spell
 from kws.corpus.tokens import is_word
@@ -12,6 +14,7 @@ from kws.formats.rttm import RttmRow, write_rttm
 from kws.lang.dictionary import Dictionary
 from kws.lang.phones import PhoneSet
 from kws.lang.transcript import transcript_graph
+from kws.lattice.alignment import Alignment
 from kws.progress import track
 from kws.stages.failures import Failures
 from kws.stages.models import Model
@@ -21,6 +24,7 @@ RTTM = "ref.rttm"
 
 def align_reference(
     out: Path,
+    workers: Workers,
     kind: Model,
     trained: Path,
     features: Path,
@@ -36,10 +40,14 @@ def align_reference(
     extended = _with_spellings(read_prepared_lexicon(lexicon), words, model.hmm.phones)
     dictionary = Dictionary.of_lexicon(extended, model.hmm.phones)
     utterances = [utterance for utterance in read_utterances(speech) if utterance.id in transcripts]
-    graphs = (
-        (name, transcript_graph(transcripts[name], dictionary)) for name in table if name in transcripts
+
+    def align(names: list[str]) -> list[tuple[str, Alignment | None]]:
+        graphs = ((name, transcript_graph(transcripts[name], dictionary)) for name in names)
+        return list(align_utterances(model, track(graphs, "utterances", len(names)), table))
+
+    alignments = dict(
+        chain.from_iterable(workers.map(align, [name for name in table if name in transcripts]))
     )
-    alignments = dict(align_utterances(model, track(graphs, "utterances", len(table)), table))
 
     failures = Failures("alignment of the reference", len(utterances), max_failed_share)
     sources, rows = nist_sources(speech), []

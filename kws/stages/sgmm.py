@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from kws.acoustic.adaptation import group_by_speaker
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import FrontEnd, GmmModel
 from kws.acoustic.sgmm.mmi import MmiOptions, train_mmi
@@ -19,10 +18,11 @@ from kws.acoustic.sgmm.speech import spread_sample
 from kws.acoustic.sgmm.state import TrainingState
 from kws.acoustic.sgmm.training import SgmmOptions, train_sgmm
 from kws.acoustic.training_set import TrainingSet
+from kws.acoustic.workers import Workers
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import TRAIN
 from kws.errors import InputError
-from kws.features.table import FeatureTable, write_feature_table
+from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.store import read_header
 from kws.lang.dictionary import Dictionary
@@ -35,6 +35,7 @@ from kws.stages.denominator import DenominatorOptions, plan_denominators
 from kws.stages.gmm import Gmm
 from kws.stages.models import ALIGNMENTS, MODEL, Model
 from kws.stages.plan import Artefact
+from kws.stages.shards import WHOLE, Shard
 from kws.units import Floats
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class Sgmm(SubspaceModel, SgmmOptions):
             "train",
             train_subspace,
             f"train {name}",
+            threads=planner.plan.shards,
             options=self.without("adaptation"),
             features=self.plan_features(planner, name, TRAIN),
             text=planner.corpus.text(TRAIN),
@@ -94,7 +96,7 @@ class Sgmm(SubspaceModel, SgmmOptions):
     def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
         if set_name == TRAIN:
             return planner.model(name).part(INPUTS)
-        return planner.plan.add(
+        inputs = planner.plan.add(
             "adapt",
             find_speaker_vectors,
             f"adapt {name} to {set_name}",
@@ -103,6 +105,7 @@ class Sgmm(SubspaceModel, SgmmOptions):
             graph=planner.graph(name, self.units),
             features=self.plan_features(planner, name, set_name),
         )
+        return planner.plan.scatter(inputs, find_speaker_vectors, join_feature_tables)
 
     def load(self, trained: Path) -> SgmmModel:
         model = super().load(trained)
@@ -123,6 +126,7 @@ class SgmmMmi(SubspaceModel, MmiOptions):
             "train",
             train_subspace_mmi,
             f"train {name}",
+            threads=planner.plan.shards,
             options=self,
             features=self.plan_inputs(planner, name, TRAIN),
             text=planner.corpus.text(TRAIN),
@@ -144,6 +148,7 @@ class SgmmMmi(SubspaceModel, MmiOptions):
 def train_subspace(
     out: Path,
     checkpoints: Checkpoints,
+    workers: Workers,
     options: Sgmm,
     features: Path,
     text: Path,
@@ -151,18 +156,19 @@ def train_subspace(
     previous: Path,
     keeps_front_end: bool,
 ) -> None:
-    data = _training_set(features, text, lexicon)
+    data = _training_set(features, text, lexicon, workers)
     alignments = data.usable(load_alignments(previous / ALIGNMENTS))
     front_end = _front_end(previous / MODEL) if keeps_front_end else FrontEnd()
     with TemporaryDirectory(dir=out) as scratch:
         state = train_sgmm(data, alignments, front_end, options, checkpoints, Path(scratch))
     _save(out, state)
-    _write_inputs(out / INPUTS, data.table, state.vectors)
+    _write_inputs(out / INPUTS, data.table, state.vectors, data.table.by_speaker())
 
 
 def train_subspace_mmi(
     out: Path,
     checkpoints: Checkpoints,
+    workers: Workers,
     options: SgmmMmi,
     features: Path,
     text: Path,
@@ -170,22 +176,22 @@ def train_subspace_mmi(
     previous: Path,
     lattices: Path,
 ) -> None:
-    model, data = options.load(previous), _training_set(features, text, lexicon)
+    model, data = options.load(previous), _training_set(features, text, lexicon, workers)
     alignments, rivals = load_alignments(previous / ALIGNMENTS), DenominatorLattices(lattices)
     with TemporaryDirectory(dir=out) as scratch:
         _save(out, train_mmi(model, data, alignments, rivals, options, checkpoints, Path(scratch)))
 
 
 def find_speaker_vectors(
-    out: Path, options: SpeakerVectorOptions, trained: Path, graph: Path, features: Path
+    out: Path, options: SpeakerVectorOptions, trained: Path, graph: Path, features: Path, shard: Shard = WHOLE
 ) -> None:
     table = FeatureTable(features)
     adapter = SpeakerAdapter(SgmmModel.load(trained / MODEL), DecodingGraph.load(graph), options)
-    speakers, vectors = group_by_speaker(table, table), {}
+    speakers, vectors = shard.speakers(table), {}
     for speaker, utterances in track(speakers.items(), "speakers", len(speakers)):
         heard = spread_sample(utterances, table.frame_counts, options.seconds / table.frame_shift)
         vectors[speaker] = adapter.vector([table[utterance] for utterance in heard])
-    _write_inputs(out, table, vectors)
+    _write_inputs(out, table, vectors, speakers)
 
 
 def _front_end(model: Path) -> FrontEnd:
@@ -193,9 +199,9 @@ def _front_end(model: Path) -> FrontEnd:
     return (SgmmModel.load(model) if is_sgmm else GmmModel.load(model)).front_end
 
 
-def _training_set(features: Path, text: Path, lexicon: Path) -> TrainingSet:
+def _training_set(features: Path, text: Path, lexicon: Path, workers: Workers) -> TrainingSet:
     dictionary = Dictionary.of_lexicon(read_prepared_lexicon(lexicon))
-    return TrainingSet(FeatureTable(features), read_transcripts(text), dictionary)
+    return TrainingSet(FeatureTable(features), read_transcripts(text), dictionary, workers)
 
 
 def _save(out: Path, state: TrainingState) -> None:
@@ -204,9 +210,12 @@ def _save(out: Path, state: TrainingState) -> None:
     (out / OBJECTIVES).write_text(json.dumps(state.objectives), encoding="utf-8")
 
 
-def _write_inputs(folder: Path, table: FeatureTable, vectors: Mapping[str, Floats]) -> None:
+def _write_inputs(
+    folder: Path, table: FeatureTable, vectors: Mapping[str, Floats], speakers: Mapping[str, list[str]]
+) -> None:
     items = (
         (utterance, speaker, with_speaker(table[utterance], vectors[speaker]))
-        for utterance, speaker in table.speaker_of.items()
+        for speaker, utterances in speakers.items()
+        for utterance in utterances
     )
     write_feature_table(folder, items, table.frame_shift)

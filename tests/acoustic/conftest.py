@@ -28,12 +28,15 @@ def toy_system(tmp_path_factory):
     folder = tmp_path_factory.mktemp("toy_system")
     table, spoken = toy_speech(folder / "train", utterances=160)
     data, checkpoints = TrainingSet(table, transcripts_of(spoken), DICTIONARY), Checkpoints(folder, 1e9)
-    mono, alignments = recipes.train_mono(data, recipes.MonoOptions(gaussians=60, iterations=8), checkpoints)
+    scratch = folder / "scratch"
+    mono, alignments = recipes.train_mono(
+        data, recipes.MonoOptions(gaussians=60, iterations=8), checkpoints, scratch
+    )
     size = {"leaves": 45, "gaussians": 90, "iterations": 7}
     lda, alignments = recipes.train_lda(
-        data, alignments, recipes.LdaOptions(**size, context=1, dimension=8), checkpoints
+        data, alignments, recipes.LdaOptions(**size, context=1, dimension=8), checkpoints, scratch
     )
-    sat = recipes.train_sat(data, alignments, lda, recipes.SatOptions(**size), checkpoints)
+    sat = recipes.train_sat(data, alignments, lda, recipes.SatOptions(**size), checkpoints, scratch)
     return ToySystem(data, spoken, mono, lda, alignments, sat)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kws.acoustic import gmm_recipes as recipes
-from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions, group_by_speaker
+from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.training_set import TrainingSet
@@ -31,7 +31,7 @@ def test_adaptation_recovers_speakers_that_the_first_pass_gets_wrong(toy_system,
     sat = toy_system.sat
     adapter = FmllrAdapter(sat.model, sat.unadapted, toy_graph(sat.model.hmm), FmllrOptions())
     adapted = {}
-    for names in group_by_speaker(table, table).values():
+    for names in table.by_speaker().values():
         adapted |= zip(names, adapter.adapt([table[name] for name in names]), strict=True)
     before, after = toy_wer(sat.unadapted, table, spoken), toy_wer(sat.model, adapted, spoken)
     assert before > 10
@@ -66,9 +66,11 @@ def test_resumed_training_gives_the_uninterrupted_model(toy_system, tmp_path, ki
         )
         if kind == "lda":
             return recipes.train_lda(
-                *inputs, recipes.LdaOptions(**size, context=1, dimension=8), checkpoints
+                *inputs, recipes.LdaOptions(**size, context=1, dimension=8), checkpoints, tmp_path
             )[0]
-        return recipes.train_sat(*inputs, toy_system.lda, recipes.SatOptions(**size), checkpoints).model
+        return recipes.train_sat(
+            *inputs, toy_system.lda, recipes.SatOptions(**size), checkpoints, tmp_path
+        ).model
 
     with pytest.raises(Killed):
         train(DyingCheckpoints(tmp_path / "killed", interval=0))

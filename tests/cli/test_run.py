@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import zipfile
@@ -15,6 +16,7 @@ from kws.cli.main import main
 from kws.formats.arpa import read_arpa, write_arpa
 from kws.formats.kwslist import read_kwslist
 from kws.formats.rttm import read_rttm
+from kws.stages.layout import read_record
 from kws.stages.units import import_language
 from tests.conftest import CHECKOUT
 from tests.toy import write_toy_corpus
@@ -50,13 +52,12 @@ def keep_first(out: Path, hits: Path, count: int) -> None:
 """
 
 
+KWS = (sys.executable, "-c", "import sys; from kws.cli.main import main; sys.exit(main())")
+SNAKEMAKE = (sys.executable, "-m", "snakemake", "--snakefile", CHECKOUT / "Snakefile")
+
+
 def kws(*arguments, cwd, **environment):
-    command = [
-        sys.executable,
-        "-c",
-        "import sys; from kws.cli.main import main; sys.exit(main())",
-        *arguments,
-    ]
+    command = [*KWS, *arguments]
     return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
 
 
@@ -93,7 +94,7 @@ def test_keywords_are_found_and_scored(finished):
     assert row["wer"] < 15
     assert read_kwslist(finished.workdir / row["kwslist"]).has_global_threshold()
     assert "train sat: done" in finished.output
-    assert f"{row['atwv']:.3f}" in finished.output
+    assert f"{row['atwv']:.4f}" in finished.output
     assert "iteration 6" in next((finished.workdir / "exp/log/train").glob("mono-*.log")).read_text()
 
 
@@ -112,25 +113,6 @@ def test_a_moved_work_directory_has_nothing_to_do(finished, tmp_path):
     again = kws("run", "--config", "toy.yaml", "--workdir", str(moved), cwd=finished.folder)
     assert again.stdout.startswith("0 of ")
     assert results_in(moved) == finished.results
-
-
-def test_plain_snakemake_remakes_what_was_deleted(finished, tmp_path):
-    workdir = shutil.copytree(finished.workdir, tmp_path / "work")
-    shutil.rmtree(workdir / "exp/report")
-    (workdir / "exp/results.json").unlink()
-    (workdir / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n")
-    command = [
-        "-m",
-        "snakemake",
-        "--snakefile",
-        CHECKOUT / "Snakefile",
-        "--configfile",
-        "own.yaml",
-        "--cores",
-        "1",
-    ]
-    subprocess.run([sys.executable, *command], cwd=workdir, check=True, capture_output=True)
-    assert results_in(workdir) == finished.results
 
 
 def test_a_stage_of_ones_own_reuses_the_lattices(finished, tmp_path):
@@ -190,3 +172,84 @@ def test_the_wheel_carries_the_recipe(tmp_path):
     dry = kws("run", "--", "--dry-run", cwd=tmp_path / "elsewhere", PYTHONPATH=str(tmp_path / "site"))
     assert dry.returncode == 0, dry.stdout + dry.stderr
     assert "rule train_model" in dry.stdout
+
+
+def without(finished, tmp_path, *patterns):
+    """A copy of the work directory that lacks some jobs, and the command that remakes them."""
+    workdir = shutil.copytree(finished.workdir, tmp_path / "work")
+    for pattern in (*patterns, "report/*"):
+        for folder in list((workdir / "exp").glob(pattern)):
+            shutil.rmtree(folder) if folder.is_dir() else folder.unlink()
+    (workdir / "exp/results.json").unlink()
+    return workdir, ["run", "--config", str(finished.folder / "toy.yaml"), "--workdir", str(workdir)]
+
+
+def checksums(workdir):
+    records = (read_record(path.parent) for path in workdir.glob("exp/*/[!.]*/job.json"))
+    return {record["folder"]: record["checksums"] for record in records if record["step"] != "report"}
+
+
+def test_a_run_killed_in_training_is_finished_by_the_same_command(finished, tmp_path):
+    workdir, command = without(finished, tmp_path, "train/sat-*")
+    command += ["--set", "jobs=2", "--cores", "2"]
+    with subprocess.Popen([*KWS, *command], stdout=subprocess.PIPE, text=True, process_group=0) as process:
+        assert any("train sat: started" in line for line in process.stdout)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert not list(workdir.glob("exp/train/sat-*"))
+    again = kws(*command, cwd=tmp_path)
+    assert again.returncode == 0, again.stdout + again.stderr
+    assert checksums(workdir) == checksums(finished.workdir)
+    assert results_in(workdir) == finished.results
+
+
+def test_plain_snakemake_needs_no_unlocking_after_a_kill(finished, tmp_path):
+    workdir, _ = without(finished, tmp_path)
+    (workdir / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n")
+    command = [*SNAKEMAKE, "--configfile", "own.yaml", "--cores", "1"]
+    with subprocess.Popen(
+        command, cwd=workdir, stderr=subprocess.PIPE, text=True, process_group=0
+    ) as process:
+        assert any("report: started" in line for line in process.stderr)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert list((workdir / ".snakemake/locks").iterdir())
+    subprocess.run(command, cwd=workdir, check=True, capture_output=True)
+    assert results_in(workdir) == finished.results
+
+
+def test_two_runs_at_once_both_finish_and_do_each_job_once(finished, tmp_path):
+    workdir, command = without(finished, tmp_path, "index/*")
+    runs = [subprocess.Popen([*KWS, *command], stdout=subprocess.PIPE, text=True) for _ in range(2)]
+    output = "".join(run.communicate()[0] for run in runs)
+    assert [run.returncode for run in runs] == [0, 0]
+    assert output.count("index test for words: done") == 1
+    assert checksums(workdir) == checksums(finished.workdir)
+    assert not list((workdir / "exp/runs").iterdir())
+
+
+def test_a_damaged_figure_is_never_shown(finished, tmp_path):
+    workdir = shutil.copytree(finished.workdir, tmp_path / "work")
+    (path,) = workdir.glob("exp/report/*/results.json")
+    path.write_text(path.read_text().replace('"atwv": 0.', '"atwv": 7.').replace('"atwv": 1.', '"atwv": 7.'))
+    again = kws("run", "--config", "toy.yaml", "--workdir", str(workdir), cwd=finished.folder)
+    assert "is damaged, and will be made again" in again.stderr
+    assert results_in(workdir) == finished.results
+
+
+# They stand in for Grid Engine: a job runs as it is submitted, and has then left the queue.
+QUEUE = {
+    "qsub": 'echo "$@" >> submitted; for last; do :; done; sh "$last" >> queue.log 2>&1; echo $$',
+    "qstat": 'echo "Following jobs do not exist: $2" >&2; exit 1',
+}
+
+
+def test_the_generic_queue_is_asked_for_each_jobs_resources(finished, tmp_path):
+    workdir, command = without(finished, tmp_path, "train/sat-*")
+    for name, script in QUEUE.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    options = "--set", "jobs=3", "--", "--profile", "sge", "--seconds-between-status-checks", "1"
+    done = kws(*command, *options, cwd=tmp_path, PATH=f"{tmp_path}:{os.environ['PATH']}")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "-N kws_train_model -pe smp 3 -l mem_free=2467M,h_rt=86400 " in (workdir / "submitted").read_text()
+    assert checksums(workdir) == checksums(finished.workdir)
+    assert results_in(workdir) == finished.results

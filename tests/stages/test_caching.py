@@ -92,3 +92,15 @@ def test_sat_on_other_features_gets_a_front_end_of_its_own(project):
     assert "train LDA+MLLT for sat" in project.titles(
         "features.other={streams: [mfcc]}", "models.sat.features=other"
     )
+
+
+def test_a_networks_threads_rerun_nothing(project):
+    network = "models.net={kind: dnn, align_with: sat}", "searches.words.model=net"
+    project.before = project.jobs(*network)
+    assert project.steps(*network, "models.net.threads=7") == set()
+
+
+def test_only_the_jobs_of_a_network_on_cuda_ask_for_a_gpu(project):
+    jobs = project.jobs("models.net={kind: dnn, align_with: sat, device: cuda}", "searches.words.model=net")
+    titles = {job.title for job in jobs.values() if job.gpus}
+    assert titles == {"train net", "decode dev with net and word", "decode test with net and word"}

@@ -1,7 +1,7 @@
 """Boosted MMI training of an SGMM on denominator lattices."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from pydantic import Field
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.speakers import join_cells
-from kws.acoustic.sgmm.speech import SelectedSpeech
+from kws.acoustic.sgmm.speech import Projected, SelectedSpeech
 from kws.acoustic.sgmm.state import TrainingState, stopping_on_divergence
 from kws.acoustic.sgmm.statistics import NEGLIGIBLE_SHARE, Statistics
 from kws.acoustic.sgmm.update import extended_baum_welch
@@ -55,8 +55,7 @@ def train_mmi(
         examples = {table.speaker_of[name]: name for name in alignments}
         vectors = {speaker: model.split(table[name])[1] for speaker, name in examples.items()}
         state = TrainingState.resume(checkpoints) or TrainingState(model, vectors, dict(alignments))
-        items = ((name, table.speaker_of[name], model.split(table[name])[0]) for name in alignments)
-        speech = SelectedSpeech(scratch, model, items, len(alignments))
+        speech = SelectedSpeech(scratch, model, data, alignments, lambda name: model.split(table[name])[0])
         for done in range(len(state.objectives), options.iterations + 1):
             statistics = Statistics(state.model.subspace) if done < options.iterations else None
             state.record(
@@ -66,7 +65,7 @@ def train_mmi(
             if statistics is not None:
                 state.model = replace(model, subspace=extended_baum_welch(statistics, options.learning_rate))
                 checkpoints.offer(done + 1, state.save)
-        state.alignments |= speech.align(state.model, state.vectors, {n: data.graphs[n] for n in alignments})
+        state.alignments |= speech.align(state.model, state.vectors)
     return state
 
 
@@ -79,19 +78,29 @@ def mmi_pass(
     statistics: Statistics | None,
 ) -> float:
     """The objective a frame. The numerator less the denominator is added to `statistics`."""
-    classes, objective, frame_count = phone_classes(model.hmm), 0.0, 0
-    for batch, densities, frames in speech.projected(model, vectors, lattices):
-        cells = []
-        for utterance in batch.rows:
-            lattice = lattices[utterance]
-            scores = densities.score_cells(batch.frames_of(utterance, frames), lattice.frames, lattice.pdfs)
-            boosts = options.boost * ~cell_accuracies(lattice, classes)
-            result = mmi(lattice, scores, model.acoustic_scale, boosts, options.drop_frames)
-            objective += result.objective
-            kept = np.abs(result.gradient) > NEGLIGIBLE_SHARE
-            cells.append(PdfPosteriors(lattice.frames[kept], lattice.pdfs[kept], result.gradient[kept]))
-        frame_count += len(batch.features)
+    classes = phone_classes(model.hmm)
+
+    def accumulate(batches: Iterator[Projected]) -> tuple[float, int, tuple[Floats, ...]]:
+        objective, seen, part = 0.0, 0, Statistics(model.subspace)
+        for batch, densities, frames in batches:
+            cells = []
+            for name in batch.rows:
+                lattice = lattices[name]
+                scores = densities.score_cells(batch.frames_of(name, frames), lattice.frames, lattice.pdfs)
+                boosts = options.boost * ~cell_accuracies(lattice, classes)
+                result = mmi(lattice, scores, model.acoustic_scale, boosts, options.drop_frames)
+                objective += result.objective
+                kept = np.abs(result.gradient) > NEGLIGIBLE_SHARE
+                cells.append(PdfPosteriors(lattice.frames[kept], lattice.pdfs[kept], result.gradient[kept]))
+            seen += len(batch.features)
+            if statistics is not None:
+                lengths = [rows.stop - rows.start for rows in batch.rows.values()]
+                part.add(densities, batch.features, frames, join_cells(cells, lengths))
+        return objective, seen, () if statistics is None else part.totals()
+
+    total, frame_count = 0.0, 0
+    for objective, seen, totals in speech.scatter(accumulate, model, vectors, lattices):
+        total, frame_count = total + objective, frame_count + seen
         if statistics is not None:
-            lengths = [rows.stop - rows.start for rows in batch.rows.values()]
-            statistics.add(densities, batch.features, frames, join_cells(cells, lengths))
-    return objective / frame_count
+            statistics.add_totals(totals)
+    return total / frame_count

@@ -1,24 +1,23 @@
 """Training speech on disk with its selected Gaussians, read a buffer at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial, reduce
+from itertools import groupby
+from operator import itemgetter, or_
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from kws.acoustic.adaptation import group_by_speaker
+from kws.acoustic.frame_file import FrameFile, fill_buffers
 from kws.acoustic.sgmm.cell_kernels import Frames
 from kws.acoustic.sgmm.density import SpeakerDensities
 from kws.acoustic.sgmm.model import SgmmModel
-from kws.features.table import FeatureTable, write_feature_table
-from kws.lang.transcript import TranscriptGraph
+from kws.acoustic.training_set import TrainingSet
 from kws.lattice.aligner import align
 from kws.lattice.alignment import Alignment
-from kws.progress import track
 from kws.units import Floats, Ints
 
-# An utterance that is longer makes a batch of its own.
 BUFFER_FRAMES = 10_000
 # Alignment has few paths to tell apart, so it can do with the best few of the selected Gaussians.
 ALIGNMENT_GAUSSIANS = 4
@@ -35,65 +34,84 @@ class Batch(NamedTuple):
         return Frames(*(array[self.rows[utterance]] for array in frames))
 
 
+Projected = tuple[Batch, SpeakerDensities, Frames]
+Result = TypeVar("Result")
+
+
 class SelectedSpeech:
     def __init__(
-        self, folder: Path, model: SgmmModel, items: Iterable[tuple[str, str, Floats]], total: int
+        self,
+        folder: Path,
+        model: SgmmModel,
+        data: TrainingSet,
+        utterances: Iterable[str],
+        stored: Callable[[str], Floats],
     ) -> None:
-        """Put (utterance, speaker, stored features) through the front end and the UBM into `folder`."""
+        """Put the `stored` features of each utterance through the front end and the UBM into `folder`."""
 
-        def rows() -> Iterator[tuple[str, str, Floats]]:
-            for utterance, speaker, stored in track(items, "Gaussian selection", total):
-                features = model.front_end(stored)
-                yield utterance, speaker, np.hstack([features, model.ubm.select(features, model.selected)[0]])
+        def rows_of(utterance: str) -> Floats:
+            features = model.front_end(stored(utterance))
+            return np.hstack([features, model.ubm.select(features, model.selected)[0]])
 
-        write_feature_table(folder, rows(), model.frame_shift)
-        self._table, self._dimension = FeatureTable(folder), model.ubm.means.shape[1]
-        self.speakers = group_by_speaker(self._table, self._table)
+        self._data, self._dimension = data, model.ubm.means.shape[1]
+        width = self._dimension + min(model.selected, len(model.ubm.weights))
+        self._file = FrameFile(folder / "selected", data.table, utterances, width)
+        self._file.fill(rows_of, data.workers)
+        self.speakers = self._file.speakers
 
     def batches(self, utterances: Iterable[str]) -> Iterator[Batch]:
-        for names in fill_buffers(utterances, self._table.frame_counts):
-            matrices = [self._table[name] for name in names]
-            ends = np.cumsum([len(matrix) for matrix in matrices]).tolist()
-            features, selected = np.hsplit(np.concatenate(matrices), [self._dimension])
-            rows = dict(zip(names, map(slice, [0, *ends], ends), strict=True))
-            yield Batch(rows, np.ascontiguousarray(features), selected.astype(np.int16))
+        return map(self._batch, buffers_of(utterances, self._data.table.frame_counts))
 
-    def projected(
+    def scatter(
         self,
+        work: Callable[[Iterator[Projected]], Result],
         model: SgmmModel,
         vectors: Mapping[str, Floats],
         only: Mapping[str, object] | None = None,
         best: int | None = None,
-    ) -> Iterator[tuple[Batch, SpeakerDensities, Frames]]:
-        """One pass over the speech, or `only` some utterances, with the `best` selected Gaussians or all."""
-        for speaker, utterances in self.speakers.items():
-            densities = SpeakerDensities(model.subspace, vectors[speaker])
-            for batch in self.batches(name for name in utterances if only is None or name in only):
-                yield batch, densities, densities.project(batch.features, batch.selected[:, :best])
+    ) -> Iterator[Result]:
+        """One pass over the speech, or `only` some utterances, with the `best` selected Gaussians or all.
 
-    def align(
-        self, model: SgmmModel, vectors: Mapping[str, Floats], graphs: Mapping[str, TranscriptGraph]
-    ) -> dict[str, Alignment]:
-        alignments = {}
-        for batch, densities, frames in self.projected(model, vectors, graphs, ALIGNMENT_GAUSSIANS):
-            for utterance in batch.rows:
-                score = partial(densities.log_likelihoods, batch.frames_of(utterance, frames))
-                if alignment := align(graphs[utterance], model.hmm, score, model.acoustic_scale):
-                    alignments[utterance] = alignment
-        return {utterance: alignments[utterance] for utterance in graphs if utterance in alignments}
+        Each worker does `work` on its share of the batches.
+        """
+        counts = self._data.table.frame_counts
+        buffers = [
+            (speaker, names)
+            for speaker, utterances in self.speakers.items()
+            for names in buffers_of((name for name in utterances if only is None or name in only), counts)
+        ]
+
+        def projected(shard: list[tuple[str, list[str]]]) -> Iterator[Projected]:
+            for speaker, own in groupby(shard, itemgetter(0)):
+                densities = SpeakerDensities(model.subspace, vectors[speaker])
+                for batch in (self._batch(names) for _, names in own):
+                    yield batch, densities, densities.project(batch.features, batch.selected[:, :best])
+
+        sizes = [sum(counts[name] for name in names) for _, names in buffers]
+        return self._data.workers.map(lambda shard: work(projected(shard)), buffers, sizes)
+
+    def align(self, model: SgmmModel, vectors: Mapping[str, Floats]) -> dict[str, Alignment]:
+        def align_batches(batches: Iterator[Projected]) -> dict[str, Alignment]:
+            alignments = {}
+            for batch, densities, frames in batches:
+                for name in batch.rows:
+                    score = partial(densities.log_likelihoods, batch.frames_of(name, frames))
+                    if alignment := align(self._data.graphs[name], model.hmm, score, model.acoustic_scale):
+                        alignments[name] = alignment
+            return alignments
+
+        return reduce(or_, self.scatter(align_batches, model, vectors, best=ALIGNMENT_GAUSSIANS))
+
+    def _batch(self, names: list[str]) -> Batch:
+        matrices = [self._file.read([name]) for name in names]
+        ends = np.cumsum([len(matrix) for matrix in matrices]).tolist()
+        features, selected = np.hsplit(np.concatenate(matrices), [self._dimension])
+        rows = dict(zip(names, map(slice, [0, *ends], ends), strict=True))
+        return Batch(rows, np.ascontiguousarray(features), selected.astype(np.int16))
 
 
-def fill_buffers(utterances: Iterable[str], frame_counts: Mapping[str, int]) -> Iterator[list[str]]:
-    names: list[str] = []
-    frames = 0
-    for utterance in utterances:
-        if names and frames + frame_counts[utterance] > BUFFER_FRAMES:
-            yield names
-            names, frames = [], 0
-        names.append(utterance)
-        frames += frame_counts[utterance]
-    if names:
-        yield names
+def buffers_of(utterances: Iterable[str], frame_counts: Mapping[str, int]) -> list[list[str]]:
+    return list(fill_buffers(utterances, frame_counts, BUFFER_FRAMES))
 
 
 def spread_sample(utterances: list[str], frame_counts: Mapping[str, int], frames: float) -> list[str]:

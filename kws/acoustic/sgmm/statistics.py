@@ -66,6 +66,21 @@ class Statistics:
         """The sum over speakers of each sub-state's count times w_mi(s)."""
         return self._scaled_counts * self.model.tables.weights
 
+    def totals(self) -> tuple[Floats, ...]:
+        """Every sum, without the model: what a worker sends back."""
+        return np.array(self.log_likelihood), *self._arrays()
+
+    def add_totals(self, totals: tuple[Floats, ...]) -> None:
+        self.log_likelihood += float(totals[0])
+        for own, more in zip(self._arrays(), totals[1:], strict=True):
+            own += more
+
+    def _arrays(self) -> tuple[Floats, ...]:
+        return (
+            *(self._tallies, self._component_tallies, self._scaled_counts, self.vector_sums, self._moments),
+            *(self.speaker_residuals, self.speaker_products, self.speaker_surpluses, self.speaker_curvatures),
+        )
+
     def add(
         self, densities: SpeakerDensities, features: Floats, frames: Frames, cells: PdfPosteriors
     ) -> SpeakerStatistics:

@@ -14,15 +14,14 @@ from kws.acoustic.gmm import FrontEnd
 from kws.acoustic.gmm_training import estimate_transitions
 from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.speakers import SpeakerEstimator
-from kws.acoustic.sgmm.speech import Batch, SelectedSpeech, fill_buffers, spread_sample
+from kws.acoustic.sgmm.speech import Batch, Projected, SelectedSpeech, buffers_of, spread_sample
 from kws.acoustic.sgmm.state import TrainingState, stopping_on_divergence
 from kws.acoustic.sgmm.statistics import Statistics
 from kws.acoustic.sgmm.structure import first_subspace, group_states, principal_axes, split_substates
 from kws.acoustic.sgmm.ubm import train_ubm
 from kws.acoustic.sgmm.update import maximise_likelihood
 from kws.acoustic.training_set import TrainingSet
-from kws.acoustic.transforms import class_sums
-from kws.acoustic.tree import ContextStatistics, grow_tree
+from kws.acoustic.tree import gather_context_statistics, grow_tree
 from kws.lang.hmm import Hmm
 from kws.lang.phones import NON_SPEECH
 from kws.lattice.alignment import Alignment, join_alignments
@@ -82,15 +81,14 @@ def train_sgmm(
     table = data.table
     with stopping_on_divergence("check the features for extreme values, or train a smaller SGMM"):
         state = TrainingState.resume(checkpoints) or _start(data, alignments, front_end, options)
-        items = ((name, table.speaker_of[name], table[name]) for name in alignments)
-        speech = SelectedSpeech(scratch, state.model, items, len(alignments))
+        speech = SelectedSpeech(scratch, state.model, data, alignments, table.__getitem__)
         remaining = range(len(state.objectives) + 1, options.iterations + 1)
         for iteration in track(remaining, "iterations", len(remaining)):
             if iteration in SPEAKER_ITERATIONS and options.speaker_dimension:
-                _adapt(state, speech, table.frame_counts)
+                _adapt(state, speech, data)
             _reestimate(state, speech, options, iteration)
             if iteration == math.ceil(REALIGNING_SHARE * options.iterations):
-                _realign(state, speech, data)
+                _realign(state, speech)
             checkpoints.offer(iteration, state.save)
     return state
 
@@ -101,8 +99,13 @@ def _start(
     random, phones = np.random.default_rng(options.seed), data.dictionary.phones
     sample = _sample_frames(data, alignments, front_end, random)
     ubm = train_ubm(sample, options.gaussians, random)
-    spread = np.maximum(sample.std(axis=0), 1e-3)
-    tree = grow_tree(_context_statistics(data, alignments, front_end, spread), phones, options.leaves)
+    statistics = gather_context_statistics(
+        alignments,
+        buffers_of(alignments, data.table.frame_counts),
+        lambda names: np.concatenate([front_end(data.table[name]) for name in names]),
+        data.workers,
+    )
+    tree = grow_tree(statistics, phones, options.leaves)
     hmm = estimate_transitions(Hmm.of_tree(phones, tree), join_alignments(alignments))
     groups = group_states(tree, options.groups)
     subspace = first_subspace(ubm, groups, options.phone_dimension, options.speaker_dimension)
@@ -128,25 +131,6 @@ def _sample_frames(
     return np.concatenate(parts)
 
 
-def _context_statistics(
-    data: TrainingSet, alignments: Mapping[str, Alignment], front_end: FrontEnd, spread: Floats
-) -> ContextStatistics:
-    """The tree's statistics, gathered a buffer at a time."""
-    whole = join_alignments(alignments)
-    contexts, context_of_phone = np.unique(whole.contexts, axis=0, return_inverse=True)
-    states, first = whole.durations.shape[1], 0
-    moments = np.zeros((len(contexts) * states, 1 + 2 * len(spread)))
-    for names in fill_buffers(alignments, data.table.frame_counts):
-        phones = slice(first, first + sum(len(alignments[name].tokens) for name in names))
-        classes = context_of_phone.reshape(-1, 1)[phones] * states + np.arange(states)
-        seen, local = np.unique(classes.ravel(), return_inverse=True)
-        frames = np.concatenate([front_end(data.table[name]) for name in names]) / spread
-        rows = np.column_stack([np.ones(len(frames)), frames, frames**2])
-        moments[seen] += class_sums(local.repeat(whole.durations[phones].ravel()), rows, len(seen))
-        first = phones.stop
-    return ContextStatistics(contexts, moments.reshape(len(contexts), states, -1))
-
-
 def _aligned_cells(state: TrainingState, batch: Batch) -> PdfPosteriors:
     pdfs = join_alignments({name: state.alignments[name] for name in batch.rows}).pdfs(state.model.hmm)
     return PdfPosteriors(np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)))
@@ -154,9 +138,17 @@ def _aligned_cells(state: TrainingState, batch: Batch) -> PdfPosteriors:
 
 def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptions, iteration: int) -> None:
     model, statistics, frame_count = state.model, Statistics(state.model.subspace), 0
-    for batch, densities, frames in speech.projected(model, state.vectors):
-        statistics.add(densities, batch.features, frames, _aligned_cells(state, batch))
-        frame_count += len(batch.features)
+
+    def accumulate(batches: Iterator[Projected]) -> tuple[tuple[Floats, ...], int]:
+        part, seen = Statistics(model.subspace), 0
+        for batch, densities, frames in batches:
+            part.add(densities, batch.features, frames, _aligned_cells(state, batch))
+            seen += len(batch.features)
+        return part.totals(), seen
+
+    for totals, seen in speech.scatter(accumulate, model, state.vectors):
+        statistics.add_totals(totals)
+        frame_count += seen
     state.record(statistics.log_likelihood / frame_count, LARGEST_FALL)
     logger.debug(
         "iteration %d: log-likelihood %.3f a frame, %d sub-states",
@@ -176,23 +168,23 @@ def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptio
     state.model = replace(model, subspace=subspace)
 
 
-def _adapt(state: TrainingState, speech: SelectedSpeech, frame_counts: Mapping[str, int]) -> None:
+def _adapt(state: TrainingState, speech: SelectedSpeech, data: TrainingSet) -> None:
     estimator, is_speech = SpeakerEstimator(state.model.subspace), state.model.hmm.is_speech_pdf
 
     def spoken(utterances: list[str]) -> Iterator[tuple[Floats, Ints, PdfPosteriors]]:
-        for batch in speech.batches(spread_sample(utterances, frame_counts, SPEAKER_FRAMES)):
+        for batch in speech.batches(spread_sample(utterances, data.table.frame_counts, SPEAKER_FRAMES)):
             pdfs = _aligned_cells(state, batch).pdfs
             kept = is_speech[pdfs]
             cells = PdfPosteriors(np.arange(kept.sum()), pdfs[kept], np.ones(kept.sum()))
             yield batch.features[kept], batch.selected[kept], cells
 
-    for speaker, utterances in speech.speakers.items():
-        state.vectors[speaker] = estimator.improve(state.vectors[speaker], spoken(utterances))
+    def improve(speaker: str) -> Floats:
+        return estimator.improve(state.vectors[speaker], spoken(speech.speakers[speaker]))
+
+    state.vectors |= zip(speech.speakers, data.workers.each(improve, list(speech.speakers)), strict=True)
 
 
-def _realign(state: TrainingState, speech: SelectedSpeech, data: TrainingSet) -> None:
-    state.alignments |= speech.align(
-        state.model, state.vectors, {n: data.graphs[n] for n in state.alignments}
-    )
+def _realign(state: TrainingState, speech: SelectedSpeech) -> None:
+    state.alignments |= speech.align(state.model, state.vectors)
     hmm = estimate_transitions(state.model.hmm, join_alignments(state.alignments))
     state.model = replace(state.model, hmm=hmm)
