@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import get_args
 
 from kws.errors import InputError
-from kws.formats.text import decode_text
+from kws.formats.kwlist import LARGEST_LIST, Keyword
+from kws.formats.text import decode_text, read_stream
 from kws.lang.transliteration.transliterator import Method, TransliterationOptions, Transliterator
+
+SOURCE = "standard input"
 
 logger = logging.getLogger(__name__)
 
@@ -38,11 +41,16 @@ def run(arguments: argparse.Namespace) -> int:
     transliterator = Transliterator(options, arguments.encoding)
     if sys.stdin.isatty():
         print("Type a word on each line, then Ctrl-D.", file=sys.stderr)
-    text = decode_text(sys.stdin.buffer.read(), "standard input", arguments.encoding)
+    lines = decode_text(
+        read_stream(sys.stdin.buffer, SOURCE, LARGEST_LIST), SOURCE, arguments.encoding
+    ).split("\n")
+    for number, line in enumerate(lines, 1):
+        if fault := Keyword("", line).fault:
+            raise InputError(f"this line {fault}", SOURCE, number)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # These lines are data, and no code page holds all of Vietnamese.
         sys.stdout.reconfigure(encoding="utf-8")
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(lines, 1):
         if word := " ".join(line.split()):
             respellings = transliterator.respell(word, arguments.nbest)
             if not respellings:

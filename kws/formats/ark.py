@@ -8,6 +8,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from io import BufferedReader
+from os.path import isfile
 from pathlib import Path
 
 import numpy as np
@@ -68,11 +69,12 @@ def read_scp(scp: Path) -> dict[str, ArkPosition]:
         if key in positions:
             raise InputError(f"'{key}' is listed twice; keep one line", scp, number)
         name, _, offset = place.rpartition(":")
-        if not (name and offset.isdecimal()):
+        if not (name and offset.isdecimal() and len(offset) < 16):
             name, offset = place, "0"
         if name not in arks:
-            arks[name] = scp.parent / name if (scp.parent / name).is_file() else Path(name).absolute()
-            if not arks[name].is_file():
+            # Unlike Path.is_file, this bears a name that is too long.
+            arks[name] = next(filter(isfile, [scp.parent / name]), Path(name).absolute())
+            if not isfile(arks[name]):  # noqa: PTH113
                 raise InputError(f"there is no archive '{name}'; correct the path", scp, number)
         positions[key] = ArkPosition(arks[name], int(offset))
     return positions

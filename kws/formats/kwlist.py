@@ -9,13 +9,18 @@ from pathlib import Path
 
 from kws.errors import InputError, Problems
 from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_text
-from kws.formats.text import OTHER_SPACE, normalize_word, read_lines, split_fields
+from kws.formats.text import MEGABYTE, OTHER_SPACE, normalize_word, split_fields, split_lines
 
 VOCABULARY_ATTRIBUTE = "Vocabulary"
+LARGEST_LIST = 64 * MEGABYTE
+MOST_WORDS = 50
+LONGEST_WORD = 100
 
 _ELEMENTS = {"kwlist": ("kw",), "kw": ("kwtext", "kwinfo"), "kwinfo": ("attr",), "attr": ("name", "value")}
 # A plain list may begin with a token such as <hes>, so a bare "<" proves nothing.
 _LOOKS_LIKE_XML = re.compile(r"\s*<([?!]|kwlist|\w+\s+[\w:]+\s*=)")
+_QUOTED = re.compile('["\u201c](.*)["\u201d]')
+_ID_HEADINGS = ("kwid", "id")
 
 logger = logging.getLogger(__name__)
 
@@ -26,10 +31,21 @@ class Keyword:
     text: str
     info: Mapping[str, str] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def words(self) -> tuple[str, ...]:
         """In the form that lexicons and transcripts are held in."""
         return tuple(filter(None, map(normalize_word, split_fields(self.text))))
+
+    @property
+    def fault(self) -> str | None:
+        """Why it cannot be searched for, if so."""
+        if len(self.words) > MOST_WORDS:
+            return f"has {len(self.words)} words, and the limit is {MOST_WORDS}; give each phrase on its own"
+        if (longest := max(map(len, self.words), default=0)) > LONGEST_WORD:
+            return (
+                f"has a word of {longest} letters, and the limit is {LONGEST_WORD}; put spaces between words"
+            )
+        return None
 
 
 @dataclass(frozen=True)
@@ -50,11 +66,14 @@ class Kwlist:
 
 def read_kwlist(path: Path, encoding: str | None = None) -> Kwlist:
     """A plain list's lines are `phrase`, or all of them `kwid<TAB>phrase`."""
-    text = read_declared_text(path, encoding)
+    text = read_declared_text(path, encoding, LARGEST_LIST)
     is_xml = path.suffix.lower() == ".xml" or _LOOKS_LIKE_XML.match(text)
-    kwlist = _parse_xml(path, text) if is_xml else _read_plain(path, encoding)
+    kwlist = _parse_xml(path, text) if is_xml else _parse_plain(path, text)
     if not kwlist.keywords:
         raise InputError("there is no keyword in this list; add at least one", path)
+    for keyword in kwlist.keywords:
+        if keyword.fault:
+            raise InputError(f"keyword '{keyword.kwid}' ('{keyword.text[:30]}...') {keyword.fault}", path)
     return kwlist
 
 
@@ -105,17 +124,21 @@ def _tidy(phrase: str) -> str:
     return " ".join(split_fields(phrase.replace("\n", " ")))
 
 
-def _read_plain(path: Path, encoding: str | None) -> Kwlist:
-    lines = dict(read_lines(path, encoding))
+def _parse_plain(path: Path, text: str) -> Kwlist:
+    lines = dict(split_lines(text, path))
     if any("\t" in line for line in lines.values()):
         return _parse_ids_and_phrases(path, lines)
+    for mark in ",;":
+        if lines and all(mark in line for line in lines.values()):
+            remedy = "write a phrase on each line, or kwid<TAB>phrase, or NIST's XML"
+            raise InputError(f"every line has a '{mark}', as in a spreadsheet's columns; {remedy}", path)
     phrases: dict[tuple[str, ...], str] = {}
     for number, line in lines.items():
-        words = Keyword("", line).words
+        words = Keyword("", _unquoted(line)).words
         if words in phrases:
             logger.warning("%s:%d: '%s' is listed already, and counts once", path, number, line)
         elif words:
-            phrases[words] = _tidy(line)
+            phrases[words] = _tidy(_unquoted(line))
     return Kwlist.from_phrases(phrases.values())
 
 
@@ -123,14 +146,24 @@ def _parse_ids_and_phrases(path: Path, lines: Mapping[int, str]) -> Kwlist:
     problems = Problems()
     keywords: dict[str, Keyword] = {}
     for number, line in lines.items():
-        kwid, _, phrase = line.partition("\t")
-        keyword = Keyword(kwid.strip(), _tidy(phrase))
+        kwid, *rest = (_unquoted(cell) for cell in line.split("\t") if cell.strip())
+        keyword = Keyword(kwid, _tidy(" ".join(rest)))
+        if not keywords and kwid.lower() in _ID_HEADINGS:
+            continue
         if not keyword.words:
             problems.add("write kwid<TAB>phrase on every line, or use no tab at all", path, number)
+        elif len(rest) > 1 or " " in kwid:
+            problems.add("write two columns: a kwid without spaces, a tab, and the phrase", path, number)
         elif keywords.setdefault(keyword.kwid, keyword) is not keyword:
             problems.add(f"kwid '{keyword.kwid}' is used twice; give each keyword its own", path, number)
     problems.raise_if_any()
     return Kwlist(tuple(keywords.values()))
+
+
+def _unquoted(cell: str) -> str:
+    """Spreadsheets put quotes around cells, and people around phrases."""
+    found = _QUOTED.fullmatch(cell := cell.strip())
+    return found[1].replace('""', '"').strip() if found else cell
 
 
 def write_kwlist(path: Path, kwlist: Kwlist, ecf_filename: str = "ecf.xml") -> None:

@@ -4,6 +4,7 @@ import re
 from array import array
 from dataclasses import replace
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +24,7 @@ _DECISIONS = {"YES": True, "NO": False}
 _DECIMAL = r"[0-9]{1,20}+(?:\.[0-9]*+)?+"
 # Hits as NIST, Kaldi and we write them. Any other spelling is left to the XML parser.
 _RUN_OF_USUAL_HITS = re.compile(
-    rf'(?:<kw file="[^"<&\s]++" channel="[0-9]++" tbeg="{_DECIMAL}" dur="{_DECIMAL}" '
+    rf'(?:<kw file="[^"<&\s]++" channel="[0-9]{{1,9}}+" tbeg="{_DECIMAL}" dur="{_DECIMAL}" '
     rf'score="-?{_DECIMAL}(?:[eE]-[0-9]++)?+" decision="(?:YES|NO)" ?/>[ \t\n]*+)++'
 )
 
@@ -87,37 +88,47 @@ class _HitsBuilder:
         self.rows.frombytes(np.column_stack(columns).tobytes())
 
 
-def write_kwslist(
-    path: Path,
+def write_kwslist(path: Path, hits: Hits, **attributes: str) -> None:
+    """`print_kwslist`, to a file."""
+    _check_decisions(hits)
+    with path.open("w", encoding="utf-8") as file:
+        print_kwslist(file, hits, **attributes)
+
+
+def print_kwslist(
+    file: TextIO,
     hits: Hits,
     *,
     system_id: str = "babel-kws",
     language: str = "",
     kwlist_filename: str = "kwlist.xml",
 ) -> None:
-    """Write a file that KWSEval accepts. The decisions must follow one threshold: see `Hits.decided`."""
+    """Write XML that KWSEval accepts. The decisions must follow one threshold: see `Hits.decided`."""
+    _check_decisions(hits)
+    digits = _digits_that_keep_the_threshold(hits)
+    places = [f'file="{xml_text(name)}" channel="{channel}"' for name, channel in hits.recordings]
+    columns = (hits.recording, hits.start, hits.duration, hits.score, hits.decision)
+    file.write(
+        f'<kwslist kwlist_filename="{xml_text(kwlist_filename)}" language="{xml_text(language)}" '
+        f'system_id="{xml_text(system_id)}">\n'
+    )
+    for kwid, oov_count, rows in zip(hits.kwids, hits.oov_count, hits.posting_lists(), strict=True):
+        count = "NA" if oov_count == UNKNOWN_OOV_COUNT else oov_count
+        file.write(f'  <detected_kwlist kwid="{xml_text(kwid)}" search_time="0" oov_count="{count}">\n')
+        file.writelines(
+            f'    <kw {places[recording]} tbeg="{start:.3f}" dur="{duration:.3f}" '
+            f'score="{score:.{digits}g}" decision="{"YES" if decision else "NO"}"/>\n'
+            for recording, start, duration, score, decision in zip(
+                *(column[rows].tolist() for column in columns), strict=True
+            )
+        )
+        file.write("  </detected_kwlist>\n")
+    file.write("</kwslist>\n")
+
+
+def _check_decisions(hits: Hits) -> None:
     if not (np.isfinite(hits.score).all() and hits.has_global_threshold()):
         raise ValueError("a kwslist needs finite scores, and no NO that outscores a YES")
-    digits = _digits_that_keep_the_threshold(hits)
-    places = [f'file="{xml_text(file)}" channel="{channel}"' for file, channel in hits.recordings]
-    columns = (hits.recording, hits.start, hits.duration, hits.score, hits.decision)
-    with path.open("w", encoding="utf-8") as file:
-        file.write(
-            f'<kwslist kwlist_filename="{xml_text(kwlist_filename)}" language="{xml_text(language)}" '
-            f'system_id="{xml_text(system_id)}">\n'
-        )
-        for kwid, oov_count, rows in zip(hits.kwids, hits.oov_count, hits.posting_lists(), strict=True):
-            count = "NA" if oov_count == UNKNOWN_OOV_COUNT else oov_count
-            file.write(f'  <detected_kwlist kwid="{xml_text(kwid)}" search_time="0" oov_count="{count}">\n')
-            file.writelines(
-                f'    <kw {places[recording]} tbeg="{start:.3f}" dur="{duration:.3f}" '
-                f'score="{score:.{digits}g}" decision="{"YES" if decision else "NO"}"/>\n'
-                for recording, start, duration, score, decision in zip(
-                    *(column[rows].tolist() for column in columns), strict=True
-                )
-            )
-            file.write("  </detected_kwlist>\n")
-        file.write("</kwslist>\n")
 
 
 def _digits_that_keep_the_threshold(hits: Hits) -> int:

@@ -113,6 +113,11 @@ def read_prepared_entries(path: Path) -> list[Entry]:
     return entries
 
 
+def read_prepared_words(path: Path) -> set[str]:
+    """Much quicker than reading their pronunciations too."""
+    return {line.partition("\t")[0] for line in path.read_text(encoding="utf-8").split("\n")[1:-1]}
+
+
 def read_prepared_lexicon(path: Path) -> Lexicon:
     lexicon: Lexicon = {}
     for word, phones, _ in read_prepared_entries(path):

@@ -9,7 +9,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape
 
 from kws.errors import InputError, Problems
-from kws.formats.text import read_text
+from kws.formats.text import LARGEST_FILE, decode_text, read_bytes
 
 # A file that is wrong on each of a million lines needs only the first few named.
 MAX_PROBLEMS = 100
@@ -19,17 +19,15 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _CHUNK = 1 << 20
 
 
-def read_declared_text(path: Path, encoding: str | None = None) -> str:
+def read_declared_text(path: Path, encoding: str | None = None, limit: int = LARGEST_FILE) -> str:
     """Decode as any text file, but honour a code page named by the XML declaration or the root element."""
-    with suppress(OSError, LookupError, UnicodeError), path.open("rb") as file:
-        declared = _DECLARED_ENCODING.search(file.read(2048) if path.is_file() else b"")
-        if declared:
-            data = path.read_bytes()
-            # Editors save as UTF-8 and leave the declaration; legacy text is hardly ever valid UTF-8.
-            with suppress(UnicodeError):
-                return data.decode("utf-8-sig")
-            return data.decode(declared[1].decode())
-    return read_text(path, encoding)
+    data = read_bytes(path, limit)
+    if declared := _DECLARED_ENCODING.search(data[:2048]):
+        # Editors save as UTF-8 and leave the declaration; legacy text is hardly ever valid UTF-8.
+        for name in ("utf-8-sig", declared[1].decode()):
+            with suppress(LookupError, UnicodeError):
+                return data.decode(name)
+    return decode_text(data, path, encoding)
 
 
 class XmlReader:
@@ -142,8 +140,8 @@ def parse_number(text: str, name: str, minimum: float = -math.inf) -> float:
 
 
 def parse_channel(text: str) -> int:
-    if not text.isdecimal():
-        raise InputError(f"channel is '{text}'; write a whole number, such as 1")
+    if not (text.isdecimal() and len(text) < 10):
+        raise InputError(f"channel is '{text[:20]}'; write a whole number, such as 1")
     return int(text)
 
 

@@ -1,15 +1,17 @@
 """Reading configs: presets, `extends`, and changes from the command line."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from kws.errors import InputError
-from kws.formats.text import read_text
+from kws.formats.text import MEGABYTE, read_text
 from kws.options import suggest
 
 Settings = dict[str, Any]
@@ -17,7 +19,17 @@ Settings = dict[str, Any]
 DEFAULT_PRESET = "default"
 PLUGIN_PATH = "KWS_PLUGIN_PATH"
 # Keys whose values are paths, relative to the file that gives them.
-PATH_KEYS = (("corpus", "path"), ("units", "*", "arpa"), ("*", "*", "transliteration", "pairs"))
+PATH_KEYS = (
+    ("corpus", "path"),
+    ("units", "*", "arpa"),
+    ("*", "*", "transliteration", "pairs"),
+    ("models", "*", "archives", "*"),
+)
+# With aliases written out. A few lines of them can stand for billions.
+MOST_VALUES = 100_000
+DEEPEST_NESTING = 50
+# No-break spaces where YAML wants plain ones, as in text copied from a web page.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \u00a0]+", re.MULTILINE)
 
 
 def recipe_folder() -> Path:
@@ -55,7 +67,7 @@ def read_config(path: Path, extended_by: Sequence[Path] = ()) -> Settings:
     """The file's settings, laid over those of the config that it extends."""
     if path.resolve() in extended_by:
         raise InputError("this config extends itself; remove an `extends`", path)
-    settings = _parse_yaml(read_text(path), path)
+    settings = _parse_yaml(read_text(path, limit=MEGABYTE), path)
     if not isinstance(settings, dict):
         raise InputError("a config is a mapping of sections, such as `models:` and `searches:`", path)
     if path not in presets().values():
@@ -120,6 +132,18 @@ def _anchored(value: Any, keys: Sequence[str], folder: Path) -> Any:
 class _Loader(yaml.SafeLoader):
     """Refuses a repeated key, which YAML would let replace the first. Keys stay text, even `on` or `1`."""
 
+    def construct_document(self, node: yaml.Node) -> Any:
+        pending, count = [(node, 0)], 0
+        while pending:
+            own, depth = pending.pop()
+            if count > MOST_VALUES or depth > DEEPEST_NESTING:
+                raise RecursionError
+            if isinstance(own, yaml.CollectionNode):
+                inner = chain.from_iterable(own.value) if isinstance(own, yaml.MappingNode) else own.value
+                pending += [(each, depth + 1) for each in inner]
+                count += len(own.value)
+        return super().construct_document(node)
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
@@ -135,10 +159,16 @@ class _Loader(yaml.SafeLoader):
 
 def _parse_yaml(text: str, source: Path | str) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(_PASTED_SPACES.sub(lambda run: " " * len(run[0]), text), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark and isinstance(source, Path) else None
         remedy = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else "correct it"
         raise InputError(f"not valid YAML ({error.problem}); {remedy}", source, line) from error
-    except (yaml.YAMLError, ValueError) as error:
+    except RecursionError:
+        limits = f"{MOST_VALUES} values or {DEEPEST_NESTING} levels"
+        raise InputError(
+            f"with its aliases written out, this passes the limit of {limits}; simplify it", source
+        ) from None
+    # PyYAML lets the last three escape from a value that does not suit its tag.
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
         raise InputError(f"not valid YAML ({error}); correct it", source) from error
