@@ -1,0 +1,38 @@
+"""Confidence at the level of frames, phones and words (section 2.2), with weighted states (section 4)."""
+
+import numpy as np
+
+from kws.lang.hmm import Hmm
+from kws.search.filler.states import StateRuns
+from kws.units import Floats, Ints
+
+
+def frame_confidence(log_likelihoods: Floats) -> Floats:
+    """Equation 1, in logs: each state's posterior at each frame, under equal priors."""
+    relative = log_likelihoods - log_likelihoods.max(axis=1, keepdims=True)
+    # The floor avoids denormal numbers, which are slow.
+    return relative - np.log(np.exp(np.maximum(relative, -50)).sum(axis=1, keepdims=True))
+
+
+def weights_per_phone(hmm: Hmm) -> int:
+    """Where a state scores its first frame by a pdf of its own, that frame counts as a state."""
+    return hmm.states_per_phone * (1 if np.array_equal(hmm.entry_pdf, hmm.loop_pdf) else 2)
+
+
+def state_terms(hmm: Hmm, log_posteriors: Floats, runs: StateRuns) -> Floats:
+    """CM(s) T(s) / T(ph) for each state of each phone (eq. 8). A row adds up to CM(ph) (eqs. 2 and 7)."""
+    running, loop_pdfs = np.cumsum(log_posteriors, axis=0, dtype=float), hmm.loop_pdf[runs.senones]
+    first = log_posteriors[runs.starts, hmm.entry_pdf[runs.senones]]
+    later = running[runs.starts + runs.durations - 1, loop_pdfs] - running[runs.starts, loop_pdfs]
+    sums = first + later if weights_per_phone(hmm) == hmm.states_per_phone else np.hstack([first, later])
+    return sums / runs.durations.sum(axis=1, keepdims=True)
+
+
+def phone_confidence(terms: Floats, weights: Floats) -> Floats:
+    """Equation 9. With weights of 1 it is equation 2."""
+    return (terms * weights).sum(axis=1)
+
+
+def word_confidence(phone_confidences: Floats, words: Ints) -> Floats:
+    """Equation 3: the mean over each word's phones. `words` has the word of each phone."""
+    return np.bincount(words, phone_confidences) / np.bincount(words)

@@ -1,0 +1,145 @@
+"""The paper's Figure 1: detect hypotheses, realign them, and measure the confidence in each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from kws.formats.hits import Hits
+from kws.formats.kwlist import Kwlist
+from kws.lang.phones import SILENCE_PHONE
+from kws.lang.pronouncer import Pronouncer
+from kws.options import Options
+from kws.progress import track
+from kws.search.filler.confidence import frame_confidence, phone_confidence, state_terms, word_confidence
+from kws.search.filler.detection import Detector
+from kws.search.filler.index import ScoreIndex, Scores
+from kws.search.filler.loop import PhoneLoop
+from kws.search.filler.network import Network, Variants, build_network, phrase_variants
+from kws.search.filler.realignment import Aligner
+from kws.search.filler.states import StateRuns, base_phones
+from kws.search.index import MAX_GAP
+from kws.units import Floats, Ints, Seconds
+
+CANDIDATE = np.dtype(
+    [
+        ("keyword", "<i4"),
+        ("utterance", "<i4"),
+        ("start", "<i4"),
+        ("end", "<i4"),
+        ("phones", "<i4"),
+        ("longest_pause", "<i4"),
+        ("log_ratio", "<f4"),
+        ("confidence", "<f4"),
+        ("least_confidence", "<f4"),  # of its phones
+        ("hurried", "<f4"),  # the share of its phones that are as short as can be
+    ]
+)
+
+
+class Detections(NamedTuple):
+    network: Network
+    hypotheses: list[np.ndarray]  # for each utterance
+
+
+class SpotterOptions(Options):
+    entry_weight: float = Field(default=0.3, ge=1e-12, le=1e6)
+    """The paper's beta: the weight of going from the filler into a keyword. A hypothesis is made where the
+    keyword's path then beats the filler's, so a larger weight finds more keywords and more false alarms."""
+    beam: float = Field(default=7.0, gt=0, le=100)
+    """A keyword's path is dropped once it falls this far behind the filler, in nats."""
+    realign: bool = True
+    """Let a phone loop take frames from the ends of each hypothesis before its confidence is measured."""
+    realignment_cost: float = Field(default=2.0, ge=0, le=100)
+    """What that loop pays for each phone, in nats. A lower cost moves boundaries further."""
+    pause_probability: float = Field(default=0.1, ge=0, lt=1)
+    """Probability of a silence between two words of a phrase."""
+    max_gap: Seconds = Field(default=MAX_GAP, ge=0, le=10)
+    """A longer silence, in seconds, ends a phrase."""
+    most_variants: int = Field(default=24, ge=1)
+    """The most ways of saying one keyword, by its words' pronunciations and the pauses between them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spotter:
+    """`state_weights` are (base phones, states), or None for the unweighted confidence of equation 2."""
+
+    loop: PhoneLoop
+    pronouncer: Pronouncer
+    state_weights: Floats | None
+    options: SpotterOptions
+
+    def detect(self, index: ScoreIndex, kwlist: Kwlist) -> Detections:
+        """One pass over the index, however many keywords there are."""
+        network = build_network(self.loop, [self._variants(keyword.words) for keyword in kwlist.keywords])
+        detector, count = Detector(network, self.options.entry_weight, self.options.beam), len(index.places)
+        found = [detector.detect(index.read(number)) for number in track(range(count), "utterances", count)]
+        return Detections(network, found)
+
+    def verify(self, index: ScoreIndex, detections: Detections) -> np.ndarray:
+        """A CANDIDATE for each hypothesis, unless it has too long a pause."""
+        options = self.options
+        aligner = Aligner(
+            self.loop, detections.network, options.realignment_cost if options.realign else None
+        )
+        found = [np.empty(0, CANDIDATE)]
+        for utterance, hypotheses in enumerate(detections.hypotheses):
+            if len(hypotheses):
+                scores = index.read(utterance)
+                candidates = self._measure(scores, *aligner.align(hypotheses, scores))
+                candidates["keyword"], candidates["utterance"] = hypotheses["keyword"], utterance
+                candidates["log_ratio"] = np.log(hypotheses["ratio"])
+                found.append(candidates[candidates["longest_pause"] * index.frame_shift <= options.max_gap])
+        return np.concatenate(found)
+
+    def hits(self, index: ScoreIndex, kwlist: Kwlist, candidates: np.ndarray, score: Floats) -> Hits:
+        """The candidates, row for row, in seconds of recordings."""
+        recordings: dict[tuple[str, int], int] = {}
+        numbers = [recordings.setdefault(place[:2], len(recordings)) for place in index.places]
+        offsets = np.array([place.start for place in index.places])
+        return Hits.from_columns(
+            kwlist.kwids,
+            recordings,
+            keyword=candidates["keyword"],
+            recording=np.array(numbers)[candidates["utterance"]],
+            start=offsets[candidates["utterance"]] + index.frame_shift * candidates["start"],
+            duration=index.frame_shift * (candidates["end"] - candidates["start"]),
+            score=score,
+            oov_count=[self.pronouncer.oov_count(keyword.words) for keyword in kwlist.keywords],
+        )
+
+    def _variants(self, words: Sequence[str]) -> Variants:
+        encode = self.loop.hmm.phones.encode
+        said = [
+            [(encode(phones), weight) for phones, weight in self.pronouncer.pronounce(word)] for word in words
+        ]
+        return phrase_variants(said, self.options.pause_probability, self.options.most_variants)
+
+    @cached_property
+    def _bases(self) -> Ints:
+        return base_phones(self.loop.hmm)
+
+    def _measure(self, scores: Scores, runs: StateRuns, phone_counts: Ints) -> np.ndarray:
+        """Pauses count towards no confidence."""
+        result, stops = np.zeros(len(phone_counts), CANDIDATE), phone_counts.cumsum()
+        firsts, bases, lengths = (
+            stops - phone_counts,
+            self._bases[runs.senones[:, 0]],
+            runs.durations.sum(axis=1),
+        )
+        result["start"], result["end"] = runs.starts[firsts, 0], (runs.starts[:, 0] + lengths)[stops - 1]
+        is_spoken = bases != SILENCE_PHONE
+        result["longest_pause"] = np.maximum.reduceat(lengths * ~is_spoken, firsts)
+
+        terms = state_terms(self.loop.hmm, frame_confidence(scores.log_likelihoods), runs)
+        weights = np.ones(1) if self.state_weights is None else self.state_weights[bases]
+        confidences = phone_confidence(terms, weights)
+        words = np.repeat(np.arange(len(result)), phone_counts)[is_spoken]
+        result["phones"] = np.bincount(words)
+        result["confidence"] = word_confidence(confidences[is_spoken], words)
+        result["least_confidence"] = np.minimum.reduceat(confidences * is_spoken, firsts)
+        result["hurried"] = np.bincount(words, lengths[is_spoken] == runs.senones.shape[1]) / result["phones"]
+        return result
