@@ -1,0 +1,195 @@
+"""The `point_process` kind: keywords are spotted among phonetic events, with no decoder."""
+
+import logging
+from collections.abc import Collection, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kws.acoustic.model import AcousticModel
+from kws.acoustic.posteriors import SenoneLoop, senone_posteriors
+from kws.corpus.dataset import read_reference_tokens
+from kws.corpus.keywords import sample_keywords
+from kws.corpus.sources import DEV, TRAIN
+from kws.features.table import FeatureTable
+from kws.formats.ecf import read_ecf
+from kws.formats.hits import Hits
+from kws.formats.kwlist import Kwlist
+from kws.formats.rttm import read_rttm
+from kws.formats.store import StoreFormat
+from kws.lang.hmm import Hmm
+from kws.lang.pronouncer import Pronouncer, PronunciationOptions
+from kws.options import Options, StageName
+from kws.progress import track
+from kws.scoring.alignment import align
+from kws.scoring.reference import Reference
+from kws.search.index import Place
+from kws.search.point_process.calibration import Calibration
+from kws.search.point_process.events import EventIndex, EventUnits, find_events, matched_filters
+from kws.search.point_process.models import ModelBuilder
+from kws.search.point_process.options import EventOptions, WordModelOptions
+from kws.search.point_process.spotter import Spotter
+from kws.search.point_process.statistics import EventStatistics, estimate_statistics
+from kws.stages.indexing import utterance_places
+from kws.stages.models import Model
+from kws.stages.neural import alignments_for
+from kws.stages.plan import Artefact
+from kws.stages.searches import Search, Searcher
+from kws.units import Floats
+
+if TYPE_CHECKING:
+    from kws.stages.planner import Planner
+
+FILTERS_FORMAT = StoreFormat("matched filters", 1)
+# Inside the folder of `train_point_process`.
+HMM, LOOP, FILTERS, STATISTICS = "hmm", "loop", "filters", "statistics"
+CALIBRATION_KEYWORDS = 1000
+
+logger = logging.getLogger(__name__)
+
+
+class PointProcesses(Options):
+    """What both kinds of point process search are made from."""
+
+    model: StageName
+    """The acoustic model whose posteriors give the events."""
+    events: EventOptions = EventOptions()
+    """How posteriors become events."""
+    word_models: WordModelOptions = WordModelOptions()
+    """How a word's events are modelled."""
+
+    def plan_training(self, planner: "Planner") -> Artefact:
+        title = f"train point processes on {self.model}"
+        return planner.plan.add("train", train_point_process, title, **self._hearing(planner, TRAIN))
+
+    def plan_events(self, planner: "Planner", set_name: str) -> Artefact:
+        return planner.plan.add(
+            "index",
+            index_events,
+            f"events of {set_name} by {self.model}",
+            processes=self.plan_training(planner),
+            **self._hearing(planner, set_name),
+        )
+
+    def _hearing(self, planner: "Planner", set_name: str) -> dict[str, Any]:
+        return {
+            "options": self.events,
+            "kind": planner.scorer(self.model),
+            "trained": planner.model(self.model),
+            "features": planner.model_inputs(self.model, set_name),
+            "speech": planner.corpus.speech(set_name),
+        }
+
+
+class PointProcessSearch(Search, PointProcesses):
+    """Whole-keyword point process models over phonetic events (Liu et al., 2016). It finds unknown words."""
+
+    pronunciations: PronunciationOptions = PronunciationOptions()
+    """How a keyword's unknown words are pronounced."""
+
+    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        return self.plan_events(planner, set_name)
+
+    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+        resources = {"processes": self.plan_training(planner), "lexicon": planner.corpus.lexicon}
+        calibration = planner.plan.add(
+            "tune",
+            calibrate_keywords,
+            f"calibrate {name}",
+            kind=self.without("normalize"),
+            index=self.plan_events(planner, DEV),
+            resources=resources,
+            ecf=planner.corpus.ecf(DEV),
+            rttm=planner.reference(DEV),
+            tokens=planner.corpus.tokens(DEV),
+        )
+        return resources | {"calibration": calibration}
+
+    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
+        return partial(self.spotter(index, resources).search, Calibration.load(resources["calibration"]))
+
+    def spotter(self, index: Path, resources: dict[str, Path]) -> Spotter:
+        builder = load_builder(resources["processes"], self.events, self.word_models)
+        pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
+        return Spotter(EventIndex.load(index), builder, pronouncer)
+
+
+def load_builder(processes: Path, events: EventOptions, options: WordModelOptions) -> ModelBuilder:
+    units = EventUnits(Hmm.load(processes / HMM), events)
+    return ModelBuilder(units, EventStatistics.load(processes / STATISTICS), options)
+
+
+def train_point_process(
+    out: Path, options: EventOptions, kind: Model, trained: Path, features: Path, speech: Path
+) -> None:
+    model, table = kind.load(trained), FeatureTable(features)
+    alignments, units = alignments_for(table, trained), EventUnits(model.hmm, options)
+    model.hmm.save(out / HMM)
+    SenoneLoop.estimate(model.hmm, alignments).save(out / LOOP)
+    filters = matched_filters(units, alignments.values(), table.frame_shift)
+    FILTERS_FORMAT.write(out / FILTERS, {"filters": filters})
+    index = _hear(out, options, model, table, alignments, utterance_places(speech))
+    estimate_statistics(index, alignments, table.frame_shift, units).save(out / STATISTICS)
+
+
+def index_events(
+    out: Path,
+    processes: Path,
+    options: EventOptions,
+    kind: Model,
+    trained: Path,
+    features: Path,
+    speech: Path,
+) -> None:
+    table = FeatureTable(features)
+    _hear(processes, options, kind.load(trained), table, table.ids, utterance_places(speech)).save(out)
+
+
+def _hear(
+    processes: Path,
+    options: EventOptions,
+    model: AcousticModel,
+    table: FeatureTable,
+    utterances: Collection[str],
+    places: Mapping[str, Place],
+) -> EventIndex:
+    loop, filters = SenoneLoop.load(processes / LOOP), FILTERS_FORMAT.read(processes / FILTERS)[0]["filters"]
+    units, events = EventUnits(model.hmm, options), {}
+    for utterance in track(utterances, "utterances", len(utterances)):
+        posteriors = senone_posteriors(model, table[utterance], loop, options.posteriors, options.scale)
+        events[utterance] = find_events(units.posteriors(posteriors), model.frame_shift, filters, options)
+    return EventIndex.of_utterances(events, places, options.time_step)
+
+
+def calibrate_keywords(
+    out: Path,
+    kind: PointProcessSearch,
+    index: Path,
+    resources: dict[str, Path],
+    ecf: Path,
+    rttm: Path,
+    tokens: Path,
+) -> None:
+    """On keywords drawn from dev's transcripts, so that it depends on no keyword list."""
+    spotter = kind.spotter(index, resources)
+    drawn = sample_keywords(read_reference_tokens(tokens).values(), CALIBRATION_KEYWORDS, seed=0)
+    pronounce = partial(spotter.pronouncer.pronounce, warn=False)
+    kwlist = Kwlist.from_phrases(phrase for phrase in drawn if all(map(pronounce, phrase.split())))
+    fit_calibration(*spotter.detect(kwlist), kwlist, ecf, rttm, by_keyword=True).save(out)
+
+
+def fit_calibration(
+    hits: Hits, evidence: Floats, kwlist: Kwlist, ecf: Path, rttm: Path, *, by_keyword: bool
+) -> Calibration:
+    """`by_keyword` gives a frequent keyword no more say than a rare one, as TWV does."""
+    reference = Reference.build(read_ecf(ecf), read_rttm(rttm), kwlist)
+    # Ranks match as the scores would, and also tell which rows lie inside the ECF.
+    by_rank = np.argsort(hits.score, kind="stable")
+    alignment = align(hits.with_scores(np.argsort(by_rank)), reference)
+    rows = evidence[by_rank[alignment.hits.score.astype(np.int64)]]
+    targets = np.maximum(reference.targets[alignment.hits.keyword], 1)
+    calibration = Calibration.fit(rows, alignment.is_true, 1 / targets if by_keyword else np.ones(len(rows)))
+    logger.debug("weights %s, from %d detections", calibration.weights.round(3), len(rows))
+    return calibration
