@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -128,7 +129,7 @@ class KeywordFillerSearch(Search, SpotterOptions):
 
     def _acoustics(self, planner: "Planner", name: str, set_name: str) -> dict:
         return {
-            "kind": planner.experiment.models[self.model],
+            "kind": planner.scorer(self.model),
             "trained": planner.model(self.model),
             "features": planner.model_inputs(self.model, set_name),
             "loop": self._plan_loop(planner, name),
@@ -189,7 +190,9 @@ def calibrate_filler(
     spotter = kind.spotter(resources)
     scores = ScoreIndex.load(index, spotter.loop.hmm)
     drawn = sample_keywords(read_reference_tokens(tokens).values(), CALIBRATION_KEYWORDS, seed=0)
-    kwlist = Kwlist.from_phrases(drawn)
+    # A word that cannot be pronounced is worth a warning only if the user asked for it.
+    sayable = partial(spotter.pronouncer.pronounce, warn=False)
+    kwlist = Kwlist.from_phrases(phrase for phrase in drawn if all(map(sayable, phrase.split())))
     reference = Reference.build(read_ecf(ecf), read_rttm(rttm), kwlist)
     candidates = spotter.verify(scores, spotter.detect(scores, kwlist))
     # Row numbers, carried as scores, tell which candidates lie inside the ECF.

@@ -15,6 +15,7 @@ PRIOR_WEIGHTS = {
     "bias": -9.0,
     "log_ratio": 1.0,
     "confidence": 0.0,
+    "unweighted_confidence": 0.0,
     "least_confidence": 0.0,
     "hurried": 0.0,
     "log_phones": 0.0,

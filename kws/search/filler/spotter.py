@@ -34,6 +34,7 @@ CANDIDATE = np.dtype(
         ("longest_pause", "<i4"),
         ("log_ratio", "<f4"),
         ("confidence", "<f4"),
+        ("unweighted_confidence", "<f4"),
         ("least_confidence", "<f4"),  # of its phones
         ("hurried", "<f4"),  # the share of its phones that are as short as can be
     ]
@@ -140,6 +141,7 @@ class Spotter:
         words = np.repeat(np.arange(len(result)), phone_counts)[is_spoken]
         result["phones"] = np.bincount(words)
         result["confidence"] = word_confidence(confidences[is_spoken], words)
+        result["unweighted_confidence"] = word_confidence(terms[is_spoken].sum(axis=1), words)
         result["least_confidence"] = np.minimum.reduceat(confidences * is_spoken, firsts)
         result["hurried"] = np.bincount(words, lengths[is_spoken] == runs.senones.shape[1]) / result["phones"]
         return result
