@@ -1,3 +1,31 @@
-"""An end-to-end, Kaldi-style keyword-search recipe."""
+"""An end-to-end, Kaldi-style keyword-search recipe.
+
+The names here are its Python API for indexing and searching; see docs/indexing.md.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kws.errors import InputError
+    from kws.stages.speech_index.audio import index_audio
+    from kws.stages.speech_index.lattices import index_lattices
+    from kws.stages.speech_index.query import Hit, SpeechIndex
 
 __version__ = "0.1.0"
+__all__ = ["Hit", "InputError", "SpeechIndex", "index_audio", "index_lattices"]
+
+_MODULES = {
+    "Hit": "kws.stages.speech_index.query",
+    "InputError": "kws.errors",
+    "SpeechIndex": "kws.stages.speech_index.query",
+    "index_audio": "kws.stages.speech_index.audio",
+    "index_lattices": "kws.stages.speech_index.lattices",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, since every job imports this package."""
+    if name not in _MODULES:
+        raise AttributeError(f"module 'kws' has no attribute '{name}'")
+    return getattr(importlib.import_module(_MODULES[name]), name)

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 
@@ -13,6 +14,9 @@ from kws.errors import InputError
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
     "run": "run an experiment, from audio to results",
+    "index": "add audio, or other systems' lattices, to an index",
+    "search": "find phrases in an index",
+    "export": "write lattices, best words or alignments for other systems",
     "score": "score a kwslist as NIST's KWSEval does",
     "normalize": "normalise the scores of a kwslist",
     "combine": "combine the kwslists of several systems",
@@ -41,6 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return command.run(arguments)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (InputError, OSError) as error:
         print(f"kws {arguments.command}: {error}", file=sys.stderr)
         return 2

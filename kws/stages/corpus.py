@@ -1,7 +1,7 @@
 """The config's `corpus:` section: the kinds of corpus, and the jobs that prepare them."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
 
@@ -34,6 +34,8 @@ class PreparedCorpus:
     """Every set but `train`, with `dev` first."""
     digests: dict[str, str]
     """By path within the folder, for every part that there will be."""
+    added_sets: dict[str, Artefact] = field(default_factory=dict)
+    """The data directories of speech from outside the corpus, which has no other part."""
 
     @property
     def lexicon(self) -> Artefact:
@@ -41,7 +43,7 @@ class PreparedCorpus:
 
     def speech(self, name: str) -> Artefact:
         """The set's data directory, for `kws.corpus.dataset`. Its transcripts are not in the digest."""
-        return self._part(name)
+        return self.added_sets.get(name) or self._part(name)
 
     def text(self, name: str) -> Artefact | None:
         return self._optional_part(f"{name}/{prepare.TEXT}")

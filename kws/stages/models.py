@@ -29,6 +29,7 @@ class Model(Kind):
         "dnn": "kws.stages.dnn:Dnn",
         "smbr": "kws.stages.dnn:Smbr",
         "tdnn": "kws.stages.tdnn:Tdnn",
+        "external": "kws.stages.external:External",
     }
 
     features: OptionalStageName = None

@@ -1,0 +1,47 @@
+"""`kws export`: an experiment's lattices, best words or alignments, for other systems."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from kws.errors import InputError
+from kws.stages.export import export_alignments, export_lattices
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "format",
+        choices=("kaldi", "slf", "ctm", "alignments"),
+        help="lattices as Kaldi's text or HTK's SLF; the best words; or the pdf of each frame of train",
+    )
+    parser.add_argument(
+        "--from",
+        dest="workdir",
+        type=Path,
+        default=Path(),
+        metavar="WORKDIR",
+        help="where `kws run` ran (default: here)",
+    )
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder")
+    parser.add_argument("--set", dest="set_name", metavar="NAME", help="the searched set (default: the last)")
+    parser.add_argument(
+        "--search", metavar="NAME", help="the search whose lattices to take (default: the first)"
+    )
+    parser.add_argument(
+        "--model", metavar="NAME", help="the model whose alignments to take (default: the last)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    logging.getLogger("kws").setLevel(logging.INFO)
+    workdir = arguments.workdir.absolute()
+    if arguments.format == "alignments":
+        if arguments.set_name or arguments.search:
+            raise InputError("alignments are of the training set; leave out --set and --search")
+        export_alignments(workdir, arguments.output, arguments.model)
+    elif arguments.model:
+        raise InputError("--model is for alignments; choose lattices with --search")
+    else:
+        export_lattices(workdir, arguments.output, arguments.format, arguments.set_name, arguments.search)
+    print(f"Written to {arguments.output.absolute()}")
+    return 0

@@ -1,0 +1,94 @@
+"""`kws index`: add audio, or other systems' lattices, to an index."""
+
+import argparse
+import logging
+from pathlib import Path
+from typing import Any
+
+from kws.errors import InputError
+
+_AUDIO_OPTIONS = ("system", "channel", "cores")
+_LATTICE_OPTIONS = (
+    "words",
+    "segments",
+    "lexicon",
+    "acoustic_scale",
+    "lm_scale",
+    "frame_shift",
+    "silences",
+    "encoding",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="audio with --from, else lattices; or folders of them",
+    )
+    parser.add_argument(
+        "-o",
+        "--index",
+        type=Path,
+        default=Path("index"),
+        metavar="DIR",
+        help="the index to make or add to (default: ./index)",
+    )
+    audio = parser.add_argument_group("audio")
+    audio.add_argument(
+        "--from", dest="workdir", type=Path, metavar="WORKDIR", help="where `kws run` trained a system"
+    )
+    audio.add_argument(
+        "--system", metavar="NAME", help="a search or combination of its last run (default: final)"
+    )
+    audio.add_argument(
+        "--channel", type=int, metavar="N", help="the one channel to take, from 1 (default: each)"
+    )
+    audio.add_argument("--cores", type=int, metavar="N", help="cores to use (default: all)")
+    lattices = parser.add_argument_group("lattices: Kaldi's word-aligned text, or HTK's SLF; gzipped or not")
+    for option, what in (
+        ("words", "Kaldi's words.txt (default: that beside the lattices)"),
+        ("segments", "where the utterances lie in the recordings (default: that beside the lattices)"),
+        ("lexicon", "a lexicon.txt, with which words outside the lattices' vocabulary are found too"),
+    ):
+        lattices.add_argument(f"--{option}", type=Path, metavar="FILE", help=what)
+    for option, what in (
+        ("acoustic-scale", "the weight of acoustic costs (default: 0.1 for Kaldi's, 1/lmscale for SLF)"),
+        ("lm-scale", "the weight of graph costs (default: 1)"),
+        ("frame-shift", "seconds a frame: 0.03 for Kaldi's chain models (default: 0.01)"),
+    ):
+        lattices.add_argument(f"--{option}", type=float, metavar="X", help=what)
+    lattices.add_argument(
+        "--silences",
+        action="append",
+        metavar="WORD",
+        help="a word, such as sil, that is silence; may be repeated",
+    )
+    lattices.add_argument("--encoding", metavar="NAME", help="the code page of files that are not in Unicode")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from kws.stages.speech_index.audio import index_audio
+    from kws.stages.speech_index.catalogue import Catalogue
+    from kws.stages.speech_index.lattices import index_lattices
+
+    logging.getLogger("kws").setLevel(logging.INFO)
+    for_audio, for_lattices = _given(arguments, _AUDIO_OPTIONS), _given(arguments, _LATTICE_OPTIONS)
+    if stray := list(for_lattices if arguments.workdir else for_audio):
+        kind = "lattices; leave out it or --from" if arguments.workdir else "audio; give --from WORKDIR"
+        raise InputError(f"--{stray[0].replace('_', '-')} is for {kind}")
+    if arguments.workdir:
+        added = index_audio(arguments.index, arguments.files, workdir=arguments.workdir, **for_audio)
+    else:
+        added = index_lattices(arguments.index, arguments.files, **for_lattices)
+    recordings = Catalogue.read(arguments.index).recordings
+    hours = sum(recording.duration for recording in recordings) / 3600
+    print(f"New {'recordings' if arguments.workdir else 'lattices'}: {added}")
+    print(f"Recordings in {arguments.index.absolute()}: {len(recordings)} ({hours:.2f} h)")
+    return 0
+
+
+def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}

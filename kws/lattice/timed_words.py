@@ -1,0 +1,73 @@
+"""The words of the best paths, with their times in the recordings."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kws.formats.ctm import TimedWord
+from kws.formats.hits import FileChannel
+from kws.formats.store import StoreFormat
+from kws.lattice.lattice import LatticeSet, Weights
+from kws.lattice.paths import arc_posteriors, best_path
+from kws.units import Seconds
+
+TRANSCRIPT_FORMAT = StoreFormat("timed words", 1)
+_ROW = np.dtype([("start", "<f8"), ("duration", "<f4"), ("word", "<i4"), ("confidence", "<f4")])
+
+
+def best_words(
+    lattices: LatticeSet,
+    places: Mapping[str, tuple[str, int, Seconds]],
+    weights: Weights,
+    fillers: Collection[str] = (),
+) -> Iterator[TimedWord]:
+    """A word's confidence is the posterior that it is being said at its midpoint."""
+    shift = lattices.frame_shift
+    for utterance, lattice in lattices:
+        (file, channel, offset), arcs, frames = places[utterance], lattice.arcs, lattice.frames
+        final_costs = np.append(np.full(len(frames) - 1, np.inf), 0.0)
+        posteriors = arc_posteriors(arcs["source"], arcs["target"], lattice.costs(weights), final_costs)
+        starts, ends = frames[arcs["source"]], frames[arcs["target"]]
+        for source, target, word, *_ in best_path(lattice, weights).tolist():
+            if lattices.words[word] not in fillers:
+                start, end = int(frames[source]), int(frames[target])
+                covers = (arcs["word"] == word) & (2 * starts <= start + end) & (start + end < 2 * ends)
+                times = offset + start * shift, (end - start) * shift
+                yield TimedWord(
+                    file, channel, *times, lattices.words[word], min(float(posteriors[covers].sum()), 1.0)
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class Transcript:
+    """Stored timed words, to be looked up by time."""
+
+    rows: Mapping[FileChannel, np.ndarray]
+    words: list[str]
+
+    @staticmethod
+    def save(folder: Path, timed: Iterable[TimedWord]) -> None:
+        words: dict[str, int] = {}
+        ends, rows = {}, []
+        for file, channel, start, duration, word, confidence in sorted(timed):
+            rows.append((start, duration, words.setdefault(word, len(words)), confidence))
+            ends[file, channel] = len(rows)
+        arrays = {"rows": np.array(rows, _ROW), "ends": np.array(list(ends.values()), np.int64)}
+        TRANSCRIPT_FORMAT.write(folder, arrays, recordings=list(ends), words=list(words))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Transcript":
+        arrays, facts = TRANSCRIPT_FORMAT.read(folder)
+        rows = np.split(arrays["rows"], arrays["ends"])
+        return cls(dict(zip(map(tuple, facts["recordings"]), rows, strict=False)), facts["words"])
+
+    def between(self, recording: FileChannel, start: Seconds, end: Seconds) -> list[TimedWord]:
+        """The words that begin in that time."""
+        rows = self.rows.get(recording, np.empty(0, _ROW))
+        first, last = np.searchsorted(rows["start"], [start, end])
+        return [
+            TimedWord(*recording, began, duration, self.words[word], confidence)
+            for began, duration, word, confidence in rows[first:last].tolist()
+        ]
