@@ -74,8 +74,9 @@ def to_openfst(fst: FlatFst, arc_type: ArcType = "standard") -> pywrapfst.Mutabl
 
 
 def from_openfst(fst: pywrapfst.Fst) -> FlatFst:
-    plain = pywrapfst.convert(fst, "vector").set_input_symbols(None).set_output_symbols(None)
-    encoded = pywrapfst.convert(plain, "const").write_to_string()
+    if fst.input_symbols() is not None or fst.output_symbols() is not None:
+        fst = pywrapfst.convert(fst, "vector").set_input_symbols(None).set_output_symbols(None)
+    encoded = pywrapfst.convert(fst, "const").write_to_string()
     view = _parse(np.frombuffer(encoded, np.uint8), fst.arc_type())
     return FlatFst(view.start, view.states.copy(), view.arcs.copy())
 

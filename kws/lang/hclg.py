@@ -13,6 +13,7 @@ from kws.lang.context import FINAL, NO_PHONE, START, TriphoneGraph, add_context
 from kws.lang.dictionary import Dictionary, lexicon_fst
 from kws.lang.graph import BOUNDARY, NO_SENONE, DecodingGraph
 from kws.lang.hmm import CENTRE, Hmm
+from kws.lang.minimization import minimize
 
 # OpenFst's default of 1/1024 would add visible error to path costs.
 COST_RESOLUTION = 1e-5
@@ -26,8 +27,8 @@ def compile_graph(
             "the lexicon and the acoustic model have different phones; they do not belong together"
         )
     lexicon = to_openfst(lexicon_fst(dictionary, silence_probability), "log").arcsort("olabel")
-    composed = pywrapfst.compose(lexicon, to_openfst(grammar, "log").arcsort("ilabel"))
-    lg = _optimize(composed.project("input"))
+    # Each step's result goes straight to the next, so that no large FST outlives its use.
+    lg = _optimize(pywrapfst.compose(lexicon, to_openfst(grammar, "log").arcsort("ilabel")).project("input"))
 
     first_mark = hmm.tree.senone_count
     boundary_mark = dictionary.backoff_word + 1
@@ -42,10 +43,8 @@ def compile_graph(
 
 def _optimize(acceptor: pywrapfst.MutableFst) -> FlatFst:
     """Determinise in the log semiring, which spreads each word's LM cost over its first phones."""
-    result = pywrapfst.determinize(acceptor.rmepsilon(), delta=COST_RESOLUTION)
-    # Costs are folded into labels, so that minimisation leaves them where they are.
-    mapper = pywrapfst.EncodeMapper("log", encode_labels=True, encode_weights=True)
-    return from_openfst(result.encode(mapper).minimize().decode(mapper))
+    acceptor = pywrapfst.determinize(acceptor.rmepsilon(), delta=COST_RESOLUTION)
+    return minimize(from_openfst(acceptor))
 
 
 def _expand_states(graph: TriphoneGraph, hmm: Hmm, boundary_mark: int) -> FlatFst:
