@@ -27,4 +27,4 @@ searches:
 
 combinations:
   lattices: {kind: combsum, of: [fuzzy, bpe, phone_network, proxies], keywords: oov}
-  final: {kind: by_vocabulary, iv: words, oov: lattices}
+  final: {kind: by_vocabulary, of: [words, lattices]}

@@ -1,17 +1,16 @@
 """Treating in-vocabulary and out-of-vocabulary keywords apart."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from kws.formats.hits import Hits
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedNormalizer
 from kws.fusion.normalizer import Normalizer, Raw
 from kws.fusion.task import Parameters, Task, Vocabulary, of_vocabulary
-from kws.options import StageName, StageNames
+from kws.options import StageNames
 from kws.scoring.reference import Reference
 from kws.units import Floats
 
@@ -66,24 +65,10 @@ class NormalizeApart(Normalizer):
 class CombineApart(Combiner):
     """Takes the keywords in the vocabulary from one system, and the rest from another, each as it decided."""
 
-    iv: StageName
-    """The system for the keywords whose words are all in the lexicon."""
-    oov: StageName
-    """The system for the others."""
-    of: StageNames = ()
-    """It is made from `iv` and `oov`; leave it out."""
+    of: StageNames = Field(min_length=2, max_length=2)
+    """The system for the keywords whose words are all in the lexicon, and then the system for the others."""
     normalize: Normalizer = Raw(threshold=COMMON_THRESHOLD)
     """Each system's threshold is moved to 0.5, so nothing more is tuned."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _list_inputs(cls, data: Any) -> Any:
-        if isinstance(data, dict) and all(isinstance(data.get(half), str) for half in HALVES):
-            return data | {"of": [data[half] for half in HALVES]}
-        return data
-
-    def fit(self, lists: Sequence[Hits], task: Task, reference: Reference | None) -> Parameters:
-        return {}
 
     def apply(self, parameters: Parameters, lists: Sequence[Hits], task: Task) -> Hits:
         halves = [hits.select(of_vocabulary(hits, half)) for half, hits in zip(HALVES, lists, strict=True)]

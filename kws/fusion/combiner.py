@@ -31,6 +31,7 @@ class Combiner(Kind):
         "combmnz": "kws.fusion.combiner:CombMnz",
         "wcombmnz": "kws.fusion.combiner:WeightedCombMnz",
         "max": "kws.fusion.combiner:MaxMerge",
+        "log_linear": "kws.fusion.log_linear:LogLinear",
         "by_vocabulary": "kws.fusion.by_vocabulary:CombineApart",
     }
     needs_reference: ClassVar[bool] = False

@@ -8,6 +8,7 @@ from pydantic import Field
 from kws.errors import InputError
 from kws.formats.hits import Hits
 from kws.fusion.kst import Kst, keyword_threshold, kst
+from kws.fusion.logistic import fit_logistic
 from kws.fusion.normalizer import Normalizer, sigmoid, sum_to_one
 from kws.fusion.p_corr import fit_p_corr, p_corr
 from kws.fusion.powell import Learner, PowellOptions, learn_weights
@@ -15,11 +16,10 @@ from kws.fusion.rank import fit_global_map, posterior_at_rank, ranks
 from kws.fusion.task import Parameters, Task
 from kws.scoring.alignment import align, list_of
 from kws.scoring.reference import Reference
-from kws.units import Bools, Floats
+from kws.units import Floats
 
 _MIN_FALSE_ALARMS = 5
 _FLOOR = 1e-6
-_NEWTON_STEPS = 12
 
 
 class Learned(Normalizer):
@@ -142,18 +142,7 @@ def _keyword_features(hits: Hits, task: Task) -> dict[str, Floats]:
 
 
 def _logistic_weights(features: Floats, gain: Floats, ridge: float) -> Floats:
-    """A convex stand-in for TWV: each hit weighs what deciding it wrongly would cost. By Newton's method."""
-    design = np.column_stack([features, np.ones(len(features))])
-    is_true: Bools = gain > 0
+    """A convex stand-in for TWV: each hit weighs what deciding it wrongly would cost."""
+    is_true = gain > 0
     stake = np.abs(gain) / (gain[is_true].mean() if is_true.any() else 1)
-    penalty = np.append(np.full(features.shape[1], ridge), 1e-3)
-    weights = np.zeros(design.shape[1])
-    for _ in range(_NEWTON_STEPS):
-        probability = sigmoid(design @ weights)
-        gradient = design.T @ (stake * (probability - is_true)) + penalty * weights
-        hessian = (design.T * (stake * probability * (1 - probability))) @ design + np.diag(penalty)
-        step = np.linalg.solve(hessian, gradient)
-        weights -= step
-        if np.abs(step).max() < 1e-3:
-            break
-    return weights[:-1]
+    return fit_logistic(features, is_true, stake, ridge)[:-1]

@@ -38,16 +38,16 @@ def acceptor_query(acceptor: pywrapfst.Fst) -> FlatFst:
     return from_openfst(pywrapfst.convert(in_log, "vector").rmepsilon(delta=1e-7).arcsort("ilabel"))
 
 
-def find_spans(index: Index, query: FlatFst, within: Bools | None = None) -> np.ndarray:
+def find_spans(index: Index, query: FlatFst, within: Bools | None = None, floor: float = 0.0) -> np.ndarray:
     """Each stretch of an utterance that matches, with the summed posterior of the paths on which it does.
 
-    `within` marks the utterances to look in; by default, all.
+    `within` marks the utterances to look in; by default, all. A partial match below `floor` is dropped.
     """
     if len(query.states) == 0:
         return np.empty(0, SPAN)
     within = np.ones(len(index.places), bool) if within is None else within
     fst = index.fst
-    return _compose(fst.states, fst.arcs, index.occurrences, index.postings.followers, within, *query)
+    return _compose(fst.states, fst.arcs, index.occurrences, index.postings.followers, within, floor, *query)
 
 
 def find_phrase(index: Index, words: Sequence[int]) -> np.ndarray:
@@ -84,6 +84,7 @@ def _compose(
     occurrences: np.ndarray,
     followers: Ints,
     within: Bools,
+    floor: float,
     query_start: int,
     query_states: np.ndarray,
     query_arcs: np.ndarray,
@@ -108,7 +109,7 @@ def _compose(
             last = occurrences[label]
             posterior = probability * np.exp(-np.float64(query_state.final))
             found.append((np.int64(last.utterance), first_frame, np.int64(last.end), posterior))
-        if query_state.arc_count == 0:
+        if query_state.arc_count == 0 or probability < floor:
             continue
 
         # Both lists of arcs are sorted by word, so each can skip ahead to the other's next.

@@ -20,6 +20,8 @@ from kws.search.speller import Speller, WordSpeller
 from kws.units import Seconds
 
 Score = Literal["product", "geometric_mean"]
+# Nearly any run of tokens is somewhere in a network, if slots that are all but sure may be skipped.
+FLOOR = 1e-7
 
 
 def build_network_index(
@@ -51,7 +53,7 @@ def search_networks(
     found = []
     for keyword in kwlist.keywords:
         query = speller.query(keyword.words)
-        found.append(merge_overlaps(find_spans(index, query)))
+        found.append(merge_overlaps(find_spans(index, query, floor=FLOOR)))
         if score == "geometric_mean":
             found[-1]["posterior"] **= 1 / fewest_tokens(query)
     return spans_to_hits(

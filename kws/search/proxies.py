@@ -26,15 +26,15 @@ Proxy: TypeAlias = tuple[float, tuple[int, ...]]
 
 # Most of the states that a composition keeps are inside a word, and so end in no proxy.
 STATES_PER_PROXY = 4
+# Of a keyword's best match. A poor proxy may be a word that is said thousands of times.
+LEAST_SHARE = 1e-3
 
 
 class ProxyOptions(Options):
-    proxies: int = Field(default=100, ge=1, le=5000)
+    proxies: int = Field(default=50, ge=1, le=5000)
     """The most proxies of a keyword. Time and memory for each keyword are bounded in proportion."""
     proxy_beam: float = Field(default=8.0, gt=0)
     """A proxy is dropped if it costs this much more than the best."""
-    edit_weight: float = Field(default=2.0, gt=0)
-    """The power of the confusions' probabilities in a hit's score. Higher is stricter."""
     word_cost: float = Field(default=2.0, ge=0)
     """What each further word of a proxy costs. Without it, strings of tiny words crowd out the rest."""
 
@@ -76,11 +76,10 @@ class ProxySearcher:
         found = [np.empty(0, SPAN)]
         for cost, words in proxies:
             if len(spans := find_phrase(self.index, words)):
-                spans["posterior"] *= math.exp(self.options.edit_weight * (proxies[0][0] - cost)) / (
-                    1 + spans["posterior"].sum()
-                )
+                spans["posterior"] *= math.exp(proxies[0][0] - cost) / (1 + spans["posterior"].sum())
                 found.append(spans)
-        return np.concatenate(found)
+        spans = np.concatenate(found)
+        return spans[spans["posterior"] >= LEAST_SHARE * spans["posterior"].max(initial=0)]
 
     @cached_property
     def _finder(self) -> ProxyFinder:

@@ -44,7 +44,7 @@ def test_a_combination_takes_each_half_from_its_own_system(dev):
     reference, lists, task = dev
     lists = [normalized("raw", hits, task, reference) for hits in lists]
     fitted = FittedCombiner.fit(
-        Combiner.model_validate({"kind": "by_vocabulary", "iv": "a", "oov": "b"}), lists, task, reference
+        Combiner.model_validate({"kind": "by_vocabulary", "of": ["a", "b"]}), lists, task, reference
     )
     twv = score(FittedCombiner.from_json(fitted.to_json(), "saved").apply(lists, task), reference).twv
     is_oov = (np.arange(60) % 2 == 1)[reference.targets > 0]

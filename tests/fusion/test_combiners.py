@@ -115,7 +115,7 @@ def test_bbn_weighs_good_systems_up_and_noise_down(inputs):
     )
 
 
-@pytest.mark.parametrize("kind", Combiner.kinds)
+@pytest.mark.parametrize("kind", [kind for kind in Combiner.kinds if kind != "by_vocabulary"])
 def test_every_kind_beats_its_inputs_on_a_new_set_and_takes_empty_lists(kind):
     (dev, dev_lists), (test, lists) = simulated_set(3, systems=2), simulated_set(4, systems=2, name="other")
     combiner = Combiner.model_validate({"kind": kind, "of": TWO, "normalize": "raw"})

@@ -41,7 +41,7 @@ searches:
   known: {model: mono, units: known}
 combinations:
   unknown: {kind: combsum, of: [bpe, fuzzy], keywords: oov}
-  both: {kind: by_vocabulary, iv: words, oov: unknown}
+  both: {kind: by_vocabulary, of: [words, unknown]}
   cheating: {kind: max, of: [words, known]}
 """
 UNSEEN = ("kumi", "sika")

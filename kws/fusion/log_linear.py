@@ -1,0 +1,83 @@
+"""Combination by logistic regression, which gives each merged hit a calibrated posterior."""
+
+from collections.abc import Sequence
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from kws.formats.hits import Hits
+from kws.fusion.combiner import OverlapCombiner
+from kws.fusion.kst import Kst
+from kws.fusion.logistic import fit_logistic
+from kws.fusion.normalizer import Normalizer, sigmoid
+from kws.fusion.task import Parameters, Task
+from kws.scoring.alignment import align
+from kws.scoring.reference import Reference
+from kws.units import Floats
+
+LEAST_SCORE = 1e-6
+LEAST_COMPLEMENT = 1e-2
+
+
+class LogLinear(OverlapCombiner):
+    """A logistic regression on the systems' log scores, and on how common each takes the keyword to be.
+
+    Unlike a weighted sum, it lets one system veto another's false alarm.
+    """
+
+    needs_reference: ClassVar[bool] = True
+
+    inputs: Literal["normalized", "raw"] = "raw"
+    """Take each system's scores from before its `normalize`, or from after."""
+    normalize: Normalizer = Kst()
+    """Applied to the posteriors; it also sets the threshold."""
+    ridge: float = Field(default=1.0, gt=0)
+    """The L2 penalty on the weights of the standardised features."""
+    oov_freedom: float = Field(default=1.0, ge=0)
+    """How freely the weights for OOV keywords may differ from the others. With 0 they are the same."""
+
+    def fit(self, lists: Sequence[Hits], task: Task, reference: Reference | None) -> Parameters:
+        assert reference is not None
+        parameters = super().fit(lists, task, reference)
+        merged, vectors = self.merge(parameters, lists)
+        evidence = _evidence(merged, vectors, task)
+        spread = evidence.std(axis=0) if len(merged) else np.ones(evidence.shape[1])
+        # A feature that is constant on dev must not gain a weight that acts on another set.
+        parameters["scale"] = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0).tolist()
+        parameters["mean"] = (evidence.sum(axis=0) / max(len(merged), 1)).tolist()
+        is_true = align(merged.with_scores(np.nan_to_num(vectors).sum(axis=1)), reference).is_true
+        # As in TWV, each keyword counts alike, however often it is said.
+        stake = 1 / np.maximum(reference.targets, 1)[merged.keyword]
+        weights = fit_logistic(self._design(parameters, merged, evidence), is_true, stake, self.ridge)
+        return parameters | {"weights": weights.tolist()}
+
+    def apply(self, parameters: Parameters, lists: Sequence[Hits], task: Task) -> Hits:
+        merged, vectors = self.merge(parameters, lists)
+        *weights, bias = parameters["weights"]
+        design = self._design(parameters, merged, _evidence(merged, vectors, task))
+        return merged.with_scores(sigmoid(design @ weights + bias))
+
+    def _design(self, parameters: Parameters, merged: Hits, evidence: Floats) -> Floats:
+        standard = (evidence - parameters["mean"]) * parameters["scale"]
+        is_oov = (merged.oov_count > 0)[merged.keyword, None]
+        return np.hstack([standard, is_oov, self.oov_freedom * is_oov * standard])
+
+
+def _evidence(merged: Hits, vectors: Floats, task: Task) -> Floats:
+    """`vectors` has a column for each system, with NaN where it lacks the hit."""
+    scores, hours = np.nan_to_num(vectors), max(task.ecf.trials, 1) / 3600
+    rates = np.column_stack([merged.sum_by_keyword(column) for column in scores.T])[merged.keyword] / hours
+    phrases = [keyword.words for keyword in task.kwlist.keywords]
+    letters = np.array([len("".join(words)) for words in phrases])[merged.keyword]
+    return np.column_stack(
+        [
+            np.log(scores + LEAST_SCORE),
+            np.log(1 - scores + LEAST_COMPLEMENT),
+            np.isnan(vectors),
+            np.log(rates + LEAST_SCORE),
+            np.log([len(words) for words in phrases])[merged.keyword],
+            np.log(letters),
+            np.log((merged.duration + 0.01) / letters),
+        ]
+    )

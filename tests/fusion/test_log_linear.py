@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from kws.fusion.combiner import Combiner
+from kws.fusion.fitted import FittedCombiner
+from kws.fusion.logistic import BIAS_PENALTY, fit_logistic
+from kws.fusion.task import Task
+from kws.scoring.alignment import align
+from kws.scoring.twv import score
+from tests.scoring.toy import simulated_set
+
+
+def test_newtons_method_finds_the_optimum_that_bfgs_finds():
+    random = np.random.default_rng(0)
+    features, stake = random.normal(size=(300, 3)), random.random(300)
+    is_true = random.random(300) < expit(features @ [2, -1, 0] - 1)
+
+    def loss(weights):
+        log_odds = features @ weights[:3] + weights[3]
+        penalty = 0.7 * weights[:3] @ weights[:3] + BIAS_PENALTY * weights[3] ** 2
+        return stake @ (np.logaddexp(0, log_odds) - is_true * log_odds) + penalty / 2
+
+    assert fit_logistic(features, is_true, stake, 0.7) == pytest.approx(
+        minimize(loss, np.zeros(4)).x, abs=1e-3
+    )
+
+
+def fitted_on(reference, lists):
+    combiner = Combiner.model_validate({"kind": "log_linear", "of": ["a", "b", "noise"]})
+    fitted = FittedCombiner.fit(combiner, lists, Task(reference.ecf, reference.kwlist), reference)
+    return FittedCombiner.from_json(fitted.to_json(), "saved")
+
+
+def with_a_useless_system(seed):
+    reference, lists = simulated_set(seed, systems=2, keywords=150)
+    return reference, [*lists, lists[0].with_scores(np.random.default_rng(seed).random(len(lists[0])))]
+
+
+def test_it_beats_its_inputs_on_another_set_with_calibrated_posteriors():
+    fitted, (reference, lists) = fitted_on(*with_a_useless_system(0)), with_a_useless_system(1)
+    combined = fitted.combine(lists, Task(reference.ecf, reference.kwlist))
+    assert score(combined, reference).summary().otwv > max(
+        score(hits, reference).summary().otwv for hits in lists
+    )
+    assert combined.score.sum() == pytest.approx(align(combined, reference).is_true.sum(), rel=0.2)
+
+
+def test_what_dev_never_showed_has_no_weight():
+    reference, lists = with_a_useless_system(0)
+    fitted, task = fitted_on(reference, lists), Task(reference.ecf, reference.kwlist)
+    as_oov = [replace(hits, oov_count=np.ones(len(hits.kwids), np.int32)) for hits in lists]
+    assert fitted.combine(as_oov, task).score == pytest.approx(fitted.combine(lists, task).score)
+    nothing = [hits.select(hits.score < 0) for hits in lists]
+    assert len(fitted.apply(nothing, task)) == len(fitted_on(reference, nothing).apply(nothing, task)) == 0
