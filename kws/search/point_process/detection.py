@@ -60,5 +60,7 @@ def peaks(*detections: np.ndarray) -> np.ndarray:
     """The best of those that overlap, of one keyword's pronunciations together."""
     joined = concatenate_rows([np.empty(0, DETECTION), *detections])
     if len(detections) > 1:
-        joined = joined[np.lexsort((joined["start"], joined["utterance"]))]
-    return joined[unbeaten(joined)]
+        # On one key, the stable sort only has to merge the sorted runs.
+        times = joined["utterance"].astype(np.int64) << 32 | joined["start"]
+        joined = joined.take(np.argsort(times, kind="stable"))
+    return joined.compress(unbeaten(joined))
