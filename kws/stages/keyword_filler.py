@@ -33,7 +33,7 @@ from kws.search.filler.index import ScoreIndex, score_utterance, unpack_scores, 
 from kws.search.filler.loop import PhoneLoop
 from kws.search.filler.spotter import Spotter, SpotterOptions
 from kws.search.filler.state_weights import StateWeightOptions, phone_trials, train_state_weights
-from kws.stages.lattice_search import utterance_places
+from kws.stages.indexing import utterance_places
 from kws.stages.models import ALIGNMENTS, HMM, Model
 from kws.stages.plan import Artefact
 from kws.stages.searches import Search, Searcher

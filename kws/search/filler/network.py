@@ -110,7 +110,7 @@ class _Builder:
             lefts, odds = self.edges.last_phones, self.edges.next_phone
             rights = np.array(phones[1:]) if phones[1:] else np.flatnonzero(odds)
             chains, choice = self._chains(lefts, phones[0], rights)
-            tips = []
+            tips: list[int] = []
             for number, chain in enumerate(chains):
                 after_each = (choice == number) @ (odds[rights] if len(phones) == 1 else np.ones(1))
                 entry_class = self.classes.setdefault(tuple(after_each.tolist()), len(self.classes))
