@@ -4,16 +4,9 @@ The names here are its Python API for indexing and searching; see docs/indexing.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from kws.errors import InputError
-    from kws.stages.speech_index.audio import index_audio
-    from kws.stages.speech_index.lattices import index_lattices
-    from kws.stages.speech_index.query import Hit, SpeechIndex
+from typing import Any
 
 __version__ = "0.1.0"
-__all__ = ["Hit", "InputError", "SpeechIndex", "index_audio", "index_lattices"]
 
 _MODULES = {
     "Hit": "kws.stages.speech_index.query",
@@ -22,6 +15,7 @@ _MODULES = {
     "index_audio": "kws.stages.speech_index.audio",
     "index_lattices": "kws.stages.speech_index.lattices",
 }
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:

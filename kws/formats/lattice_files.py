@@ -12,6 +12,10 @@ from kws.formats.word_graph import WordGraph
 from kws.units import Seconds
 
 
+def is_slf(path: Path) -> bool:
+    return looks_like_slf(next(stream_lines(path, "latin-1"))[1])
+
+
 def read_word_graphs(
     path: Path,
     symbols: Mapping[int, str] | None = None,

@@ -23,7 +23,7 @@ def minimize(fst: FlatFst) -> FlatFst:
     while count > earlier:
         for _ in range(_ROUNDS_BETWEEN_COUNTS):
             signatures = _refine(signatures, sources, targets, arc_keys)
-        earlier, count = count, 1 + np.count_nonzero(np.diff(np.sort(signatures)))
+        earlier, count = count, 1 + int(np.count_nonzero(np.diff(np.sort(signatures))))
 
     _, firsts, classes = np.unique(signatures, return_index=True, return_inverse=True)
     is_kept = np.zeros(len(signatures), bool)

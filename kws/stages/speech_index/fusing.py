@@ -12,7 +12,8 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Keyword, Kwlist
 from kws.formats.lexicon import read_prepared_words
 from kws.formats.rttm import RttmRow, read_rttm
-from kws.fusion.by_vocabulary import CombineApart
+from kws.fusion.by_vocabulary import HALVES, CombineApart
+from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer, with_dev_false_alarms
 from kws.fusion.task import Task, count_in_training
 from kws.options import parse_options
@@ -64,33 +65,35 @@ class OpenSystem:
     def search(self, kwlist: Kwlist, raw: bool = False) -> Hits:
         """Hits that number recordings as the catalogue does. `raw` leaves out the last normaliser."""
         counts = count_in_training(kwlist, self._training_text) if TRAINING_TEXT in self._files else None
-        return self._hits(self.stored.name, Task(self._ecf, kwlist, counts), raw, {})
+        name, task = self.stored.name, Task(self._ecf, kwlist, counts)
+        if raw and name in self._combiners and isinstance(self._combiners[name].combiner, CombineApart):
+            return Hits.concatenate(self._inputs(self._combiners[name].combiner, task, True, {}))
+        return self._hits(name, task, raw, {})
 
     def _hits(self, name: str, task: Task, raw: bool, found: _Found) -> Hits:
         """`found` keeps each search's raw hits, since several combinations may take them."""
-        if name in self._normalizers:
-            if (key := (name, task.kwlist.kwids)) not in found:
-                found[key] = self._search(self._searchers[name], task.kwlist)
-            return (
-                found[key]
-                if raw
-                else self._normalizers[name].apply(found[key], self._with_alarms(name, task))
-            )
-        fitted = self._combiners[name]
-        if isinstance(fitted.combiner, CombineApart):
-            return self._hits_apart(fitted, task, raw, found)
-        lists = [self._hits(own, task, fitted.combiner.inputs == "raw", found) for own in fitted.combiner.of]
-        return fitted.combine(lists, task) if raw else fitted.apply(lists, task)
+        if name in self._combiners:
+            fitted = self._combiners[name]
+            lists = self._inputs(fitted.combiner, task, fitted.combiner.inputs == "raw", found)
+            return fitted.combine(lists, task) if raw else fitted.apply(lists, task)
+        if (key := (name, task.kwlist.kwids)) not in found:
+            found[key] = self._search(self._searchers[name], task.kwlist)
+        return found[key] if raw else self._normalizers[name].apply(found[key], self._with_alarms(name, task))
 
-    def _hits_apart(self, fitted: FittedCombiner, task: Task, raw: bool, found: _Found) -> Hits:
-        """Each system is asked for its own keywords alone."""
-        keywords, lists = task.kwlist.keywords, []
-        for name, is_oov in zip(fitted.combiner.of, (False, True), strict=True):
-            own = tuple(keyword for keyword in keywords if bool(self._oov_count(keyword)) == is_oov)
+    def _inputs(self, combiner: Combiner, task: Task, raw: bool, found: _Found) -> list[Hits]:
+        """Each system is asked for just the keywords that the combiner takes from it."""
+        lists = []
+        for place, name in enumerate(combiner.of):
+            half = HALVES[place] if isinstance(combiner, CombineApart) else combiner.keywords
+            own = tuple(
+                keyword
+                for keyword in task.kwlist.keywords
+                if half in ("all", HALVES[self._oov_count(keyword) > 0])
+            )
             part = replace(task, kwlist=replace(task.kwlist, keywords=own))
             hits = self._hits(name, part, raw, found) if own else Hits.from_columns((), ())
             lists.append(self._numbered(hits, task.kwlist))
-        return Hits.concatenate(lists) if raw else fitted.apply(lists, task)
+        return lists
 
     def _search(self, searchers: list[Searcher], kwlist: Kwlist) -> Hits:
         lists = [self._numbered(search(kwlist), kwlist) for search in searchers]

@@ -14,7 +14,7 @@ from kws.corpus.tokens import is_word
 from kws.errors import InputError, Problems
 from kws.formats.datadir import parse_seconds, read_table
 from kws.formats.kaldi_lattice import read_symbols
-from kws.formats.lattice_files import read_word_graphs
+from kws.formats.lattice_files import is_slf, read_word_graphs
 from kws.formats.lexicon import Entry, read_kaldi_lexicon, write_prepared_lexicon
 from kws.formats.store import StoreFormat
 from kws.formats.word_graph import WordGraph
@@ -198,7 +198,7 @@ def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Ent
     with writer.new_folder("system") as folder:
         if lexicon:
             write_prepared_lexicon(folder / resources["lexicon"], lexicon)
-    kind, kst = (ProxySearch if lexicon else LatticeSearch)(model="elsewhere"), Kst()
+    kind, kst = (ProxySearch if lexicon else LatticeSearch).model_validate({"model": "elsewhere"}), Kst()
     unfitted = FittedNormalizer(kst, {"count_scale": 1.0, "count_offset": 0.0}, kst.natural_threshold)
     return StoredSystem(
         name=_SEARCH,
@@ -231,7 +231,9 @@ def _locate(
     if end is None:
         return place, place.start + length
     expected = end - place.start
-    if abs(length - expected) > max(_LENGTH_TOLERANCE, 0.25 * expected):
+    is_off = abs(length - expected) > max(_LENGTH_TOLERANCE, 0.25 * expected)
+    # SLF states its times, and may leave out the last silence.
+    if is_off and (length > expected or not is_slf(path)):
         likely_shift = frame_shift * expected / (length or expected)
         raise InputError(
             f"the lattice of '{name}' lasts {length:.2f} s, but its segment {expected:.2f} s; give the "

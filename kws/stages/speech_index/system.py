@@ -9,7 +9,7 @@ from kws.corpus.sources import DEV, TRAIN
 from kws.corpus.voice_activity import VoiceActivityOptions
 from kws.errors import InputError
 from kws.formats.ecf import read_ecf
-from kws.fusion.by_vocabulary import CombineApart, NormalizeApart
+from kws.fusion.by_vocabulary import CombineApart
 from kws.fusion.fitted import read_saved
 from kws.lattice.lattice import LatticeSet
 from kws.lattice.timed_words import Transcript, best_words
@@ -76,7 +76,7 @@ class TrainedSystem:
             models = [model for own in self.searches.values() if (model := getattr(own, "model", None))]
             if not models:
                 return None
-            kind, weights = LatticeSearch(model=models[0]), None
+            kind, weights = LatticeSearch.model_validate({"model": models[0]}), None
         return planner.plan.add(
             "index",
             transcribe,
@@ -178,12 +178,12 @@ def _with_oov_search(experiment: Experiment, name: str) -> tuple[Experiment, str
     if not all(_finds_only_known_words(kind, experiment) for kind in searches):
         return experiment, name
     shared = {field: getattr(searches[0], field) for field in LatticeSearch.model_fields}
-    proxies = ProxySearch(**shared | {"normalize": NormalizeApart()})
+    proxies = ProxySearch.model_validate(shared | {"normalize": "by_vocabulary"})
     # No name in a config can have a space.
     proxies_name, both_name = f"proxies for {name}", f"{name} with proxies"
     changes = {
         "searches": experiment.searches | {proxies_name: proxies},
-        "combinations": experiment.combinations | {both_name: CombineApart(iv=name, oov=proxies_name)},
+        "combinations": experiment.combinations | {both_name: CombineApart(of=(name, proxies_name))},
     }
     return experiment.model_copy(update=changes), both_name
 
