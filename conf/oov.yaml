@@ -1,5 +1,5 @@
 # Every way to find keywords that the recogniser has never seen, on the strongest acoustic model.
-# docs/oov.md compares them. For the best alone, set the other searches to null.
+# docs/oov.md compares them. conf/best.yaml keeps only those that pay.
 
 extends: tdnn
 
@@ -22,9 +22,10 @@ searches:
   word_network: {<<: *search, kind: confusion_network, units: word}
   phone_network: &network {<<: *search, kind: confusion_network, tokens: phones, least_posterior: 0.001}
   phone_network_mean: {<<: *network, score: geometric_mean}
+  filler: {kind: keyword_filler, model: tdnn, normalize: by_vocabulary}
   # Not pre-indexed, so no part of `final`.
   known: {<<: *search, units: known}
 
 combinations:
-  lattices: {kind: combsum, of: [fuzzy, bpe, phone_network, proxies], keywords: oov}
-  final: {kind: by_vocabulary, of: [words, lattices]}
+  lattices: {kind: log_linear, of: [words, bpe, fuzzy, proxies, phone_network_mean], normalize: by_vocabulary}
+  final: {kind: log_linear, of: [words, bpe, fuzzy, filler], normalize: by_vocabulary}

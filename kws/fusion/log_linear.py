@@ -34,7 +34,7 @@ class LogLinear(OverlapCombiner):
     """Applied to the posteriors; it also sets the threshold."""
     ridge: float = Field(default=1.0, gt=0)
     """The L2 penalty on the weights of the standardised features."""
-    oov_freedom: float = Field(default=1.0, ge=0)
+    oov_freedom: float = Field(default=0.2, ge=0)
     """How freely the weights for OOV keywords may differ from the others. With 0 they are the same."""
 
     def fit(self, lists: Sequence[Hits], task: Task, reference: Reference | None) -> Parameters:
