@@ -52,7 +52,8 @@ TABLE_3 = ("monophone_network", "monophone_lattice", "ppm_lattice", "words")
 def plan_preset(corpus: Path, workdir: Path) -> Planner:
     """Run the preset, and say where its results are."""
     with contextlib.redirect_stdout(sys.stderr):
-        if status := kws(["run", "--config", "ppm", "--corpus", str(corpus), "--workdir", str(workdir)]):
+        places = ["--corpus", str(corpus), "--workdir", str(workdir)]
+        if status := kws(["run", "--config", "ppm", *places, "--cores", "1"]):
             sys.exit(status)
     settings = merged(read_config(presets()["ppm"]), {"corpus": {"path": str(corpus.absolute())}})
     return Planner(parse_experiment(settings, "ppm"), workdir.absolute())

@@ -14,6 +14,7 @@ from kws.lang.hmm import Hmm
 from kws.lattice.decoder import BeamOptions
 from kws.search.point_process.calibration import Calibration
 from kws.search.point_process.events import EventIndex
+from kws.search.point_process.networks import NETWORK_SCALE
 from kws.search.point_process.options import (
     DetectionLatticeOptions,
     EventOptions,
@@ -135,12 +136,12 @@ def join_detections(
     events, found = EventIndex.load(index), WordDetections.load(detections)
     dictionary, language = _dictionary(processes, units), read_arpa(units / LANGUAGE_MODEL)
     if calibration is None:
-        lattices = words_on_nodes(events, found, EventStatistics.load(processes / STATISTICS), options)
+        statistics = EventStatistics.load(processes / STATISTICS)
+        lattices, scale = words_on_nodes(events, found, statistics, options), options.acoustic_scale
     else:
-        lattices = confusion_networks(events, found.peaks(), dictionary, Calibration.load(calibration))
-    apply_language_model(events, lattices, found, dictionary, language, options.acoustic_scale, beams).save(
-        out
-    )
+        fitted = Calibration.load(calibration)
+        lattices, scale = confusion_networks(events, found.peaks(), dictionary, fitted), NETWORK_SCALE
+    apply_language_model(events, lattices, found, dictionary, language, scale, beams).save(out)
 
 
 def _dictionary(processes: Path, units: Path) -> Dictionary:

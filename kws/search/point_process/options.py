@@ -60,4 +60,4 @@ class DetectionLatticeOptions(Options):
     silence_floor: float = Field(default=0.1, gt=0, le=1)
     """The share of the background's rates that is added to silence's, which takes in what no word does."""
     acoustic_scale: float = Field(default=0.6, gt=0, le=100)
-    """The weight of the detections against the language model while the lattices are pruned."""
+    """The weight of the detections against the language model while a `lattice` is pruned."""

@@ -110,7 +110,7 @@ def test_pruning_keeps_the_paths_within_the_beam():
 
 def test_a_network_sums_a_words_detections_and_puts_rivals_with_their_like():
     sounds = ["", "ka", "sumi", "sami", "ki"]
-    spans = [(10, 30), (30, 50), (12, 28), (20, 40), (22, 41), (0, 5)]
+    spans = [(10, 30), (30, 50), (12, 28), (21, 41), (22, 41), (0, 5)]
     detections = np.array([(0, *span, 0) for span in spans], DETECTION)
     words, posteriors = np.array([1, 2, 1, 3, 4, 4]), np.array([0.6, 0.5, 0.2, 0.1, 1e-9, 1e-9])
     bins = cluster(detections, words, posteriors, sounds)
