@@ -28,6 +28,7 @@ from kws.formats.lexicon import read_prepared_words
 from kws.formats.store import HEADER
 from kws.lattice.lattice import LatticeSet
 from kws.lattice.timed_words import Transcript, best_words
+from kws.search.index import Index
 from kws.search.joining import join_indexes
 from kws.stages.indexing import FILLERS, utterance_places
 from kws.stages.lattice_search import LatticeSearch
@@ -65,8 +66,10 @@ def repeat_index(system: TrainedSystem, folder: Path, hours: float) -> None:
     with writing(folder) as writer:
         writer.catalogue.system = system.store(writer)
         ((key, index),) = system.plan_indexes(SET).items()
+        with writer.new_folder("part") as original:
+            Index.load(path_of(planner, index)).save(original)
         with writer.new_folder("part") as part:
-            join_indexes([path_of(planner, index)] * len(copies), part)
+            join_indexes([original] * len(copies), part)
             header = json.loads((part / HEADER).read_bytes())
             for number, place in enumerate(header["facts"]["places"]):
                 place[0] += f"+{number // len(lattices.lattices)}"

@@ -9,6 +9,7 @@ the lattices' word arcs, whose utterances and times are in a side table. Each la
 Silence leads from AFTER to a later READY, through a state per start time, for as long as the gap allows.
 """
 
+import gc
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -79,8 +80,15 @@ class Index:
 
     @classmethod
     def load(cls, folder: Path) -> "Index":
-        arrays, facts = INDEX_FORMAT.read(folder, mmap=True)
-        places = tuple(Place(*place) for place in facts["places"])
+        # A hundred hours have 100,000 places, which the collector would scan again and again.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            arrays, facts = INDEX_FORMAT.read(folder, mmap=True)
+            places = tuple(map(Place._make, facts.pop("places")))
+        finally:
+            if was_collecting:
+                gc.enable()
         fst = map_fst(folder / FST_FILE, "log")
         occurrences, words = arrays["occurrences"], tuple(facts["words"])
         if (folder / POSTINGS).exists():

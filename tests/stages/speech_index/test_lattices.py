@@ -3,9 +3,11 @@ import threading
 from collections import defaultdict
 
 import numpy as np
+import pocketsphinx
 import pytest
 
 import kws as api
+from kws.formats.audio import read_audio
 from kws.formats.kwlist import read_kwlist
 from kws.search.keywords import LEAST_POSTERIOR
 from kws.stages.speech_index import lattices
@@ -164,3 +166,22 @@ def test_our_hits_on_kaldis_lattices_are_kaldis(shared, tmp_path):
         is_alike += [any(abs(other[2] - hit[2]) < 0.001 for other in near(hit, ours[kwid])) for hit in own]
     # Kaldi keeps a few hits that are fainter than we do, and leaves a few that overlap apart.
     assert np.mean(is_alike) > 0.99
+
+
+def test_pocketsphinxs_lattice_gives_its_own_times_and_posteriors(shared, tmp_path):
+    samples = read_audio(shared / "kaldi/features/speech.wav", 16000, end=1.5)
+    decoder = pocketsphinx.Decoder(loglevel="FATAL", beam=1e-30, wbeam=1e-20)
+    decoder.start_utt()
+    decoder.process_raw(samples.astype(np.int16).tobytes(), full_utt=True)
+    decoder.end_utt()
+    words = [own for own in decoder.seg() if own.word.isalpha()]
+    decoder.get_lattice().write_htk(str(tmp_path / "speech.slf"))
+    api.index_lattices(tmp_path / "index", [tmp_path / "speech.slf"])
+    index = api.SpeechIndex(tmp_path / "index")
+    assert words
+    for word in words:
+        hits = index.search_list([word.word], raw=True)
+        nearest = np.abs(hits.start - word.start_frame / 100).argmin()
+        assert hits.start[nearest] == pytest.approx(word.start_frame / 100, abs=0.03)
+        # Ours also sums the word's other times.
+        assert word.prob - 0.01 < hits.score[nearest] < word.prob + 0.3
