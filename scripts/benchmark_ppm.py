@@ -13,7 +13,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from point_process_tables import TEST, located, plan_preset
+from presets import TEST, located, run_preset
 
 from kws.formats.kwlist import Kwlist, read_kwlist
 from kws.search.point_process.events import EventIndex
@@ -75,7 +75,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if not (arguments.hours > 0 and arguments.keywords > 0):
         parser.error("--hours and --keywords must be above zero")
-    planner = plan_preset(arguments.corpus, arguments.workdir)
+    planner = run_preset("ppm", arguments.corpus, arguments.workdir)
     passed = [measure(planner, name, arguments.hours, arguments.keywords) for name in ("monophone", "ppm")]
     return 0 if all(passed) else 1
 

@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from fusion_tables import print_markdown
+from presets import print_markdown
 
 from kws.acoustic.model import align_utterances
 from kws.corpus.dataset import read_transcripts

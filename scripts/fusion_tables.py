@@ -13,6 +13,8 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from presets import print_markdown
+
 from kws.formats.kwslist import read_kwslist
 from kws.report import wording
 from kws.scoring.bootstrap import Difference, paired_bootstrap
@@ -67,10 +69,6 @@ class Run:
         difference = paired_bootstrap(system, baseline)
         assert difference is not None
         return difference
-
-
-def print_markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    print(*(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)), "", sep="\n")
 
 
 def print_table(table: Mapping[str, Sequence[str]], runs: Sequence[Run]) -> None:

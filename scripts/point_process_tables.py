@@ -6,8 +6,6 @@ It first runs what is missing of conf/ppm.yaml. Figures are of `test`, with 95% 
 """
 
 import argparse
-import contextlib
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
@@ -15,9 +13,8 @@ from pathlib import Path
 
 import numpy as np
 from filler_tables import with_interval, with_replicates
-from fusion_tables import print_markdown
+from presets import TEST, located, print_markdown, run_preset
 
-from kws.cli.main import main as kws
 from kws.corpus.dataset import read_transcripts
 from kws.formats.ecf import read_ecf
 from kws.formats.kwlist import read_kwlist
@@ -29,14 +26,9 @@ from kws.scoring.bootstrap import REPLICATES, confidence_interval, paired_bootst
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
 from kws.scoring.wer import word_errors
-from kws.stages.config import merged, presets, read_config
 from kws.stages.decoding import UNSCORED_WORDS
-from kws.stages.experiment import parse_experiment
-from kws.stages.plan import Artefact
-from kws.stages.planner import Planner
 from kws.stages.systems import KWSLIST, plan_system
 
-TEST = "test"
 # Each system's label, and the baseline that its gain is over.
 TABLE_2 = {
     "monophone": ("Keyword models, monophone", None),
@@ -47,22 +39,6 @@ TABLE_2 = {
     "words": ("HMM lattice", None),
 }
 TABLE_3 = ("monophone_network", "monophone_lattice", "ppm_lattice", "words")
-
-
-def plan_preset(corpus: Path, workdir: Path) -> Planner:
-    """Run the preset, and say where its results are."""
-    with contextlib.redirect_stdout(sys.stderr):
-        places = ["--corpus", str(corpus), "--workdir", str(workdir)]
-        if status := kws(["run", "--config", "ppm", *places, "--cores", "1"]):
-            sys.exit(status)
-    settings = merged(read_config(presets()["ppm"]), {"corpus": {"path": str(corpus.absolute())}})
-    return Planner(parse_experiment(settings, "ppm"), workdir.absolute())
-
-
-def located(planner: Planner, artefact: Artefact | None) -> Path:
-    if artefact is None:
-        sys.exit(f"The corpus needs a set called '{TEST}', with transcripts.")
-    return planner.plan.workdir / artefact.path
 
 
 def atwv(scores: Scores) -> str:
@@ -88,7 +64,7 @@ def gain(system: Scores, baseline: Scores) -> str:
 
 class Run:
     def __init__(self, corpus: Path, workdir: Path):
-        self.name, self.planner = corpus.name, plan_preset(corpus, workdir)
+        self.name, self.planner = corpus.name, run_preset("ppm", corpus, workdir)
         planner, data = self.planner, self.planner.corpus
         ecf, kwlist = (
             read_ecf(located(planner, data.ecf(TEST))),

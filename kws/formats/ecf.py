@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from kws.errors import InputError
 from kws.formats.hits import FileChannel
 from kws.formats.nist_xml import (
@@ -16,7 +18,7 @@ from kws.formats.nist_xml import (
     required,
     xml_text,
 )
-from kws.units import Seconds
+from kws.units import Floats, Seconds
 
 SOURCE_TYPES = ("bnews", "cts", "splitcts", "confmtg")
 
@@ -41,6 +43,15 @@ class Ecf:
     @cached_property
     def recordings(self) -> tuple[FileChannel, ...]:
         return tuple(dict.fromkeys((excerpt.file, excerpt.channel) for excerpt in self.excerpts))
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """Three rows, with a column for each excerpt in order: its place in `recordings`, start and end."""
+        number = {place: index for index, place in enumerate(self.recordings)}
+        spans = (
+            (number[own.file, own.channel], own.start, own.start + own.duration) for own in self.excerpts
+        )
+        return np.array(sorted(spans)).T
 
     @cached_property
     def trials(self) -> int:

@@ -107,11 +107,10 @@ class Reference:
 
 def inside_excerpts(ecf: Ecf, recording: Ints, start: Floats, end: Floats) -> Bools:
     """Which spans lie wholly inside one excerpt. `recording` indexes `ecf.recordings`."""
-    number = {place: index for index, place in enumerate(ecf.recordings)}
-    bounds = [
-        (number[item.file, item.channel], item.start, item.start + item.duration) for item in ecf.excerpts
-    ]
-    owner, first, last = np.array(sorted(bounds)).T
+    owner, first, last = ecf.bounds
+    if len(owner) == len(ecf.recordings):
+        # With one excerpt each, there is none to search for.
+        return (_ticks(start) >= _ticks(first)[recording]) & (_ticks(end) <= _ticks(last)[recording])
     reach = np.maximum.accumulate(on_one_axis(owner, last))
     latest_begun = np.searchsorted(on_one_axis(owner, first), on_one_axis(recording, start), "right") - 1
     return (latest_begun >= 0) & (on_one_axis(recording, end) <= reach[latest_begun])
@@ -120,8 +119,12 @@ def inside_excerpts(ecf: Ecf, recording: Ints, start: Floats, end: Floats) -> Bo
 def on_one_axis(group: Ints, time: Floats) -> Ints:
     """Lay each group's times end to end as whole ticks, so that one sorted search serves all groups."""
     half_span = 1 << 33  # Ten days of ticks.
-    ticks = np.clip(np.rint(time * 10**TIME_DECIMALS), -half_span, half_span - 1).astype(np.int64)
+    ticks = np.clip(_ticks(time), -half_span, half_span - 1).astype(np.int64)
     return group.astype(np.int64) * (2 * half_span) + ticks
+
+
+def _ticks(time: Floats) -> Floats:
+    return np.rint(time * 10**TIME_DECIMALS)
 
 
 class _Transcript:

@@ -1,6 +1,8 @@
 """Search an index for a list of keywords."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -12,17 +14,31 @@ from kws.search.spans import SPAN, concatenate_rows
 
 # Hits below this can never be said YES to, and there may be very many.
 LEAST_POSTERIOR = 1e-7
+# Word arcs times keywords: about a second's search.
+WORK_WORTH_THREADS = 10**10
+MOST_THREADS = 8
 
 
 def search_keywords(index: Index, kwlist: Kwlist) -> Hits:
     """Exact matches, scored by their posteriors. A keyword with a word outside the index gets none."""
     ids = index.word_ids
-    found, oov_counts = [], []
-    for keyword in kwlist.keywords:
-        words = [ids[word] for word in keyword.words if word in ids]
-        oov_counts.append(len(keyword.words) - len(words))
-        found.append(np.empty(0, SPAN) if oov_counts[-1] else find_hits(index, words))
+    phrases = [keyword.words for keyword in kwlist.keywords]
+
+    def find(words: Sequence[str]) -> np.ndarray:
+        is_known = all(word in ids for word in words)
+        return find_hits(index, [ids[word] for word in words]) if is_known else np.empty(0, SPAN)
+
+    threads = _allowed_threads() if len(index.occurrences) * len(phrases) > WORK_WORTH_THREADS else 1
+    with ThreadPoolExecutor(threads) as pool:
+        found = list((pool.map if threads > 1 else map)(find, phrases))
+    oov_counts = [sum(word not in ids for word in words) for words in phrases]
     return spans_to_hits(index, kwlist.kwids, found, oov_counts)
+
+
+def _allowed_threads() -> int:
+    """Snakemake gives each job its share of the cores in OMP_NUM_THREADS."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    return max(int(allowed), 1) if allowed.isdecimal() else min(os.cpu_count() or 1, MOST_THREADS)
 
 
 def spans_to_hits(

@@ -45,7 +45,7 @@ def _shared_runs(words: Ints, runs: np.ndarray, run_starts: Ints) -> Ints:
         place = place + 1 if place + 1 < len(words) else 0
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def promising_entries(words: Ints, runs: np.ndarray, run_starts: Ints, followers: Ints) -> Ints:
     """The entries of the first word with which the phrase may begin."""
     chosen = _shared_runs(words, runs, run_starts)
@@ -64,7 +64,7 @@ def promising_entries(words: Ints, runs: np.ndarray, run_starts: Ints, followers
     return entries[:count]
 
 
-@njit(cache=True, _nrt=False)
+@njit(cache=True, nogil=True, _nrt=False)
 def phrase_spans(
     words: Ints,
     seeds: np.ndarray,

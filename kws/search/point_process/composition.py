@@ -27,8 +27,10 @@ class Grammar(NamedTuple):
         fst = grammar_fst(model, dictionary)
         counts = fst.states["arc_count"].astype(np.int64)
         arcs = fst.arcs[np.lexsort((fst.arcs["ilabel"], np.repeat(np.arange(len(counts)), counts)))]
-        columns = (np.ascontiguousarray(arcs[name]) for name in ("ilabel", "target", "cost"))
-        return cls(int(fst.start), np.append(0, counts.cumsum()), *columns, fst.states["final"].copy())
+        words, targets, costs = (np.ascontiguousarray(arcs[name]) for name in ("ilabel", "target", "cost"))
+        return cls(
+            int(fst.start), np.append(0, counts.cumsum()), words, targets, costs, fst.states["final"].copy()
+        )
 
 
 def prune(lattice: Lattice, weights: Weights, beam: float) -> Lattice:
@@ -78,8 +80,8 @@ def _follow(grammar: Grammar, state: int, word: int) -> tuple[int, float]:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if grammar.words[middle] < word else (low, middle)
         if grammar.words[low] == word:
-            return np.int64(grammar.targets[low]), cost + grammar.costs[low]
-        state, cost = np.int64(grammar.targets[backoff]), cost + grammar.costs[backoff]
+            return int(grammar.targets[low]), cost + grammar.costs[low]
+        state, cost = grammar.targets[backoff], cost + grammar.costs[backoff]
     return state, cost
 
 
@@ -88,7 +90,7 @@ def _final_cost(grammar: Grammar, state: int) -> float:
     cost = 0.0
     while grammar.final_costs[state] == np.inf:
         backoff = grammar.first_arcs[state + 1] - 1
-        state, cost = np.int64(grammar.targets[backoff]), cost + grammar.costs[backoff]
+        state, cost = grammar.targets[backoff], cost + grammar.costs[backoff]
     return cost + grammar.final_costs[state]
 
 

@@ -33,7 +33,9 @@ def confusion_networks(
     index: EventIndex, found: WordDetections, dictionary: Dictionary, calibration: Calibration
 ) -> Iterator[Lattice]:
     bases = dictionary.phones.base_ids
-    sounds = [bases[list(variants[0])].tolist() if variants else [] for variants in dictionary.pronunciations]
+    sounds: list[list[int]] = [
+        bases[list(own[0])].tolist() if own else [] for own in dictionary.pronunciations
+    ]
     posteriors = calibration.posteriors(found.evidence())
     for length, rows in zip(index.lengths.tolist(), found.by_utterance(len(index.utterances)), strict=True):
         bins = cluster(found.detections[rows], found.words[rows], posteriors[rows], sounds)
