@@ -89,10 +89,14 @@ class Hits:
     def concatenate(cls, tables: Sequence["Hits"]) -> "Hits":
         """All rows of all tables, in order. Their keywords and recordings may differ."""
         tables = with_common_tables(tables)
+        filled = [hits for hits in tables if len(hits)] or tables[:1]
+        oov_count = np.max([hits.oov_count for hits in tables], axis=0)
+        if len(filled) == 1:
+            return replace(filled[0], oov_count=oov_count)
         columns: dict[str, Any] = {
-            name: np.concatenate([getattr(hits, name) for hits in tables]) for name in _COLUMNS
+            name: np.concatenate([getattr(hits, name) for hits in filled]) for name in _COLUMNS
         }
-        return replace(tables[0], **columns, oov_count=np.max([hits.oov_count for hits in tables], axis=0))
+        return replace(tables[0], **columns, oov_count=oov_count)
 
     def __len__(self) -> int:
         return len(self.score)
@@ -102,6 +106,8 @@ class Hits:
         return self.start + self.duration
 
     def select(self, rows: Bools | Ints) -> "Hits":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and len(rows) == len(self) and rows.all():
+            return self
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
     def with_scores(self, score: ArrayLike) -> "Hits":

@@ -69,8 +69,7 @@ def scorable(hits: Hits, ecf: Ecf, kwlist: Kwlist) -> Hits:
     """The hits that lie inside the ECF, under the kwlist's and the ECF's numbering."""
     _check_keywords(hits, kwlist)
     hits = hits.renumbered(kwlist.kwids, ecf.recordings)
-    inside = inside_excerpts(ecf, hits.recording, hits.start, hits.end)
-    return hits if inside.all() else hits.select(inside)
+    return hits.select(inside_excerpts(ecf, hits.recording, hits.start, hits.end))
 
 
 def check_belongs(hits: Hits, ecf: Ecf, kwlist: Kwlist, path: Path) -> None:
