@@ -14,8 +14,9 @@ for program in munged mungekey slurmctld slurmd ip unshare; do
     command -v "$program" >/dev/null || { echo "$program is missing; install slurm-wlm, munge and iproute2" >&2; exit 2; }
 done
 # srun listens on every interface whatever Slurm is told, so all run where loopback is the only one.
+# With process ids of their own too, no job can outlive this script.
 if [[ -z ${KWS_IN_NAMESPACE:-} ]]; then
-    KWS_IN_NAMESPACE=1 exec unshare --net --uts --mount "$0" "$@"
+    KWS_IN_NAMESPACE=1 exec unshare --net --uts --mount-proc --pid --kill-child "$0" "$@"
 fi
 ip link set lo up
 # With 127.0.0.1 alone, the resolver takes it that there is no IPv4, and Slurm cannot find itself.
@@ -39,6 +40,7 @@ stop() {
     rm -rf "$state"
 }
 trap stop EXIT
+trap 'exit 130' INT TERM
 
 cat >/etc/slurm/slurm.conf <<CONF
 ClusterName=kws

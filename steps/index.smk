@@ -13,7 +13,7 @@ rule index:
     threads: agenda.threads
     resources:
         mem_mb=agenda.memory(8000),
-        runtime=agenda.minutes(120),
+        runtime=agenda.minutes(480),
         gpu=agenda.gpus,
     shell:
         agenda.command
