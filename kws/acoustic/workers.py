@@ -80,6 +80,7 @@ def _serve(work: Callable[[Any], Any], shard: Any, sender: Connection, receivers
     # With these closed, a worker whose parent was killed fails to send, and ends.
     for receiver in receivers:
         receiver.close()
+    outcome: tuple[Any, Exception | None]
     try:
         outcome = work(shard), None
     except Exception as error:

@@ -166,7 +166,7 @@ def _join(
     for arrival in arrivals:
         spare = nodes[np.uint32(node_count)]
         spare.cost, spare.frame, spare.state = np.inf, frame, arrival.state
-        known = min(max(np.int64(node_of_state[arrival.state]), first_node), node_count)
+        known: Any = min(max(np.int64(node_of_state[arrival.state]), first_node), node_count)
         number = node_count + (nodes[np.uint32(known)].state == arrival.state) * (known - node_count)
         node_of_state[arrival.state] = number
         node_count += number == node_count
@@ -209,7 +209,7 @@ def _enter(entries: np.ndarray, tokens: np.ndarray, count: int, token_of_arc: In
     """Put each entry in its HMM state, unless a better token has stayed there. Returns the tokens' number."""
     discarded, stayed = len(tokens) - 1, count
     for entry in entries:
-        known = min(np.int64(token_of_arc[entry.arc]), stayed)
+        known: Any = min(np.int64(token_of_arc[entry.arc]), stayed)
         rival = tokens[np.uint32(known)]
         is_taken = (rival.arc == entry.arc) & (known < stayed)
         place = count + is_taken * (discarded + (entry.cost < rival.cost) * (known - discarded) - count)
