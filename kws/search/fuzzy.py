@@ -1,6 +1,6 @@
 """Fuzzy search of phone lattices: any path may match, at the price of the edits that make it the keyword."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from kws.lattice.lattice import LatticeSet
 from kws.options import Options
 from kws.search.fuzzy_kernel import fuzzy_spans, new_buffers
 from kws.search.index import Index, Place, build_index
+from kws.search.joining import join_indexes
 from kws.search.keywords import spans_to_hits
 from kws.search.occurrences import by_occurrence
 from kws.search.spans import merge_overlaps
@@ -61,8 +62,12 @@ class PhoneIndex:
         costs = (phones.weights.scale * lattice.arcs["graph_cost"] for _, lattice in phones)
         arcs = index.fst.arcs
         arcs["cost"] -= by_occurrence(phones, fillers, costs, np.zeros(1, np.float32))[arcs["olabel"]]
-        entries = arcs[: index.fst.states["arc_count"][0]]
-        return cls(index, entries.take(np.lexsort((entries["cost"], entries["ilabel"]))))
+        return cls(index, _sorted_entries(index))
+
+    @staticmethod
+    def join(parts: Sequence[Path], out: Path) -> None:
+        join_indexes(parts, out)
+        ENTRIES_FORMAT.write(out / ENTRIES, {"entries": _sorted_entries(Index.load(out))})
 
     def save(self, folder: Path) -> None:
         self.index.save(folder)
@@ -71,6 +76,11 @@ class PhoneIndex:
     @classmethod
     def load(cls, folder: Path) -> "PhoneIndex":
         return cls(Index.load(folder), **ENTRIES_FORMAT.read(folder / ENTRIES, mmap=True)[0])
+
+
+def _sorted_entries(index: Index) -> np.ndarray:
+    entries = index.fst.arcs[: index.fst.states["arc_count"][0]]
+    return entries.take(np.lexsort((entries["cost"], entries["ilabel"])))
 
 
 class FuzzySearcher:

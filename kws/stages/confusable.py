@@ -18,11 +18,12 @@ from kws.search.fuzzy import FuzzyOptions, FuzzySearcher, PhoneIndex
 from kws.search.index import Index
 from kws.search.proxies import ProxyOptions, ProxySearcher
 from kws.stages.decoding import best_transcripts, load_weights
-from kws.stages.indexing import FILLERS, utterance_places
+from kws.stages.indexing import FILLERS, load_shard, utterance_places
 from kws.stages.lattice_search import LatticeSearch
 from kws.stages.plan import Artefact
 from kws.stages.respelling import phone_spellings, respeller_to
 from kws.stages.searches import Searcher
+from kws.stages.shards import WHOLE, Shard
 from kws.units import Seconds
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ class FuzzySearch(ConfusableSearch, FuzzyOptions):
     """Less likely arcs of the lattices are left out of the index."""
 
     def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
-        return planner.plan.add(
+        index = planner.plan.add(
             "index",
             index_phones,
             f"index the phones of {set_name} for {name}",
@@ -81,6 +82,7 @@ class FuzzySearch(ConfusableSearch, FuzzyOptions):
             least_posterior=self.least_posterior,
             max_gap=self.max_gap,
         )
+        return planner.plan.scatter(index, index_phones, join_phone_shards)
 
     def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
         return FuzzySearcher(PhoneIndex.load(index), *self.load_models(resources), self).search
@@ -113,9 +115,14 @@ def index_phones(
     weights: Path,
     least_posterior: float,
     max_gap: Seconds,
+    shard: Shard = WHOLE,
 ) -> None:
-    decoded = LatticeSet.load(lattices)
+    decoded = load_shard(lattices, shard)
     phones = respeller_to("phones", decoded.words, units).respell_all(
         decoded, load_weights(weights), least_posterior
     )
     PhoneIndex.of_lattices(phones, utterance_places(speech), FILLERS, max_gap).save(out)
+
+
+def join_phone_shards(out: Path, parts: list[Path]) -> None:
+    PhoneIndex.join(parts, out)

@@ -39,9 +39,13 @@ def plan_lattice_index(
 def index_lattices(
     out: Path, lattices: Path, speech: Path, weights: Path, max_gap: Seconds, shard: Shard = WHOLE
 ) -> None:
-    decoded, places = LatticeSet.load(lattices), utterance_places(speech)
-    own = replace(decoded, lattices=dict(shard.of(list(decoded), [len(each.arcs) for _, each in decoded])))
+    own, places = load_shard(lattices, shard), utterance_places(speech)
     build_index(own, places, load_weights(weights), FILLERS, max_gap).save(out)
+
+
+def load_shard(lattices: Path, shard: Shard) -> LatticeSet:
+    decoded = LatticeSet.load(lattices)
+    return replace(decoded, lattices=dict(shard.of(list(decoded), [len(each.arcs) for _, each in decoded])))
 
 
 def join_index_shards(out: Path, parts: list[Path]) -> None:

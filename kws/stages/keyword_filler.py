@@ -29,7 +29,13 @@ from kws.progress import track
 from kws.scoring.alignment import align, scorable
 from kws.scoring.reference import Reference
 from kws.search.filler.calibration import evidence, fit_calibration, load_calibration, save_calibration
-from kws.search.filler.index import ScoreIndex, score_utterance, unpack_scores, write_index
+from kws.search.filler.index import (
+    ScoreIndex,
+    join_score_indexes,
+    score_utterance,
+    unpack_scores,
+    write_index,
+)
 from kws.search.filler.loop import PhoneLoop
 from kws.search.filler.spotter import Spotter, SpotterOptions
 from kws.search.filler.state_weights import StateWeightOptions, phone_trials, train_state_weights
@@ -37,6 +43,7 @@ from kws.stages.indexing import utterance_places
 from kws.stages.models import ALIGNMENTS, HMM, Model
 from kws.stages.plan import Artefact
 from kws.stages.searches import Search, Searcher
+from kws.stages.shards import WHOLE, Shard
 from kws.units import Floats
 
 if TYPE_CHECKING:
@@ -68,13 +75,14 @@ class KeywordFillerSearch(Search, SpotterOptions):
     joins it with the likelihood ratio by a logistic regression, on keywords drawn from dev's transcripts."""
 
     def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
-        return planner.plan.add(
+        index = planner.plan.add(
             "index",
             index_filler_scores,
             f"index {set_name} for {name}",
             speech=planner.corpus.speech(set_name),
             **self._acoustics(planner, name, set_name),
         )
+        return planner.plan.scatter(index, index_filler_scores, join_score_indexes)
 
     def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
         corpus = planner.corpus
@@ -143,11 +151,19 @@ def estimate_loop(out: Path, trained: Path, bigram: bool) -> None:
 
 
 def index_filler_scores(
-    out: Path, speech: Path, kind: Model, trained: Path, features: Path, loop: Path, acoustic_weight: float
+    out: Path,
+    speech: Path,
+    kind: Model,
+    trained: Path,
+    features: Path,
+    loop: Path,
+    acoustic_weight: float,
+    shard: Shard = WHOLE,
 ) -> None:
     model, table, places = kind.load(trained), FeatureTable(features), utterance_places(speech)
+    names = shard.utterances(table)
     utterances = (
-        (places[name], model.log_likelihoods(table[name])) for name in track(table, "utterances", len(table))
+        (places[name], model.log_likelihoods(table[name])) for name in track(names, "utterances", len(names))
     )
     scale = acoustic_weight * model.acoustic_scale
     write_index(out, PhoneLoop.load(loop), utterances, scale, model.frame_shift)

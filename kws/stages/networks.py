@@ -15,11 +15,12 @@ from kws.search.index import Index
 from kws.search.networks import Score, build_network_index, search_networks
 from kws.search.speller import Speller, WordSpeller
 from kws.stages.decoding import WER, count_word_errors, load_weights, save_weights
-from kws.stages.indexing import FILLERS, utterance_places
+from kws.stages.indexing import FILLERS, join_index_shards, load_shard, utterance_places
 from kws.stages.lattice_search import LatticeSearch
 from kws.stages.plan import Artefact
 from kws.stages.respelling import ALPHABETS, respeller_to
 from kws.stages.searches import Searcher
+from kws.stages.shards import WHOLE, Shard
 from kws.units import Seconds
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class NetworkSearch(LatticeSearch):
             raise InputError(
                 f"searches.{name}.tokens: {self.tokens} are made from whole words; use such units"
             )
-        return planner.plan.add(
+        index = planner.plan.add(
             "index",
             index_networks,
             f"index the confusion networks of {set_name} for {name}",
@@ -56,6 +57,7 @@ class NetworkSearch(LatticeSearch):
             least_posterior=self.least_posterior,
             max_gap=self.max_gap,
         )
+        return planner.plan.scatter(index, index_networks, join_index_shards)
 
     def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
         own = super().plan_resources(planner, name)
@@ -94,8 +96,9 @@ def index_networks(
     tokens: NetworkTokens,
     least_posterior: float,
     max_gap: Seconds,
+    shard: Shard = WHOLE,
 ) -> None:
-    decoded = replace(LatticeSet.load(lattices), weights=load_weights(weights))
+    decoded = replace(load_shard(lattices, shard), weights=load_weights(weights))
     if tokens != "words":
         # Many unlikely words can add up to one likely token.
         decoded = respeller_to(tokens, decoded.words, units).respell_all(

@@ -37,6 +37,7 @@ from kws.stages.models import Model
 from kws.stages.neural import alignments_for
 from kws.stages.plan import Artefact
 from kws.stages.searches import Search, Searcher
+from kws.stages.shards import WHOLE, Shard
 from kws.units import Floats
 
 if TYPE_CHECKING:
@@ -65,13 +66,14 @@ class PointProcesses(Options):
         return planner.plan.add("train", train_point_process, title, **self._hearing(planner, TRAIN))
 
     def plan_events(self, planner: "Planner", set_name: str) -> Artefact:
-        return planner.plan.add(
+        index = planner.plan.add(
             "index",
             index_events,
             f"events of {set_name} by {self.model}",
             processes=self.plan_training(planner),
             **self._hearing(planner, set_name),
         )
+        return planner.plan.scatter(index, index_events, join_events)
 
     def _hearing(self, planner: "Planner", set_name: str) -> dict[str, Any]:
         return {
@@ -142,9 +144,17 @@ def index_events(
     trained: Path,
     features: Path,
     speech: Path,
+    shard: Shard = WHOLE,
 ) -> None:
-    table = FeatureTable(features)
-    _hear(processes, options, kind.load(trained), table, table.ids, utterance_places(speech)).save(out)
+    table, places = FeatureTable(features), utterance_places(speech)
+    _hear(processes, options, kind.load(trained), table, shard.utterances(table), places).save(out)
+
+
+def join_events(out: Path, parts: list[Path]) -> None:
+    indexes = [EventIndex.load(part) for part in parts]
+    events = {name: own.events(number) for own in indexes for number, name in enumerate(own.utterances)}
+    places = {name: place for own in indexes for name, place in zip(own.utterances, own.places, strict=True)}
+    EventIndex.of_utterances(events, places, indexes[0].frame_shift).save(out)
 
 
 def _hear(

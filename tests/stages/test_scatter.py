@@ -28,6 +28,10 @@ TINY = (
     "searches.sgmm_mmi.tune=wer",
     "searches.sgmm=null",
     "searches.words=null",
+    "searches.fuzzy={kind: fuzzy, model: sgmm_mmi, tune: wer}",
+    "searches.network={kind: confusion_network, model: sgmm_mmi, tune: wer, tokens: phones}",
+    "searches.filler={kind: keyword_filler, model: mono}",
+    "searches.ppm={kind: point_process, model: mono}",
 )
 
 
@@ -64,13 +68,18 @@ def test_the_long_steps_are_scattered_and_keep_their_names(runs):
     assert alone.pending.keys() == alone.jobs.keys()
     shards = [job for job in scattered.pending.values() if job.whole]
     assert {job.step for job in shards} == {"features", "adapt", "decode", "index", "search"}
-    assert {job.threads for job in scattered.jobs.values() if job.step in ("train", "reference")} == {3}
+    assert all(job.scatter for job in scattered.jobs.values() if job.step == "index")
+    forked = {job.title for job in scattered.jobs.values() if job.threads == 3}
+    assert forked >= {f"train {model}" for model in ("mono", "lda", "sat", "sgmm", "sgmm_mmi")}
+    assert "align the reference of dev" in forked
     assert not any((scattered.workdir / job.folder).exists() for job in shards)
 
 
 def test_every_array_is_the_same_to_rounding_and_the_figures_are_equal(runs):
     alone, scattered = (recipe.workdir for recipe in runs)
-    arrays = [path for path in (alone / "exp").rglob("*.npy") if "search" not in path.parts[-3:]]
+    arrays = [
+        path for path in (alone / "exp").rglob("*.npy") if {"search", "hits"}.isdisjoint(path.parts[-3:])
+    ]
     assert len(arrays) > 100
     for path in arrays:
         one, other = np.load(path), np.load(scattered / path.relative_to(alone))
@@ -98,7 +107,7 @@ def test_another_number_of_shards_reruns_nothing(corpus, runs):
 
 def test_finished_shards_are_kept_for_the_next_run_and_a_damaged_one_is_made_again(corpus, runs, tmp_path):
     workdir = shutil.copytree(runs[0].workdir, tmp_path / "work")
-    (index,) = (workdir / "exp/index").glob("index*")
+    (index,) = (workdir / "exp/index").glob("index_lattices*")
     expected = read_record(index)["checksums"]
     shutil.rmtree(index)
     first, second, whole = recipe_of(corpus, workdir, "jobs=2").pending.values()
@@ -110,7 +119,7 @@ def test_finished_shards_are_kept_for_the_next_run_and_a_damaged_one_is_made_aga
         # A second run's shard finds that its work is no longer needed.
         run_job(asdict(second))
     assert read_record(index)["checksums"] == expected
-    assert list(index.parent.glob("index*")) == [index]
+    assert list(index.parent.glob("index_lattices*")) == [index]
 
 
 def test_failures_are_judged_over_all_the_shards(corpus, tmp_path):

@@ -1,5 +1,6 @@
 """All that a filler search needs of the speech: acoustic scores and the filler's, a byte each."""
 
+import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,6 +72,18 @@ def write_index(
     width = loop.hmm.pdf_count + 2 * len(loop.edges.last_phones)
     facts = {"scale": scale, "frame_shift": shift, "width": width, "hmm": loop.hmm.fingerprint}
     INDEX_FORMAT.write(folder, arrays, places=places, **facts)
+
+
+def join_score_indexes(out: Path, parts: list[Path]) -> None:
+    stored = [INDEX_FORMAT.read(part) for part in parts]
+    with (out / STEPS_FILE).open("wb") as file:
+        for part in parts:
+            with (part / STEPS_FILE).open("rb") as steps:
+                shutil.copyfileobj(steps, file)
+    lengths = np.concatenate([[0], *(np.diff(arrays["bounds"]) for arrays, _ in stored)])
+    joined = {"tops": np.concatenate([arrays["tops"] for arrays, _ in stored]), "bounds": np.cumsum(lengths)}
+    places = [place for _, facts in stored for place in facts["places"]]
+    INDEX_FORMAT.write(out, joined, **stored[0][1] | {"places": places})
 
 
 @dataclass(frozen=True, eq=False)
