@@ -45,6 +45,10 @@ class Pronouncer:
             self._guesses[word] = self._guess(word) if self.can_spell(word, warn) else []
         return self._guesses[word]
 
+    def can_say(self, phrase: str) -> bool:
+        """For keywords that we draw ourselves: only one that the user asked for is worth a warning."""
+        return all(self.pronounce(word, warn=False) for word in phrase.split())
+
     def can_spell(self, word: str, warn: bool = True) -> bool:
         """Whether the lexicon uses all the word's letters. Warns if not."""
         strange = sorted(set(word) - self._letters)

@@ -42,7 +42,7 @@ class ProxyOptions(Options):
 class ProxySearcher:
     def __init__(self, index: Index, pronouncer: Pronouncer, confusions: Confusions, options: ProxyOptions):
         self.index, self.pronouncer, self.confusions, self.options = index, pronouncer, confusions, options
-        self._ids = {word: number for number, word in enumerate(index.words) if number}
+        self._ids = index.word_ids
 
     def search(self, kwlist: Kwlist) -> Hits:
         """A keyword of known words gets just the hits of a plain search."""

@@ -22,7 +22,7 @@ MOST_PHRASES = 500
 
 def search_respelled(index: Index, kwlist: Kwlist, respell: Callable[[str], Sequence[str]]) -> Hits:
     """As `search_keywords`, but a foreign word outside the index matches any of its respellings."""
-    ids = {word: number for number, word in enumerate(index.words) if number}
+    ids = index.word_ids
     syllables = {number: parsed for word, number in ids.items() if (parsed := parse_syllable(word))}
 
     @cache

@@ -19,7 +19,7 @@ class WordIndex:
 
     def __init__(self, index: Index, merge_within: Seconds = MERGE_WITHIN, max_gap: Seconds = MAX_GAP):
         self._index = index
-        self._ids = {word: number for number, word in enumerate(index.words) if number}
+        self._ids = index.word_ids
         self._tolerance, self._gap = (
             int(time / index.frame_shift + 1e-6) for time in (merge_within, max_gap)
         )

@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -206,9 +205,7 @@ def calibrate_filler(
     spotter = kind.spotter(resources)
     scores = ScoreIndex.load(index, spotter.loop.hmm)
     drawn = sample_keywords(read_reference_tokens(tokens).values(), CALIBRATION_KEYWORDS, seed=0)
-    # A word that cannot be pronounced is worth a warning only if the user asked for it.
-    sayable = partial(spotter.pronouncer.pronounce, warn=False)
-    kwlist = Kwlist.from_phrases(phrase for phrase in drawn if all(map(sayable, phrase.split())))
+    kwlist = Kwlist.from_phrases(filter(spotter.pronouncer.can_say, drawn))
     reference = Reference.build(read_ecf(ecf), read_rttm(rttm), kwlist)
     candidates = spotter.verify(scores, spotter.detect(scores, kwlist))
     # Row numbers, carried as scores, tell which candidates lie inside the ECF.

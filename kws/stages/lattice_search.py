@@ -154,11 +154,7 @@ def tune_for_twv(
     if speller:
         unknown = [phrase for phrase in drawn if speller.oov_count(phrase.split())]
         drawn = unknown if len(unknown) >= FEWEST_UNKNOWN_KEYWORDS else drawn
-        drawn = [
-            phrase
-            for phrase in drawn
-            if all(speller.pronouncer.pronounce(word, warn=False) for word in phrase.split())
-        ]
+        drawn = list(filter(speller.pronouncer.can_say, drawn))
     kwlist = Kwlist.from_phrases(drawn)
 
     def as_weights(acoustic_weight: float, lm_weight: float) -> Weights:

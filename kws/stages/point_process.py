@@ -185,8 +185,7 @@ def calibrate_keywords(
     """On keywords drawn from dev's transcripts, so that it depends on no keyword list."""
     spotter = kind.spotter(index, resources)
     drawn = sample_keywords(read_reference_tokens(tokens).values(), CALIBRATION_KEYWORDS, seed=0)
-    pronounce = partial(spotter.pronouncer.pronounce, warn=False)
-    kwlist = Kwlist.from_phrases(phrase for phrase in drawn if all(map(pronounce, phrase.split())))
+    kwlist = Kwlist.from_phrases(filter(spotter.pronouncer.can_say, drawn))
     fit_calibration(*spotter.detect(kwlist), kwlist, ecf, rttm, by_keyword=True).save(out)
 
 
