@@ -23,6 +23,7 @@ SECTIONS_OF_FIELD = {
     "units": ("units",),
     "model": ("models",),
     "align_with": ("models",),
+    "members": ("models",),
     "reference_model": ("models",),
     "of": ("searches", "combinations"),
 }

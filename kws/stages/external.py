@@ -2,7 +2,6 @@
 
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -10,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from kws.acoustic.model import AcousticModel
+from kws.acoustic.stored_scores import StoredScores
 from kws.corpus.audio_cache import AudioCache
 from kws.corpus.dataset import read_utterances
 from kws.errors import InputError
@@ -32,18 +32,6 @@ EXTERNAL_FORMAT = StoreFormat("external model", 1)
 LENGTH_TOLERANCE: Seconds = 0.1
 # It stands for minus infinity, which the decoder's sums could not bear.
 LEAST_SCORE = -1e4
-
-
-@dataclass(frozen=True, eq=False)
-class ExternalModel:
-    """Its features are the scores themselves."""
-
-    hmm: Hmm
-    frame_shift: Seconds
-    acoustic_scale: float
-
-    def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
-        return features if pdfs is None else np.ascontiguousarray(features[:, pdfs])
 
 
 class External(Model):
@@ -96,7 +84,7 @@ class External(Model):
 
     def load(self, trained: Path) -> AcousticModel:
         frame_shift = EXTERNAL_FORMAT.read(trained / MODEL)[1]["frame_shift"]
-        return ExternalModel(Hmm.load(trained / HMM), frame_shift, self.acoustic_scale)
+        return StoredScores(Hmm.load(trained / HMM), frame_shift, self.acoustic_scale)
 
 
 def borrow_states(out: Path, kind: Model, trained: Path) -> None:

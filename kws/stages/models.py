@@ -29,6 +29,7 @@ class Model(Kind):
         "dnn": "kws.stages.dnn:Dnn",
         "smbr": "kws.stages.dnn:Smbr",
         "tdnn": "kws.stages.tdnn:Tdnn",
+        "ensemble": "kws.stages.ensemble:Ensemble",
         "external": "kws.stages.external:External",
     }
 
