@@ -15,12 +15,12 @@ searches:
   words: null
   gmm_lattice: &gmm {model: sat, units: decoding, normalize: ml}
   gmm_words: &gmm_network {<<: *gmm, kind: confusion_network}
-  gmm_phones: &gmm_phones {<<: *gmm_network, tokens: phones, least_posterior: 0.001}
+  gmm_phones: &gmm_phones {<<: *gmm_network, tokens: phones, min_posterior: 0.001}
   gmm_phones_mean: {<<: *gmm_phones, score: geometric_mean}
   gmm_syllables: {<<: *gmm_phones, tokens: syllables}
   dnn_lattice: &dnn {<<: *gmm, model: dnn, decoding: {max_active: 2000}}
   dnn_words: &dnn_network {<<: *dnn, kind: confusion_network}
-  dnn_phones: &dnn_phones {<<: *dnn_network, tokens: phones, least_posterior: 0.001}
+  dnn_phones: &dnn_phones {<<: *dnn_network, tokens: phones, min_posterior: 0.001}
   dnn_phones_mean: {<<: *dnn_phones, score: geometric_mean}
   dnn_syllables: {<<: *dnn_phones, tokens: syllables}
 

@@ -20,7 +20,7 @@ searches:
   proxies: {<<: *search, kind: proxies, units: word}
   fuzzy: {<<: *search, kind: fuzzy}
   word_network: {<<: *search, kind: confusion_network, units: word}
-  phone_network: &network {<<: *search, kind: confusion_network, tokens: phones, least_posterior: 0.001}
+  phone_network: &network {<<: *search, kind: confusion_network, tokens: phones, min_posterior: 0.001}
   phone_network_mean: {<<: *network, score: geometric_mean}
   filler: {kind: keyword_filler, model: tdnn, normalize: by_vocabulary}
   # Not pre-indexed, so no part of `final`.

@@ -5,7 +5,7 @@ extends: gmm
 
 models:
   sgmm: {kind: sgmm, align_with: sat, gaussians: 300, leaves: 2500, groups: 1000, substates: 6000}
-  sgmm_mmi: {kind: sgmm_mmi, align_with: sgmm, boost: 0.1, lattices: {share: 0.5}}
+  sgmm_mmi: {kind: sgmm_mmi, align_with: sgmm, boost: 0.1, denominator: {share: 0.5}}
 
 searches:
   sgmm: {kind: lattice, model: sgmm, normalize: kst}

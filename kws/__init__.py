@@ -1,6 +1,6 @@
 """An end-to-end, Kaldi-style keyword-search recipe.
 
-The names here are its Python API for indexing and searching; see docs/indexing.md.
+The names here are its Python API: for searching (docs/indexing.md), and for plug-ins (docs/configuration.md).
 """
 
 import importlib
@@ -14,6 +14,15 @@ _MODULES = {
     "SpeechIndex": "kws.stages.speech_index.query",
     "index_audio": "kws.stages.speech_index.audio",
     "index_lattices": "kws.stages.speech_index.lattices",
+    # For stages of one's own.
+    "Combiner": "kws.fusion.combiner",
+    "Hits": "kws.formats.hits",
+    "ImportedCorpus": "kws.stages.corpus",
+    "Model": "kws.stages.models.model",
+    "Normalizer": "kws.fusion.normalizer",
+    "Search": "kws.stages.searches.search",
+    "StageName": "kws.options",
+    "Stream": "kws.features.stream",
 }
 __all__ = list(_MODULES)
 

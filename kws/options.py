@@ -4,7 +4,8 @@ import difflib
 import importlib
 from collections.abc import Iterable
 from pathlib import PurePath
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from types import NoneType
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -28,11 +29,24 @@ class Options(BaseModel):
     @classmethod
     def _check_keys(cls, data: Any, handler: Any) -> Any:
         if isinstance(data, dict):
+            data = cls._without_idle_nulls(data)
             keys = [*cls.model_fields, *(["kind"] if issubclass(cls, Kind) else [])]
             unknown = [f"unknown key '{key}'; {suggest(str(key), keys)}" for key in data if key not in keys]
             if unknown:
                 raise ValueError(" ".join(unknown))
         return handler(data)
+
+    @classmethod
+    def _without_idle_nulls(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """`null` is a value where the option allows it. Elsewhere it undoes what an extended config set."""
+        kept = {}
+        for key, value in data.items():
+            annotation = cls.model_fields[key].annotation if key in cls.model_fields else None
+            if get_origin(annotation) is dict and isinstance(value, dict):
+                kept[key] = {name: item for name, item in value.items() if item is not None}
+            elif value is not None or NoneType in get_args(annotation):
+                kept[key] = value
+        return kept
 
     def without(self, *names: str) -> Self:
         """A copy with these fields at their defaults, for a job that does not read them."""
@@ -83,7 +97,7 @@ class Kind(Options):
             data = {"kind": data}
         if not isinstance(data, dict):
             raise ValueError(f"give a kind, or a mapping with 'kind' and options: {', '.join(cls.kinds)}")
-        kind = data.get("kind", cls.default_kind)
+        kind = cls.default_kind if data.get("kind") is None else data["kind"]
         if kind is None:
             raise ValueError(f"'kind' is missing; choose from {', '.join(cls.kinds)}")
         return cls.member(str(kind)).model_validate({key: data[key] for key in data if key != "kind"})

@@ -26,7 +26,7 @@ from kws.lattice.paths import best_path
 from kws.lattice.trellis import word_lattice
 from kws.stages.config import merged, presets, read_config
 from kws.stages.experiment import parse_experiment
-from kws.stages.layout import RECORD
+from kws.stages.jobs.layout import RECORD
 from kws.stages.planner import Planner
 from kws.units import Floats
 

@@ -24,10 +24,10 @@ from kws.lang.graph import DecodingGraph
 from kws.lang.ngram import NgramOptions
 from kws.stages.config import merged, presets, read_config
 from kws.stages.experiment import parse_experiment
-from kws.stages.models import HMM
+from kws.stages.models.model import HMM
 from kws.stages.planner import Planner
 from kws.stages.trained import path_of
-from kws.stages.units import LANGUAGE_MODEL, LEXICON, make_graph, write_language_model
+from kws.stages.units.units import LANGUAGE_MODEL, LEXICON, make_graph, write_language_model
 
 UNCHANGED_WORDS = 100
 LIMIT_SECONDS = 300

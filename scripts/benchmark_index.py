@@ -30,10 +30,10 @@ from kws.lattice.lattice import LatticeSet
 from kws.lattice.timed_words import Transcript, best_words
 from kws.search.index import Index
 from kws.search.joining import join_indexes
-from kws.stages.indexing import FILLERS, utterance_places
-from kws.stages.lattice_search import LatticeSearch
-from kws.stages.layout import read_record
-from kws.stages.local_jobs import run_jobs
+from kws.stages.jobs.layout import read_record
+from kws.stages.jobs.local import run_jobs
+from kws.stages.searches.indexing import FILLERS, utterance_places
+from kws.stages.searches.lattice import LatticeSearch
 from kws.stages.speech_index.catalogue import Recording, writing
 from kws.stages.speech_index.system import TrainedSystem
 from kws.stages.trained import path_of, read_last_run

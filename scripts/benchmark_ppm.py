@@ -16,7 +16,7 @@ from pathlib import Path
 from presets import TEST, located, run_preset
 
 from kws.formats.kwlist import Kwlist, read_kwlist
-from kws.search.point_process.events import EventIndex
+from kws.search.point_process.index import EventIndex
 from kws.stages.planner import Planner
 from kws.units import Seconds
 

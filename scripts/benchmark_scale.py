@@ -17,7 +17,7 @@ from typing import Any
 
 from kws.stages.config import find_config, merged, plugin_folders, read_config, with_changes
 from kws.stages.experiment import parse_experiment
-from kws.stages.layout import is_finished, read_record
+from kws.stages.jobs.layout import is_finished, read_record
 from kws.stages.planner import Planner
 
 ALLOWED_GROWTH = 1.2
@@ -54,7 +54,9 @@ def train(arguments: argparse.Namespace, corpus: Path) -> list[dict[str, Any]]:
         if not is_finished(workdir / job.folder):
             with NamedTemporaryFile("w", suffix=".json") as file:
                 print(json.dumps(asdict(job) | {"plugin_folders": plugin_folders()}), file=file, flush=True)
-                subprocess.run([sys.executable, "-m", "kws.stages.job", file.name], cwd=workdir, check=True)
+                subprocess.run(
+                    [sys.executable, "-m", "kws.stages.jobs.job", file.name], cwd=workdir, check=True
+                )
     return [read_record(workdir / folder) for folder in planner.plan.jobs]
 
 

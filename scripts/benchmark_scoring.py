@@ -21,8 +21,8 @@ from kws.formats.kwlist import Kwlist, write_kwlist
 from kws.formats.kwslist import write_kwslist
 from kws.formats.rttm import RttmRow, write_rttm
 from kws.fusion.bbn import Bbn
-from kws.fusion.normalizer import sigmoid
 from kws.fusion.task import Task
+from kws.logistic import sigmoid
 from kws.scoring.alignment import scorable
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score

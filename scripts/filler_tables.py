@@ -35,11 +35,11 @@ from kws.search.filler.realignment import overlap_ratio
 from kws.search.filler.state_weights import area_under_curve, phone_trials
 from kws.stages.config import merged, presets, read_config, with_changes
 from kws.stages.experiment import parse_experiment
-from kws.stages.indexing import utterance_places
-from kws.stages.keyword_filler import KeywordFillerSearch
-from kws.stages.layout import is_finished
-from kws.stages.plan import Artefact
+from kws.stages.jobs.layout import is_finished
+from kws.stages.jobs.plan import Artefact
 from kws.stages.planner import Planner
+from kws.stages.searches.indexing import utterance_places
+from kws.stages.searches.keyword_filler import KeywordFillerSearch
 from kws.units import Bools, Floats
 
 TEST = "test"

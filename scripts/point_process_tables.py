@@ -26,7 +26,7 @@ from kws.scoring.bootstrap import REPLICATES, confidence_interval, paired_bootst
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
 from kws.scoring.wer import word_errors
-from kws.stages.decoding import UNSCORED_WORDS
+from kws.stages.searches.word_errors import UNSCORED_WORDS
 from kws.stages.systems import KWSLIST, plan_system
 
 # Each system's label, and the baseline that its gain is over.

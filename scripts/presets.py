@@ -8,7 +8,7 @@ from pathlib import Path
 from kws.cli.main import main as kws
 from kws.stages.config import merged, presets, read_config, with_changes
 from kws.stages.experiment import parse_experiment
-from kws.stages.plan import Artefact
+from kws.stages.jobs.plan import Artefact
 from kws.stages.planner import Planner
 
 TEST = "test"

@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from kws.acoustic.model import AcousticModel
 from kws.formats.store import StoreFormat
-from kws.lang.hmm import LEAF, Hmm
+from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment
 from kws.units import Floats, Ints
 
@@ -83,24 +83,8 @@ def senone_posteriors(
     )
 
 
-def base_phone_of_senones(hmm: Hmm) -> Ints:
-    """For each senone, its phone's number in `PhoneSet.base_ids`: no senone is shared between base phones."""
-    roots, nodes, _ = hmm.tree
-    bases = np.zeros(hmm.tree.senone_count, np.int32)
-    pending = list(
-        {(root, base) for row, base in zip(roots.tolist(), hmm.phones.base_ids, strict=True) for root in row}
-    )
-    while pending:
-        number, base = pending.pop()
-        if (node := nodes[number])["side"] == LEAF:
-            bases[node["senone"]] = base
-        else:
-            pending += [(node["yes"], base), (node["no"], base)]
-    return bases
-
-
 def pool_posteriors(posteriors: Floats, classes: Ints) -> Floats:
-    """Add up the columns of each class: with `base_phone_of_senones`, the posteriors of monophones."""
+    """Add up the columns of each class: with `Hmm.base_phones`, the posteriors of monophones."""
     return posteriors @ (classes[:, None] == np.arange(classes.max() + 1)).astype(posteriors.dtype)
 
 

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where `kws run` ran (default: here)",
     )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder")
-    parser.add_argument("--set", dest="set_name", metavar="NAME", help="the searched set (default: the last)")
+    parser.add_argument("--set-name", metavar="NAME", help="the searched set (default: the last)")
     parser.add_argument(
         "--search", metavar="NAME", help="the search whose lattices to take (default: the first)"
     )
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     workdir = arguments.workdir.absolute()
     if arguments.format == "alignments":
         if arguments.set_name or arguments.search:
-            raise InputError("alignments are of the training set; leave out --set and --search")
+            raise InputError("alignments are of the training set; leave out --set-name and --search")
         export_alignments(workdir, arguments.output, arguments.model)
     elif arguments.model:
         raise InputError("--model is for alignments; choose lattices with --search")

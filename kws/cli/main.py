@@ -25,6 +25,22 @@ COMMANDS = {
 }
 
 
+def _console() -> logging.Handler:
+    """Each warning is shown once, though every search of a system may give it."""
+    shown: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING:
+            return True
+        is_repeat = record.getMessage() in shown
+        shown.add(record.getMessage())
+        return not is_repeat
+
+    handler = logging.StreamHandler()
+    handler.addFilter(is_news)
+    return handler
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else list(argv)
     parser = argparse.ArgumentParser(prog="kws", description="Keyword search in speech.")
@@ -39,7 +55,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = importlib.import_module(f"kws.cli.{name}")
             command.add_arguments(subparser)
     arguments = parser.parse_args(argv, argparse.Namespace(argv=argv))
-    logging.basicConfig(format=f"kws {arguments.command}: %(message)s", level=logging.WARNING)
+    logging.basicConfig(
+        format=f"kws {arguments.command}: %(message)s", level=logging.WARNING, handlers=[_console()]
+    )
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show a keyword's letters must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")

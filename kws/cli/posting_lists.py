@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from kws.errors import InputError, Problems
 from kws.formats.ecf import read_ecf
 from kws.formats.hits import Hits
@@ -17,6 +15,7 @@ from kws.formats.text import normalize_word, read_lines, split_fields
 from kws.fusion.task import Task, count_in_training
 from kws.scoring.alignment import check_belongs
 from kws.scoring.reference import PREFILTERS, Reference
+from kws.stages.config import STAGE_DEPTH, with_changes
 
 
 def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many_lists: bool) -> None:
@@ -96,22 +95,7 @@ def check_outputs(
 
 def chosen_options(arguments: argparse.Namespace, default_kind: str) -> dict[str, Any]:
     """--kind and --set as a config would hold them. A dotted key reaches into nested options."""
-    options: dict[str, Any] = {"kind": arguments.kind or default_kind}
-    for setting in arguments.set:
-        key, equals, text = setting.partition("=")
-        if not (key and equals):
-            raise InputError(f"--set {setting}: write KEY=VALUE")
-        *parents, last = key.split(".")
-        place = options
-        for parent in parents:
-            if not isinstance(place.get(parent), dict):
-                place[parent] = {"kind": place[parent]} if parent in place else {}
-            place = place[parent]
-        try:
-            place[last] = yaml.safe_load(text)
-        except yaml.YAMLError as error:
-            raise InputError(f"--set {setting}: the value is not valid YAML; quote it") from error
-    return options
+    return with_changes({"kind": arguments.kind or default_kind}, arguments.set, depth=STAGE_DEPTH)
 
 
 def read_set(

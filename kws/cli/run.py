@@ -1,18 +1,10 @@
 """`kws run`: plan an experiment, and have Snakemake run the jobs that are missing."""
 
 import argparse
-import os
-import re
-import signal
-import subprocess
-import sys
-import time
-from itertools import pairwise
 from pathlib import Path
 
-from kws.errors import InputError, Problems
+from kws.errors import InputError
 from kws.report.table import print_results
-from kws.stages.agenda import RUN_VARIABLE
 from kws.stages.config import (
     DEFAULT_PRESET,
     add_plugin_folder,
@@ -20,21 +12,16 @@ from kws.stages.config import (
     merged,
     presets,
     read_config,
-    recipe_folder,
     with_changes,
 )
-from kws.stages.disk import FULL_DISK, FULL_DISK_ERRORS, explaining_full_disk, is_disk_full
-from kws.stages.layout import (
-    CONSOLE_PREFIX,
+from kws.stages.jobs.disk import explaining_full_disk
+from kws.stages.jobs.layout import (
     DAMAGED,
     LARGEST_REREAD,
-    error_path,
     is_finished,
-    log_path,
 )
+from kws.stages.jobs.snakemake import run_snakemake
 from kws.stages.recipe import Recipe
-
-SHOWN_LINES = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
         to_run = len(recipe.pending.keys() & recipe.jobs.keys())
         print(f"{to_run} of {len(recipe.jobs)} jobs to run; logs are in {workdir / 'exp/log'}", flush=True)
         if (recipe.pending or arguments.snakemake) and (
-            status := _run_snakemake(recipe, arguments.cores, _with_profile_found(arguments.snakemake))
+            status := run_snakemake(recipe, arguments.cores, arguments.snakemake)
         ):
             return status
         # Snakemake may have been asked for a dry run, or for part of the work.
@@ -99,75 +86,3 @@ def run(arguments: argparse.Namespace) -> int:
         elif not arguments.snakemake:
             raise InputError(DAMAGED, workdir / recipe.results)
     return 0
-
-
-def _with_profile_found(extra: list[str]) -> list[str]:
-    """Snakemake starts in the work directory, and knows neither the user's folder nor our profiles."""
-    found = [
-        word for argument in extra for word in re.sub("^--profile=", "--profile\0", argument).split("\0")
-    ]
-    for place, (option, name) in enumerate(pairwise(found), 1):
-        folders = [Path(name).absolute(), recipe_folder() / "conf" / name] if option == "--profile" else []
-        found[place] = next((str(folder) for folder in folders if any(folder.glob("*.yaml"))), name)
-    return found
-
-
-def _run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
-    for folder in recipe.pending:
-        (recipe.workdir / error_path(folder)).unlink(missing_ok=True)
-    # On a cluster, --cores limits the cores of all jobs together, which this machine's number must not.
-    is_local = not any(argument.startswith(("--profile", "--executor")) for argument in extra)
-    command = [
-        *(sys.executable, "-m", "snakemake", "--snakefile", str(recipe_folder() / "Snakefile")),
-        *(("--cores", str(cores or "all")) if cores or is_local else ()),
-        # Jobs lock their own folders and keep their own records.
-        *("--nolock", "--drop-metadata", "--force-use-threads", "--scheduler", "greedy"),
-        *extra,
-    ]
-    started, output = time.monotonic(), []
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8", RUN_VARIABLE: recipe.start().folder}
-    with subprocess.Popen(
-        command,
-        cwd=recipe.workdir,
-        env=environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-    ) as process:
-        # Told to stop, we stop the jobs too; on SIGTERM itself, Snakemake would let them finish.
-        signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
-        assert process.stdout is not None
-        for line in process.stdout:
-            output.append(line)
-            if line.startswith(CONSOLE_PREFIX):
-                minutes, seconds = divmod(round(time.monotonic() - started), 60)
-                print(f"{minutes:3d}:{seconds:02d}  {line.removeprefix(CONSOLE_PREFIX)}", end="", flush=True)
-            elif extra:
-                print(line, end="", flush=True)
-    if process.returncode:
-        _explain_failure(recipe, output, is_shown=bool(extra))
-    return min(abs(process.returncode), 1)
-
-
-def _explain_failure(recipe: Recipe, output: list[str], is_shown: bool) -> None:
-    """Raise the user's mistakes that jobs found. Anything else is a fault of ours, shown as it came."""
-    signs = [FULL_DISK, *map(os.strerror, FULL_DISK_ERRORS)]
-    if is_disk_full(recipe.workdir) or any(sign in line for line in output for sign in signs):
-        raise InputError(FULL_DISK, recipe.workdir)
-    errors = [recipe.workdir / error_path(folder) for folder in recipe.pending]
-    problems = Problems()
-    for message in dict.fromkeys(path.read_text(encoding="utf-8") for path in errors if path.exists()):
-        problems.add(message)
-    problems.raise_if_any()
-    crashes = [
-        log
-        for folder in recipe.pending
-        if (log := recipe.workdir / log_path(folder)).exists()
-        and "Traceback" in log.read_text(encoding="utf-8")
-    ]
-    lines = crashes[0].read_text(encoding="utf-8").splitlines(keepends=True) if crashes else []
-    lines = lines or ([] if is_shown else output)
-    print("".join(lines[-SHOWN_LINES:]), end="", file=sys.stderr)
-    where = crashes[0] if crashes else recipe.workdir / ".snakemake/log"
-    print(f"kws run: a job failed; see {where}. The same command goes on from here.", file=sys.stderr)

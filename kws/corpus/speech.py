@@ -119,7 +119,7 @@ def _utterances(
     if not spans:
         # Whispers have no voicing, and it is the decoder that should say that nothing was said.
         logger.warning("no voice was found in '%s', so all of it is searched", key)
-        edges = np.linspace(0, end - start, math.ceil((end - start) / options.longest_segment) + 1)
+        edges = np.linspace(0, end - start, math.ceil((end - start) / options.max_segment) + 1)
         spans = list(pairwise(edges.tolist()))
     return [
         Utterance(f"{key}-{number:05d}", recording, speaker, round(start + first, 3), round(start + last, 3))

@@ -32,11 +32,11 @@ class VoiceActivityOptions(Options):
     """The comb filter's response, from 0 to 1, above which a frame is voiced."""
     range_db: float = Field(default=25, gt=0)
     """Voices this far below a recording's loud speech are background, such as the other side of a call."""
-    shortest_pause: Seconds = Field(default=0.8, ge=0, le=60)
+    min_pause: Seconds = Field(default=0.8, ge=0, le=60)
     """A shorter gap in voicing, in seconds, does not end a segment."""
     padding: Seconds = Field(default=0.5, ge=0, le=10)
     """Seconds kept before and after voicing, for voiceless sounds."""
-    longest_segment: Seconds = Field(default=20, ge=1, le=100)
+    max_segment: Seconds = Field(default=20, ge=1, le=100)
     """Longer speech, in seconds, is split at its longest pauses."""
     resegment: tuple[str, ...] = ()
     """Searched sets to cut although they have segments. One that has transcripts needs an RTTM too."""
@@ -78,11 +78,11 @@ def smooth(
 ) -> list[tuple[Seconds, Seconds]]:
     """Fill the short gaps between voiced frames, split what is too long, and pad."""
     frames = np.flatnonzero(voiced)
-    breaks = np.flatnonzero((np.diff(frames) - 1) * STEP >= max(options.shortest_pause, STEP)) + 1
+    breaks = np.flatnonzero((np.diff(frames) - 1) * STEP >= max(options.min_pause, STEP)) + 1
     pending, spans = [own for own in reversed(np.split(frames, breaks)) if len(own)], []
     while pending:
         own = pending.pop()
-        if (own[-1] + 1 - own[0]) * STEP <= options.longest_segment:
+        if (own[-1] + 1 - own[0]) * STEP <= options.max_segment:
             spans.append((own[0] * STEP, (own[-1] + 1) * STEP))
             continue
         # The longest gap, or among equals the quietest place; not so near an end as to leave a scrap.

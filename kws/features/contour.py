@@ -13,11 +13,11 @@ SHORTEST_VOICED_RUN = 3
 
 
 def voiced_frames(
-    samples: Floats, rate: Hertz, nccf: Floats, threshold: float = VOICED_CORRELATION, longest_lapse: int = 0
+    samples: Floats, rate: Hertz, nccf: Floats, threshold: float = VOICED_CORRELATION, max_lapse: int = 0
 ) -> Bools:
     """Runs of frames that are periodic, and not much quieter than the loud part of the utterance.
 
-    Two runs join where at most `longest_lapse` frames, loud but not periodic, lie between them.
+    Two runs join where at most `max_lapse` frames, loud but not periodic, lie between them.
     """
     if len(nccf) < SHORTEST_VOICED_RUN:
         return np.zeros(len(nccf), bool)
@@ -27,7 +27,7 @@ def voiced_frames(
     run = np.ones(SHORTEST_VOICED_RUN)
     run_starts = np.convolve(loud & (nccf > threshold), run, "valid") == SHORTEST_VOICED_RUN
     voiced = np.convolve(run_starts, run) > 0
-    span = np.ones(longest_lapse + 1)
+    span = np.ones(max_lapse + 1)
     return loud & (np.convolve(np.convolve(voiced, span) > 0, span, "valid") == len(span))
 
 

@@ -48,14 +48,14 @@ class Creak(PitchRangeStream):
 
     voicing_threshold: float = Field(default=0.45, gt=0, lt=1)
     """A frame is measured where its normalised cross-correlation is above this. Creak is weakly periodic."""
-    longest_lapse: int = Field(default=8, ge=0, le=50)
+    max_lapse: int = Field(default=8, ge=0, le=50)
     """Up to this many loud, aperiodic frames between voiced ones are measured too, as irregular voice."""
 
     def extract(self, samples: Floats, rate: Hertz) -> Floats:
         from kws.features.creak import measure_creak
 
         nccf, pitch = self.track(samples, rate)
-        voiced = voiced_frames(samples, rate, nccf, self.voicing_threshold, self.longest_lapse)
+        voiced = voiced_frames(samples, rate, nccf, self.voicing_threshold, self.max_lapse)
         return measure_creak(resample(add_dither(samples, self.dither), rate, TELEPHONE_RATE), pitch, voiced)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kws.formats.hits import Hits
 from kws.fusion.combiner import OverlapCombiner
-from kws.fusion.learned import Learned
+from kws.fusion.learned import MachineLearned
 from kws.fusion.normalizer import Normalizer
 from kws.fusion.p_corr import fit_p_corr, p_corr
 from kws.fusion.powell import PowellOptions, learn_weights
@@ -29,7 +29,7 @@ class Bbn(OverlapCombiner):
 
     inputs: Literal["normalized", "raw"] = "normalized"
     """The paper's pipeline P2 combines normalised scores, after p_corr; P1 combines raw ones."""
-    normalize: Normalizer = Learned()
+    normalize: Normalizer = MachineLearned()
     """Applied to the combined scores; it also sets the threshold. Both pipelines end with `ml`."""
     powell: PowellOptions = PowellOptions()
     """The search for weights."""

@@ -19,7 +19,7 @@ COMMON_THRESHOLD = 0.5
 _JUST_UNDER_ONE = 1 - 1e-5
 
 
-class NormalizeApart(Normalizer):
+class ByVocabularyNormalizer(Normalizer):
     """One normaliser for the keywords whose words are all in the lexicon, and another for the rest.
 
     Each is fitted on its own keywords, with its own threshold. Both thresholds are then moved to 0.5.
@@ -62,7 +62,7 @@ class NormalizeApart(Normalizer):
         return scores
 
 
-class CombineApart(Combiner):
+class ByVocabularyCombiner(Combiner):
     """Takes the keywords in the vocabulary from one system, and the rest from another, each as it decided."""
 
     of: StageNames = Field(min_length=2, max_length=2)

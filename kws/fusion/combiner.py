@@ -32,7 +32,7 @@ class Combiner(Kind):
         "wcombmnz": "kws.fusion.combiner:WeightedCombMnz",
         "max": "kws.fusion.combiner:MaxMerge",
         "log_linear": "kws.fusion.log_linear:LogLinear",
-        "by_vocabulary": "kws.fusion.by_vocabulary:CombineApart",
+        "by_vocabulary": "kws.fusion.by_vocabulary:ByVocabularyCombiner",
     }
     needs_reference: ClassVar[bool] = False
 

@@ -8,12 +8,12 @@ from pydantic import Field
 from kws.errors import InputError
 from kws.formats.hits import Hits
 from kws.fusion.kst import Kst, keyword_threshold, kst
-from kws.fusion.logistic import fit_logistic
-from kws.fusion.normalizer import Normalizer, sigmoid, sum_to_one
+from kws.fusion.normalizer import Normalizer, sum_to_one
 from kws.fusion.p_corr import fit_p_corr, p_corr
 from kws.fusion.powell import Learner, PowellOptions, learn_weights
 from kws.fusion.rank import fit_global_map, posterior_at_rank, ranks
 from kws.fusion.task import Parameters, Task
+from kws.logistic import fit_with_bias, sigmoid
 from kws.scoring.alignment import align, list_of
 from kws.scoring.reference import Reference
 from kws.units import Floats
@@ -22,7 +22,7 @@ _MIN_FALSE_ALARMS = 5
 _FLOOR = 1e-6
 
 
-class Learned(Normalizer):
+class MachineLearned(Normalizer):
     """A linear model over transforms of the score and facts of the keyword, trained for MTWV."""
 
     needs_reference: ClassVar[bool] = True
@@ -145,4 +145,4 @@ def _logistic_weights(features: Floats, gain: Floats, ridge: float) -> Floats:
     """A convex stand-in for TWV: each hit weighs what deciding it wrongly would cost."""
     is_true = gain > 0
     stake = np.abs(gain) / (gain[is_true].mean() if is_true.any() else 1)
-    return fit_logistic(features, is_true, stake, ridge)[:-1]
+    return fit_with_bias(features, is_true, ridge, stake)[:-1]

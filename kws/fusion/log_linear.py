@@ -9,9 +9,9 @@ from pydantic import Field
 from kws.formats.hits import Hits
 from kws.fusion.combiner import OverlapCombiner
 from kws.fusion.kst import Kst
-from kws.fusion.logistic import fit_logistic
-from kws.fusion.normalizer import Normalizer, sigmoid
+from kws.fusion.normalizer import Normalizer
 from kws.fusion.task import Parameters, Task
+from kws.logistic import fit_with_bias, sigmoid
 from kws.scoring.alignment import align
 from kws.scoring.reference import Reference
 from kws.units import Floats
@@ -49,7 +49,7 @@ class LogLinear(OverlapCombiner):
         is_true = align(merged.with_scores(np.nan_to_num(vectors).sum(axis=1)), reference).is_true
         # As in TWV, each keyword counts alike, however often it is said.
         stake = 1 / np.maximum(reference.targets, 1)[merged.keyword]
-        weights = fit_logistic(self._design(parameters, merged, evidence), is_true, stake, self.ridge)
+        weights = fit_with_bias(self._design(parameters, merged, evidence), is_true, self.ridge, stake)
         return parameters | {"weights": weights.tolist()}
 
     def apply(self, parameters: Parameters, lists: Sequence[Hits], task: Task) -> Hits:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from kws.formats.hits import Hits
-from kws.scoring.alignment import UNMATCHED, list_of, pairs_in_ranges
+from kws.ragged import pairs_in_ranges
+from kws.scoring.alignment import UNMATCHED, list_of
 from kws.scoring.reference import on_one_axis
 from kws.units import Floats, Ints, Seconds
 

@@ -7,6 +7,7 @@ import numpy as np
 from kws.errors import InputError
 from kws.formats.hits import Hits
 from kws.fusion.task import Parameters, Task
+from kws.logistic import sigmoid
 from kws.options import Kind
 from kws.scoring.reference import Reference
 from kws.units import Floats
@@ -27,9 +28,9 @@ class Normalizer(Kind):
         "kst": "kws.fusion.kst:Kst",
         "sto": "kws.fusion.normalizer:SumToOne",
         "rank": "kws.fusion.rank:Rank",
-        "ml": "kws.fusion.learned:Learned",
+        "ml": "kws.fusion.learned:MachineLearned",
         "expected_twv": "kws.fusion.kst:ExpectedTwv",
-        "by_vocabulary": "kws.fusion.by_vocabulary:NormalizeApart",
+        "by_vocabulary": "kws.fusion.by_vocabulary:ByVocabularyNormalizer",
     }
     default_kind: ClassVar[str | None] = "kst"
     needs_posteriors: ClassVar[bool] = True
@@ -96,10 +97,6 @@ class SumToOne(Normalizer):
 def sum_to_one(hits: Hits) -> Floats:
     total = hits.sum_by_keyword(hits.score)
     return hits.score / np.where(total > 0, total, 1)[hits.keyword]
-
-
-def sigmoid(log_odds: Floats) -> Floats:
-    return np.exp(-np.logaddexp(0, -log_odds))
 
 
 def as_posteriors(hits: Hits, kind: str, remedy: str) -> Hits:

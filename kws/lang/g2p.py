@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from kws.errors import InputError
-from kws.lang.g2p_alignment import Aligner, Symbol
+from kws.lang.g2p_alignment import LetterAligner, Symbol
 from kws.lang.g2p_ngram import END, FIRST_TOKEN, TokenNgram
 from kws.options import Options
 
@@ -20,17 +20,17 @@ ALIGNABLE_SHARE = 0.99
 class G2pOptions(Options):
     order: int = Field(default=6, ge=1, le=12)
     """Length of the longest n-gram of graphones."""
-    longest_chunk: int | None = Field(default=None, ge=1, le=8)
+    max_chunk: int | None = Field(default=None, ge=1, le=8)
     """The most phones that a letter stands for. By default 2, or what 99% of the lexicon needs."""
     beam: int = Field(default=20, ge=1)
     """How many partial pronunciations are kept after each letter."""
 
 
 def aligner_for(
-    pairs: Sequence[tuple[str, Sequence[Symbol]]], longest_chunk: int | None = None
-) -> Aligner[Symbol]:
+    pairs: Sequence[tuple[str, Sequence[Symbol]]], max_chunk: int | None = None
+) -> LetterAligner[Symbol]:
     needed = np.quantile([len(symbols) / len(word) for word, symbols in pairs], ALIGNABLE_SHARE)
-    return Aligner(pairs, longest_chunk or max(2, math.ceil(needed)))
+    return LetterAligner(pairs, max_chunk or max(2, math.ceil(needed)))
 
 
 class G2p(Generic[Symbol]):
@@ -42,7 +42,7 @@ class G2p(Generic[Symbol]):
         usable = [(word, symbols) for word, symbols in pairs if word and symbols]
         if not usable:
             raise InputError("there are no pronunciations to learn from; give a lexicon with some words")
-        self.aligner = aligner_for(usable, options.longest_chunk)
+        self.aligner = aligner_for(usable, options.max_chunk)
         numbers: dict[tuple[str, tuple[Symbol, ...]], int] = defaultdict(lambda: FIRST_TOKEN + len(numbers))
         sequences = [
             [numbers[graphone] for graphone in zip(word, chunks, strict=True)]
@@ -50,7 +50,7 @@ class G2p(Generic[Symbol]):
             if chunks
         ]
         if not sequences:
-            raise InputError("every word has too many phones for its letters; raise longest_chunk")
+            raise InputError("every word has too many phones for its letters; raise max_chunk")
         self.ngram = TokenNgram(sequences, FIRST_TOKEN + len(numbers), options.order)
         self.graphones: dict[str, dict[int, tuple[Symbol, ...]]] = {}
         """For each letter, its chunks by their tokens in `ngram`."""

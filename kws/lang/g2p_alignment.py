@@ -23,16 +23,16 @@ SIZE_PRIOR = 0.3
 UNSEEN = 1e-7
 
 
-class Aligner(Generic[Symbol]):
-    def __init__(self, pairs: Sequence[tuple[str, Sequence[Symbol]]], longest_chunk: int):
-        self.longest_chunk = longest_chunk
+class LetterAligner(Generic[Symbol]):
+    def __init__(self, pairs: Sequence[tuple[str, Sequence[Symbol]]], max_chunk: int):
+        self.max_chunk = max_chunk
         # Number 0 is for letters and chunks that training never saw.
         self._letters = {letter: n for n, letter in enumerate(sorted({*chain(*(w for w, _ in pairs))}), 1)}
         self._chunks: dict[tuple[Symbol, ...], int] = {}
         sample = pairs[:: len(pairs) // TRAINING_PAIRS + 1]
         chunks = dict.fromkeys(chain.from_iterable(self._chunks_in(symbols) for _, symbols in sample))
         self._chunks = {chunk: number for number, chunk in enumerate(chunks, 1)}
-        priors = SIZE_PRIOR ** np.abs(np.arange(longest_chunk + 1) - 1.0)
+        priors = SIZE_PRIOR ** np.abs(np.arange(max_chunk + 1) - 1.0)
         self._priors, encoded = priors, self._encode(sample)
         self.probabilities = np.ones((len(self._letters) + 1, len(chunks) + 1))
         """Of each chunk, given the letter."""
@@ -47,12 +47,12 @@ class Aligner(Generic[Symbol]):
         for word, symbols in pairs:
             own, whole = [next(ends) for _ in word], tuple(symbols)
             chunks = [whole[start:end] for start, end in zip([0, *own], own, strict=False)]
-            aligned.append(chunks if len(whole) <= self.longest_chunk * len(word) else None)
+            aligned.append(chunks if len(whole) <= self.max_chunk * len(word) else None)
         return aligned
 
     def _chunks_in(self, symbols: Sequence[Symbol]) -> list[tuple[Symbol, ...]]:
         """The chunk of each size at each start. Those that overrun the end are never read."""
-        whole, sizes = tuple(symbols), range(self.longest_chunk + 1)
+        whole, sizes = tuple(symbols), range(self.max_chunk + 1)
         return [whole[start : start + size] for start in range(len(whole) + 1) for size in sizes]
 
     def _encode(self, pairs: Sequence[tuple[str, Sequence[Symbol]]]) -> tuple[Ints, Ints, Ints, Ints]:
@@ -61,7 +61,7 @@ class Aligner(Generic[Symbol]):
         return (
             np.array(letters, np.int64),
             np.cumsum([0, *(len(word) for word, _ in pairs)]),
-            np.array(chunks, np.int64).reshape(-1, self.longest_chunk + 1),
+            np.array(chunks, np.int64).reshape(-1, self.max_chunk + 1),
             np.cumsum([0, *(len(symbols) + 1 for _, symbols in pairs)]),
         )
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,6 +80,25 @@ class Hmm:
         is_speech = np.ones(self.pdf_count, bool)
         is_speech[self.entry_pdf[senones]] = is_speech[self.loop_pdf[senones]] = False
         return is_speech
+
+    @cached_property
+    def monophone_states(self) -> Ints:
+        """For each senone, the state that it is a variant of: base phone x states per phone + state."""
+        nodes, states = self.tree.nodes, self.states_per_phone
+        result = np.zeros(self.tree.senone_count, np.int32)
+        reached, first = np.unique(self.tree.roots, return_index=True)
+        owners = self.phones.base_ids[first // states] * states + first % states
+        while len(reached):
+            is_leaf = nodes["side"][reached] == LEAF
+            result[nodes["senone"][reached[is_leaf]]] = owners[is_leaf]
+            asking = nodes[reached[~is_leaf]]
+            reached, owners = np.concatenate([asking["yes"], asking["no"]]), np.tile(owners[~is_leaf], 2)
+        return result
+
+    @cached_property
+    def base_phones(self) -> Ints:
+        """For each senone, its phone without tone or position, numbered as by `PhoneSet.base_ids`."""
+        return self.monophone_states // self.states_per_phone
 
     @property
     def fingerprint(self) -> str:

@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 class PronunciationOptions(G2pOptions):
     count: int = Field(default=5, ge=1, le=50)
     """The most pronunciations that are guessed for a word outside the lexicon."""
-    least_weight: float = Field(default=0.02, ge=0, le=1)
+    min_weight: float = Field(default=0.02, ge=0, le=1)
     """A guess is dropped if it is less likely than this, as a share of the best guess."""
 
 
@@ -64,7 +64,7 @@ class Pronouncer:
     def _guess(self, word: str) -> list[Variant]:
         guesses = self._g2p.pronounce(word, self.options.count)
         variants = (Variant(phones, probability / guesses[0][1]) for phones, probability in guesses)
-        return [variant for variant in variants if variant.weight >= self.options.least_weight]
+        return [variant for variant in variants if variant.weight >= self.options.min_weight]
 
     @cached_property
     def _letters(self) -> set[str]:

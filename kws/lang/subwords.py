@@ -28,7 +28,7 @@ class Segmentation:
     lexicon: list[Entry]
     """The pronunciations of the pieces. Every symbol is among them, in every place of a word."""
 
-    def respell(self, sentences: Iterable[Sequence[str]]) -> Iterator[list[str]]:
+    def cut_text(self, sentences: Iterable[Sequence[str]]) -> Iterator[list[str]]:
         """Text in pieces. A word's variants take turns; tags and unknown words stay as they are."""
         turns = {word: cycle(variants) for word, variants in self.words.items()}
         for words in sentences:

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from kws.lattice.lattice import LATTICE_ARC, Lattice, Weights
-from kws.lattice.respelling import posteriors_of
+from kws.lattice.paths import posteriors_of
 from kws.units import Floats, Ints
 
 # The costs of a network are negative log posteriors.
@@ -24,8 +24,8 @@ class ConfusionNetwork(NamedTuple):
     """For each arc, the mean first and end frame of the lattice's arcs in it."""
 
 
-def confusion_network(lattice: Lattice, weights: Weights, least_posterior: float = 0.0) -> ConfusionNetwork:
-    """Words below `least_posterior` in their slot are dropped."""
+def confusion_network(lattice: Lattice, weights: Weights, min_posterior: float = 0.0) -> ConfusionNetwork:
+    """Words below `min_posterior` in their slot are dropped."""
     posteriors = posteriors_of(lattice, weights)
     starts, ends = lattice.frames[lattice.arcs["source"]], lattice.frames[lattice.arcs["target"]]
     rows = np.flatnonzero((ends > starts) & (posteriors > 0))
@@ -50,7 +50,7 @@ def confusion_network(lattice: Lattice, weights: Weights, least_posterior: float
     arcs = np.zeros(len(keys), LATTICE_ARC)
     arcs["source"], arcs["word"] = np.divmod(keys, word_count)
     arcs["target"] = arcs["source"] + 1
-    total[(total < least_posterior) | (arcs["word"] == 0)] = 0
+    total[(total < min_posterior) | (arcs["word"] == 0)] = 0
     total[arcs["word"] == 0] = 1 - np.bincount(arcs["source"], total)
     kept = total > np.where(arcs["word"] == 0, 1e-9, 0)
     arcs["graph_cost"][kept] = -np.log(total[kept])

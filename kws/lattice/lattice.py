@@ -45,6 +45,11 @@ class Lattice(NamedTuple):
         arcs["source"], arcs["target"] = renumbered[arcs["source"]], renumbered[arcs["target"]]
         return cls(np.asarray(frames, np.int32)[useful], arcs, frame_shift)
 
+    @property
+    def final_costs(self) -> Floats:
+        """Of ending at each node, as the algorithms for any acyclic graph want them."""
+        return np.append(np.full(len(self.frames) - 1, np.inf), 0.0)
+
     def costs(self, weights: Weights) -> Floats:
         costs = self.arcs["acoustic_cost"].astype(np.float64) / weights.lm_weight + self.arcs["graph_cost"]
         return weights.scale * (costs + weights.insertion_penalty * (self.arcs["word"] > 0))

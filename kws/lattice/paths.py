@@ -14,6 +14,12 @@ def best_path(lattice: Lattice, weights: Weights) -> np.ndarray:
     return path[path["word"] > 0]
 
 
+def posteriors_of(lattice: Lattice, weights: Weights) -> Floats:
+    """Of each arc."""
+    arcs = lattice.arcs
+    return arc_posteriors(arcs["source"], arcs["target"], lattice.costs(weights), lattice.final_costs)
+
+
 def arc_posteriors(sources: Ints, targets: Ints, costs: Floats, final_costs: Floats) -> Floats:
     """The probability that a path from node 0 takes each arc."""
     forward, backward = forward_backward(sources, targets, costs, final_costs)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from kws.lang.hmm import LEAF, Hmm
+from kws.lang.hmm import Hmm
 from kws.lattice.paths import forward_backward
 from kws.lattice.sequence_lattice import DenominatorLattice
 from kws.units import Bools, Floats, Ints
@@ -78,15 +78,8 @@ def state_classes(hmm: Hmm) -> Ints:
 
 def phone_classes(hmm: Hmm) -> Ints:
     """Each speech pdf's base phone, and one class for all the rest."""
-    roots, nodes, _ = hmm.tree
-    phone_of_node = np.zeros(len(nodes), np.int32)
-    phone_of_node[roots] = hmm.phones.base_ids[:, None]
-    for parent in np.flatnonzero(nodes["side"] != LEAF):
-        phone_of_node[[nodes["yes"][parent], nodes["no"][parent]]] = phone_of_node[parent]
-    is_leaf = nodes["side"] == LEAF
     classes = np.zeros(hmm.pdf_count, np.int32)
-    for pdfs in hmm.entry_pdf, hmm.loop_pdf:
-        classes[pdfs[nodes["senone"][is_leaf]]] = phone_of_node[is_leaf]
+    classes[hmm.entry_pdf] = classes[hmm.loop_pdf] = hmm.base_phones
     return np.where(hmm.is_speech_pdf, classes, NON_SPEECH_CLASS)
 
 

@@ -10,7 +10,7 @@ from kws.formats.ctm import TimedWord
 from kws.formats.hits import FileChannel
 from kws.formats.store import StoreFormat
 from kws.lattice.lattice import LatticeSet, Weights
-from kws.lattice.paths import arc_posteriors, best_path
+from kws.lattice.paths import best_path, posteriors_of
 from kws.units import Seconds
 
 TRANSCRIPT_FORMAT = StoreFormat("timed words", 1)
@@ -27,8 +27,7 @@ def best_words(
     shift = lattices.frame_shift
     for utterance, lattice in lattices:
         (file, channel, offset), arcs, frames = places[utterance], lattice.arcs, lattice.frames
-        final_costs = np.append(np.full(len(frames) - 1, np.inf), 0.0)
-        posteriors = arc_posteriors(arcs["source"], arcs["target"], lattice.costs(weights), final_costs)
+        posteriors = posteriors_of(lattice, weights)
         starts, ends = frames[arcs["source"]], frames[arcs["target"]]
         for source, target, word, *_ in best_path(lattice, weights).tolist():
             if lattices.words[word] not in fillers:

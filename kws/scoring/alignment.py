@@ -12,6 +12,7 @@ from kws.errors import InputError
 from kws.formats.ecf import Ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
+from kws.ragged import pairs_in_ranges
 from kws.scoring.reference import Reference, inside_excerpts, on_one_axis
 from kws.units import Bools, Floats, Ints, Seconds
 
@@ -65,6 +66,14 @@ def align(hits: Hits, reference: Reference) -> Alignment:
     return Alignment(reference, hits, occurrence)
 
 
+def label_rows(hits: Hits, reference: Reference) -> tuple[Ints, Bools]:
+    """The rows that lie inside the ECF, and whether each is true: examples for a calibration."""
+    # Ranks match as the scores would, and tell where each row came from.
+    by_rank = np.argsort(hits.score, kind="stable")
+    alignment = align(hits.with_scores(np.argsort(by_rank)), reference)
+    return by_rank[alignment.hits.score.astype(np.int64)], alignment.is_true
+
+
 def scorable(hits: Hits, ecf: Ecf, kwlist: Kwlist) -> Hits:
     """The hits that lie inside the ECF, under the kwlist's and the ECF's numbering."""
     _check_keywords(hits, kwlist)
@@ -106,13 +115,6 @@ def _some(names: Sequence[str]) -> str:
 def list_of(hits: Hits) -> Ints:
     """One number for each pair of keyword and recording."""
     return hits.keyword.astype(np.int64) * len(hits.recordings) + hits.recording
-
-
-def pairs_in_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """Every (i, j) with first[i] <= j < stop[i]."""
-    counts = stop - first
-    owner = np.repeat(np.arange(len(first)), counts)
-    return owner, np.arange(len(owner)) - np.repeat(np.cumsum(counts) - stop, counts)
 
 
 def _possible_pairs(hits: Hits, occurrences: Hits) -> tuple[Ints, Ints]:

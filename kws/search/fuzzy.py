@@ -17,10 +17,10 @@ from kws.lang.pronouncer import Pronouncer
 from kws.lattice.lattice import LatticeSet
 from kws.options import Options
 from kws.search.fuzzy_kernel import fuzzy_spans, new_buffers
-from kws.search.index import Index, Place, build_index
+from kws.search.index import Index, build_index, by_occurrence
 from kws.search.joining import join_indexes
 from kws.search.keywords import spans_to_hits
-from kws.search.occurrences import by_occurrence
+from kws.search.places import Place
 from kws.search.spans import merge_overlaps
 from kws.search.speller import Speller
 from kws.units import Seconds

@@ -10,11 +10,10 @@ Silence leads from AFTER to a later READY, through a state per start time, for a
 """
 
 import gc
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +22,10 @@ from kws.formats.store import StoreFormat
 from kws.lattice.lattice import Lattice, LatticeSet, Weights
 from kws.lattice.paths import forward_backward
 from kws.search.factors import OCCURRENCE, lattice_factors
+from kws.search.places import Place, Timeline
 from kws.search.postings import Postings
 from kws.search.spans import concatenate_rows
-from kws.units import Floats, Ints, Seconds
+from kws.units import Bools, Floats, Seconds
 
 INDEX_FORMAT = StoreFormat("index", 1)
 FST_FILE = "index.fst"
@@ -33,14 +33,6 @@ SYMBOLS_FILE = "words.txt"
 POSTINGS = "postings"
 
 MAX_GAP: Seconds = 0.5
-
-
-class Place(NamedTuple):
-    """Where an utterance lies, in the ECF's terms."""
-
-    file: str
-    channel: int
-    start: Seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +51,8 @@ class Index:
         return {word: number for number, word in enumerate(self.words) if number}
 
     @cached_property
-    def timeline(self) -> tuple[tuple[tuple[str, int], ...], Ints, Floats]:
-        """The recordings, and for each utterance the number of its recording and its start there."""
-        recordings: dict[tuple[str, int], int] = {}
-        numbers = [recordings.setdefault(place[:2], len(recordings)) for place in self.places]
-        return (
-            tuple(recordings),
-            np.array(numbers, np.int32),
-            np.array([place.start for place in self.places]),
-        )
+    def timeline(self) -> Timeline:
+        return Timeline(self.places, self.frame_shift)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -106,13 +91,13 @@ def build_index(
     max_gap: Seconds = MAX_GAP,
 ) -> Index:
     """`fillers` are words, such as noises, that count as silence."""
-    is_word = np.array([number > 0 and word not in fillers for number, word in enumerate(lattices.words)])
+    is_word = _indexed_words(lattices, fillers)
     gap_frames = int(max_gap / lattices.frame_shift + 1e-6)
     state_count, label_count = 1, 1
     start_state = np.array([(np.inf, 0, 0, 0, 0)], STATE)
     parts = [(start_state, np.empty(0, ARC), np.empty(0, ARC), np.zeros(1, OCCURRENCE))]
     for number, (_, lattice) in enumerate(lattices):
-        costs, numbers = _normalise(lattice, weights), (number, state_count, label_count)
+        costs, numbers = _normalize(lattice, weights), (number, state_count, label_count)
         parts.append(lattice_factors(lattice.frames, lattice.arcs, is_word, *costs, gap_frames, *numbers))
         state_count += len(parts[-1][0])
         label_count += len(parts[-1][3])
@@ -129,9 +114,24 @@ def build_index(
     return Index(fst, occurrences, lattices.words, own_places, lattices.frame_shift, postings)
 
 
-def _normalise(lattice: Lattice, weights: Weights) -> tuple[Floats, Floats]:
+def by_occurrence(
+    lattices: LatticeSet, fillers: Collection[str], values: Iterable[np.ndarray], blank: np.ndarray
+) -> np.ndarray:
+    """A side table, in the order of the output labels, from a row of `values` for each arc of each lattice.
+
+    `blank` is the row of label 0, which no arc has.
+    """
+    is_word = _indexed_words(lattices, fillers)
+    rows = (own[is_word[lattice.arcs["word"]]] for (_, lattice), own in zip(lattices, values, strict=True))
+    return np.concatenate([blank, *rows])
+
+
+def _indexed_words(lattices: LatticeSet, fillers: Collection[str]) -> Bools:
+    return np.array([number > 0 and word not in fillers for number, word in enumerate(lattices.words)])
+
+
+def _normalize(lattice: Lattice, weights: Weights) -> tuple[Floats, Floats]:
     """Push the weights: the cost of each node's posterior, and of each arc given its source."""
     sources, targets, costs = lattice.arcs["source"], lattice.arcs["target"], lattice.costs(weights)
-    final_costs = np.append(np.full(len(lattice.frames) - 1, np.inf), 0.0)
-    forward, backward = forward_backward(sources, targets, costs, final_costs)
+    forward, backward = forward_backward(sources, targets, costs, lattice.final_costs)
     return forward + backward - backward[0], costs + backward[targets] - backward[sources]

@@ -9,9 +9,11 @@ import numpy as np
 
 from kws.errors import InputError
 from kws.formats.fst import STATE, FlatFst, map_fst, write_fst_blocks
+from kws.ragged import starts_of
 from kws.search.factors import OCCURRENCE
-from kws.search.index import FST_FILE, INDEX_FORMAT, POSTINGS, SYMBOLS_FILE, Index, Place
-from kws.search.postings import Postings, starts_of
+from kws.search.index import FST_FILE, INDEX_FORMAT, POSTINGS, SYMBOLS_FILE, Index
+from kws.search.places import Place
+from kws.search.postings import Postings
 from kws.search.spans import concatenate_rows
 from kws.units import Ints
 

@@ -47,18 +47,8 @@ def spans_to_hits(
     """Turn each keyword's spans, in frames of utterances, into seconds of recordings."""
     found = [_likely(own) for own in found]
     spans = concatenate_rows([np.empty(0, SPAN), *found])
-    recordings, recording_of, offsets = index.timeline
-    utterances = spans["utterance"].astype(np.intp)
-    return Hits.from_columns(
-        kwids,
-        recordings,
-        keyword=np.repeat(np.arange(len(found), dtype=np.int32), [len(own) for own in found]),
-        recording=recording_of[utterances],
-        start=offsets[utterances] + index.frame_shift * spans["start"],
-        duration=index.frame_shift * (spans["end"] - spans["start"]),
-        score=spans["posterior"].copy(),
-        oov_count=oov_counts,
-    )
+    keywords = np.repeat(np.arange(len(found), dtype=np.int32), [len(own) for own in found])
+    return index.timeline.hits(kwids, keywords, spans, spans["posterior"].copy(), oov_counts)
 
 
 def _likely(spans: np.ndarray) -> np.ndarray:

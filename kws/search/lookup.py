@@ -12,18 +12,8 @@ from kws.formats.fst import FlatFst, build_fst, from_openfst
 from kws.search.index import Index
 from kws.search.phrases import LONGEST_PHRASE, MATCH, first_arc_from, phrase_spans, promising_entries
 from kws.search.postings import word_bit
-from kws.search.spans import SPAN, concatenate_rows, merge_overlaps
+from kws.search.spans import SPAN, concatenate_rows
 from kws.units import Bools, Ints
-
-__all__ = [
-    "SPAN",
-    "acceptor_query",
-    "find_hits",
-    "find_phrase",
-    "find_spans",
-    "merge_overlaps",
-    "phrase_query",
-]
 
 
 def phrase_query(words: Sequence[int]) -> FlatFst:

@@ -12,6 +12,7 @@ from numba import njit
 
 from kws.formats.fst import FlatFst
 from kws.formats.store import StoreFormat
+from kws.ragged import starts_of
 from kws.search.spans import SPAN, merge_rows, sum_equal
 from kws.units import Ints
 
@@ -39,11 +40,6 @@ class Postings(NamedTuple):
     @classmethod
     def load(cls, folder: Path) -> "Postings":
         return cls(**POSTINGS_FORMAT.read(folder, mmap=True)[0])
-
-
-def starts_of(counts: Ints) -> Ints:
-    """Where each group of rows begins, and where the last ends."""
-    return np.append(0, np.cumsum(counts, dtype=np.int64))
 
 
 @njit(cache=True, inline="always")

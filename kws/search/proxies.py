@@ -18,7 +18,7 @@ from kws.lang.proxies import ProxyFinder
 from kws.options import Options
 from kws.search.index import Index
 from kws.search.keywords import spans_to_hits
-from kws.search.lookup import find_phrase
+from kws.search.lookup import find_hits, find_phrase
 from kws.search.spans import SPAN, merge_overlaps
 
 # A cost, and word ids.
@@ -57,7 +57,7 @@ class ProxySearcher:
                 )
                 proxies = heapq.nsmallest(self.options.proxies, joined)
             found.append(
-                merge_overlaps(self._spans(proxies) if oov_count else find_phrase(self.index, proxies[0][1]))
+                merge_overlaps(self._spans(proxies)) if oov_count else find_hits(self.index, proxies[0][1])
             )
         return spans_to_hits(self.index, kwlist.kwids, found, oov_counts)
 

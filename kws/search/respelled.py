@@ -15,7 +15,8 @@ from kws.lang.transliteration.pronouncer import native_syllables
 from kws.lang.transliteration.transliterator import is_foreign
 from kws.search.index import Index
 from kws.search.keywords import spans_to_hits
-from kws.search.lookup import SPAN, find_phrase, merge_overlaps
+from kws.search.lookup import find_phrase
+from kws.search.spans import SPAN, merge_overlaps
 
 MOST_PHRASES = 500
 

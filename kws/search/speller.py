@@ -1,7 +1,7 @@
 """A keyword as an acceptor over an index's pieces: all its pronunciations, cut in every way."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -73,8 +73,8 @@ class Speller:
 class WordSpeller:
     """For an index of whole words, where a keyword has one spelling at most."""
 
-    def __init__(self, names: Sequence[str]):
-        self._ids = {word: number for number, word in enumerate(names) if number}
+    def __init__(self, ids: Mapping[str, int]):
+        self._ids = ids
 
     def query(self, words: Sequence[str]) -> FlatFst:
         if self.oov_count(words):

@@ -6,9 +6,11 @@ import numpy as np
 
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
+from kws.ragged import pairs_in_ranges
 from kws.search.index import MAX_GAP, Index
 from kws.search.keywords import spans_to_hits
-from kws.search.lookup import SPAN, find_phrase
+from kws.search.lookup import find_phrase
+from kws.search.spans import SPAN
 from kws.units import Seconds
 
 MERGE_WITHIN: Seconds = 0.1
@@ -52,13 +54,11 @@ class WordIndex:
         self, phrases: np.ndarray, latest_starts: np.ndarray, entries: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each phrase with each entry that can follow it, and where those entries start."""
-        first = np.searchsorted(entries["utterance"], phrases["utterance"], "left")
-        counts = np.searchsorted(entries["utterance"], phrases["utterance"], "right") - first
-        rows = np.repeat(np.arange(len(phrases)), counts)
-        before, after = (
-            phrases[rows],
-            entries[np.arange(len(rows)) + (first - counts.cumsum() + counts)[rows]],
+        rows, following = pairs_in_ranges(
+            np.searchsorted(entries["utterance"], phrases["utterance"], "left"),
+            np.searchsorted(entries["utterance"], phrases["utterance"], "right"),
         )
+        before, after = phrases[rows], entries[following]
         gaps = after["start"] - before["end"]
         # Merging moves an entry's edges, so neighbours may overlap by as much.
         follows = (gaps <= self._gap) & (gaps >= -self._tolerance)

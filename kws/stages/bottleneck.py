@@ -10,9 +10,9 @@ from kws.features.table import FeatureTable, join_feature_tables, write_feature_
 from kws.options import StageName
 from kws.progress import track
 from kws.stages.features import Features
-from kws.stages.neural import frame_targets, save_history
-from kws.stages.plan import Artefact
-from kws.stages.shards import WHOLE, Shard
+from kws.stages.jobs.plan import Artefact
+from kws.stages.jobs.shards import WHOLE, Shard
+from kws.stages.models.neural import frame_targets, save_history
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner

@@ -25,6 +25,8 @@ PATH_KEYS = (
     ("*", "*", "transliteration", "pairs"),
     ("models", "*", "archives", "*"),
 )
+# A stage's options lie under its section and its name.
+STAGE_DEPTH = 2
 # With aliases written out. A few lines of them can stand for billions.
 MOST_VALUES = 100_000
 DEEPEST_NESTING = 50
@@ -88,23 +90,28 @@ def with_base(
     return merged(base, settings)
 
 
-def with_changes(settings: Settings, changes: Sequence[str]) -> Settings:
+def with_changes(settings: Settings, changes: Sequence[str], depth: int = 0) -> Settings:
     """Apply each KEY=VALUE, in which the key is dotted and the value is YAML."""
     for change in changes:
         key, equals, text = change.partition("=")
         if not equals or not all(key.split(".")):
-            raise InputError(f"--set {change}: write KEY=VALUE, as in models.sat.gaussians=8000")
+            raise InputError(
+                f"--set {change}: write KEY=VALUE" + ", as in models.sat.gaussians=8000" * (not depth)
+            )
         value = _parse_yaml(text, f"--set {key}")
         for part in reversed(key.strip().split(".")):
             value = {part: value}
         for keys in PATH_KEYS:
             value = _anchored(value, keys, Path.cwd())
-        settings = merged(settings, value)
+        settings = merged(settings, value, depth)
     return settings
 
 
-def merged(base: Any, changes: Any) -> Any:
-    """Mappings merge key by key. `null` removes a key, and a new `kind` starts its stage afresh."""
+def merged(base: Any, changes: Any, depth: int = 0) -> Any:
+    """Mappings merge key by key. `null` removes a stage, and a new `kind` starts its stage afresh.
+
+    Inside a stage `null` is kept, since it is a value of some options. The others take it for their default.
+    """
     if not isinstance(changes, dict):
         return changes
     if isinstance(base, str):
@@ -114,8 +121,8 @@ def merged(base: Any, changes: Any) -> Any:
     elif "kind" in base and changes.get("kind", base["kind"]) != base["kind"]:
         # The old kind's options would be refused, but the stage keeps its place in the graph.
         base = {key: base[key] for key in ("features", "align_with", "model", "of", "path") if key in base}
-    result = base | {key: merged(base.get(key), value) for key, value in changes.items()}
-    return {key: value for key, value in result.items() if value is not None}
+    result = base | {key: merged(base.get(key), value, depth + 1) for key, value in changes.items()}
+    return {key: value for key, value in result.items() if value is not None or depth >= STAGE_DEPTH}
 
 
 def _anchored(value: Any, keys: Sequence[str], folder: Path) -> Any:

@@ -12,9 +12,9 @@ from kws.fusion.combiner import Combiner
 from kws.options import NAMES_A_STAGE, OptionalStageName, Options, parse_options, suggest
 from kws.stages.corpus import Corpus
 from kws.stages.features import Features
-from kws.stages.models import Model
-from kws.stages.searches import Search
-from kws.stages.units import Units
+from kws.stages.models.model import Model
+from kws.stages.searches.search import Search
+from kws.stages.units.units import Units
 
 SECTIONS = ("features", "units", "models", "searches", "combinations")
 # Where the stage that a field names is looked for. A plug-in's other fields may name a stage of any section.

@@ -18,14 +18,14 @@ from kws.lattice.exchange import to_word_graph
 from kws.lattice.lattice import LatticeSet, Weights
 from kws.lattice.timed_words import best_words
 from kws.options import suggest
-from kws.stages.decoding import load_weights
-from kws.stages.external import frame_targets
-from kws.stages.indexing import FILLERS, utterance_places
-from kws.stages.lattice_search import LatticeSearch
-from kws.stages.local_jobs import missing_jobs
-from kws.stages.models import HMM
-from kws.stages.plan import Artefact
+from kws.stages.jobs.local import missing_jobs
+from kws.stages.jobs.plan import Artefact
+from kws.stages.models.external import pdf_targets
+from kws.stages.models.model import HMM
 from kws.stages.planner import Planner
+from kws.stages.searches.indexing import FILLERS, utterance_places
+from kws.stages.searches.lattice import LatticeSearch
+from kws.stages.searches.weights import load_weights
 from kws.stages.trained import experiment_of, path_of, planner_of, read_last_run
 
 _LONGEST_NAME = 200
@@ -69,7 +69,7 @@ def export_alignments(workdir: Path, out: Path, model: str | None) -> None:
         _finished(planner, planner.corpus.speech(TRAIN)),
     )
     hmm = Hmm.load(trained / HMM)
-    if not (targets := frame_targets(trained, hmm)):
+    if not (targets := pdf_targets(trained, hmm)):
         raise InputError(
             f"'{model}' is subsampled, and has no target for each frame; choose another with --model"
         )

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from kws.corpus.dataset import iter_samples, read_utterances
+from kws.corpus.sources import TRAIN
 from kws.errors import InputError
 from kws.features.framing import FRAME_LENGTH, FRAME_SHIFT, count_frames
 from kws.features.pitch import Pitch
@@ -21,15 +22,14 @@ from kws.features.table import FeatureTable, write_feature_table
 from kws.features.transforms import CmvnStatistics, add_deltas, splice
 from kws.options import Kind
 from kws.progress import track
-from kws.stages.failures import Failures
-from kws.stages.plan import Artefact
-from kws.stages.shards import WHOLE, Shard
+from kws.stages.jobs.failures import Failures
+from kws.stages.jobs.plan import Artefact
+from kws.stages.jobs.shards import WHOLE, Shard
 from kws.units import Floats, Hertz
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner
 
-TRAINING_SET = "train"
 FRAME_COUNT_TOLERANCE = 2
 EXTRACTION = "feature extraction"
 
@@ -86,7 +86,7 @@ class StreamFeatures(Features):
     def _plan_training(self, planner: "Planner", stream: Stream) -> Artefact | None:
         if not stream.needs_training:
             return None
-        speech = planner.corpus.speech(TRAINING_SET)
+        speech = planner.corpus.speech(TRAIN)
         title = f"train the {stream.kind} stream"
         return planner.plan.add(
             "features", train_stream, title, stream=stream, speech=speech, rate=self.sample_rate

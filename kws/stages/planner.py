@@ -4,14 +4,14 @@ from pathlib import Path
 
 from kws.errors import InputError
 from kws.lattice.decoder import BeamOptions
-from kws.stages.decoding import decode_set, join_lattices
 from kws.stages.experiment import Experiment
-from kws.stages.gmm import Gmm
-from kws.stages.models import HMM, Model
-from kws.stages.plan import Artefact, Plan
+from kws.stages.jobs.plan import Artefact, Plan
+from kws.stages.models.gmm import Gmm
+from kws.stages.models.model import HMM, Model
 from kws.stages.reference import RTTM, align_reference
-from kws.stages.scattered_search import scatter_search
-from kws.stages.units import make_graph
+from kws.stages.searches.decoding import decode_set, join_lattices
+from kws.stages.searches.scattering import scatter_search
+from kws.stages.units.units import make_graph
 
 
 class Planner:

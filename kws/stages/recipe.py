@@ -4,11 +4,11 @@ import logging
 from dataclasses import asdict
 from pathlib import Path
 
-from kws.stages.agenda import Agenda, publish
 from kws.stages.config import DEFAULT_PRESET, Settings, add_plugin_folder, plugin_folders, presets, with_base
 from kws.stages.experiment import parse_experiment
-from kws.stages.layout import EXPERIMENT_VERSION, is_finished
-from kws.stages.plan import Job
+from kws.stages.jobs.agenda import Agenda, publish
+from kws.stages.jobs.layout import EXPERIMENT_VERSION, is_finished
+from kws.stages.jobs.plan import Job
 from kws.stages.planner import Planner
 from kws.stages.results import plan_results
 

@@ -16,8 +16,8 @@ from kws.lang.phones import PhoneSet
 from kws.lang.transcript import transcript_graph
 from kws.lattice.alignment import Alignment
 from kws.progress import track
-from kws.stages.failures import Failures
-from kws.stages.models import Model
+from kws.stages.jobs.failures import Failures
+from kws.stages.models.model import Model
 
 RTTM = "ref.rttm"
 

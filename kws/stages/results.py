@@ -18,8 +18,8 @@ from kws.report.findings import (
 )
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
-from kws.stages.layout import RECORD
-from kws.stages.plan import Artefact
+from kws.stages.jobs.layout import RECORD
+from kws.stages.jobs.plan import Artefact
 from kws.stages.systems import KWSLIST, plan_system
 
 if TYPE_CHECKING:

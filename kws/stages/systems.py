@@ -19,7 +19,7 @@ from kws.fusion.fitted import FittedCombiner, FittedNormalizer, save_fitted, wit
 from kws.fusion.normalizer import Normalizer
 from kws.fusion.task import Task, count_in_training
 from kws.scoring.reference import Reference
-from kws.stages.plan import Artefact
+from kws.stages.jobs.plan import Artefact
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner

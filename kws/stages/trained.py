@@ -8,11 +8,12 @@ from kws.errors import InputError
 from kws.options import suggest
 from kws.report.findings import FINAL
 from kws.stages.config import add_plugin_folder
-from kws.stages.corpus import Corpus, PreparedCorpus
+from kws.stages.corpus import Corpus
 from kws.stages.experiment import Experiment, parse_experiment
-from kws.stages.layout import EXPERIMENT, EXPERIMENT_VERSION
-from kws.stages.plan import Artefact, Plan
+from kws.stages.jobs.layout import EXPERIMENT, EXPERIMENT_VERSION
+from kws.stages.jobs.plan import Artefact, Plan
 from kws.stages.planner import Planner
+from kws.stages.prepared_corpus import PreparedCorpus
 from kws.stages.results import final_system
 
 

@@ -8,7 +8,6 @@ import pytest
 from kws.acoustic.posteriors import (
     LEAK,
     SenoneLoop,
-    base_phone_of_senones,
     pool_posteriors,
     senone_posteriors,
 )
@@ -67,6 +66,6 @@ def test_senones_pool_into_their_base_phones():
     hmm = random_hmm(PHONES)
     contexts = random_alignment(np.random.default_rng(2), 2).contexts
     certain = np.eye(hmm.tree.senone_count)[hmm.tree.senones(contexts)[:, 1]]
-    pooled = pool_posteriors(certain, base_phone_of_senones(hmm))
+    pooled = pool_posteriors(certain, hmm.base_phones)
     assert pooled.sum(axis=1) == pytest.approx(1)
     np.testing.assert_array_equal(pooled.argmax(axis=1), PHONES.base_ids[contexts[:, CENTRE]])

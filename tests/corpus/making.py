@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from kws.errors import InputError
 from kws.options import parse_options
 from kws.stages.corpus import Corpus
-from kws.stages.plan import Plan
+from kws.stages.jobs.plan import Plan
 
 RATE = 8000
 

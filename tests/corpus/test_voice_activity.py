@@ -44,7 +44,7 @@ def test_silence_has_no_speech(length):
 def test_segments_are_bounded_apart_and_cover_all_voicing(seed):
     random = np.random.default_rng(seed)
     voiced = np.repeat(random.random(60) < random.uniform(0.3, 1.1), random.integers(1, 80, 60))
-    options = VoiceActivityOptions(longest_segment=3)
+    options = VoiceActivityOptions(max_segment=3)
     spans = np.array(smooth(voiced, random.random(len(voiced)), len(voiced) * STEP, options))
     assert (np.diff([0, *spans.ravel(), len(voiced) * STEP]) >= 0).all()
     assert 0 < np.diff(spans).min() <= np.diff(spans).max() <= 3 + 2 * options.padding + 1e-9

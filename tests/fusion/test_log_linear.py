@@ -2,31 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
-from scipy.special import expit
 
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner
-from kws.fusion.logistic import BIAS_PENALTY, fit_logistic
 from kws.fusion.task import Task
 from kws.scoring.alignment import align
 from kws.scoring.twv import score
 from tests.scoring.toy import simulated_set
-
-
-def test_newtons_method_finds_the_optimum_that_bfgs_finds():
-    random = np.random.default_rng(0)
-    features, stake = random.normal(size=(300, 3)), random.random(300)
-    is_true = random.random(300) < expit(features @ [2, -1, 0] - 1)
-
-    def loss(weights):
-        log_odds = features @ weights[:3] + weights[3]
-        penalty = 0.7 * weights[:3] @ weights[:3] + BIAS_PENALTY * weights[3] ** 2
-        return stake @ (np.logaddexp(0, log_odds) - is_true * log_odds) + penalty / 2
-
-    assert fit_logistic(features, is_true, stake, 0.7) == pytest.approx(
-        minimize(loss, np.zeros(4)).x, abs=1e-3
-    )
 
 
 def fitted_on(reference, lists):

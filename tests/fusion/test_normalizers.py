@@ -9,7 +9,7 @@ from kws.errors import InputError
 from kws.formats.kwlist import Kwlist
 from kws.fusion.fitted import FittedNormalizer, with_dev_false_alarms
 from kws.fusion.kst import ExpectedTwv, Kst, expected_twv, keyword_threshold
-from kws.fusion.learned import Learned
+from kws.fusion.learned import MachineLearned
 from kws.fusion.normalizer import Normalizer, Raw, SumToOne
 from kws.fusion.p_corr import fit_p_corr, p_corr
 from kws.fusion.powell import PowellOptions
@@ -130,7 +130,7 @@ def test_training_counts_are_of_phrases_and_their_words():
 def test_ml_learns_what_carries_over_to_other_keywords_and_durations():
     (dev, (dev_hits,)), (test, (test_hits,)) = simulated_set(0), simulated_set(1, seconds=9000, name="other")
     atwv = {}
-    for normalizer in (Kst(), Learned(powell=QUICK), Learned(powell=QUICK, then_kst=True)):
+    for normalizer in (Kst(), MachineLearned(powell=QUICK), MachineLearned(powell=QUICK, then_kst=True)):
         fitted = FittedNormalizer.fit(normalizer, dev_hits, task_of(dev), dev)
         atwv[normalizer] = score(fitted.apply(test_hits, task_of(test)), test).summary().atwv
     by_kst, *by_ml = atwv.values()
@@ -139,14 +139,16 @@ def test_ml_learns_what_carries_over_to_other_keywords_and_durations():
 
 def test_ml_falls_back_on_kst_with_too_few_keywords(caplog):
     reference, (hits,) = simulated_set(0, keywords=8)
-    assert (normalized(Learned(), hits, reference).score == normalized(Kst(), hits, reference).score).all()
+    assert (
+        normalized(MachineLearned(), hits, reference).score == normalized(Kst(), hits, reference).score
+    ).all()
     assert "too few keywords" in caplog.text
 
 
 def test_ml_misses_the_training_text_that_it_was_fitted_with():
     reference, (hits,) = simulated_set(0)
     task = replace(task_of(reference), training_counts={("kw1",): 3})
-    fitted = FittedNormalizer.fit(Learned(powell=QUICK), hits, task, reference)
+    fitted = FittedNormalizer.fit(MachineLearned(powell=QUICK), hits, task, reference)
     with pytest.raises(InputError, match="training text"):
         fitted.apply(hits, task_of(reference))
 
@@ -154,7 +156,7 @@ def test_ml_misses_the_training_text_that_it_was_fitted_with():
 @pytest.mark.parametrize("kind", Normalizer.kinds)
 def test_every_kind_survives_saving_and_empty_lists(kind):
     reference, (hits,) = simulated_set(2, keywords=40)
-    normalizer = Learned(powell=QUICK) if kind == "ml" else Normalizer.model_validate(kind)
+    normalizer = MachineLearned(powell=QUICK) if kind == "ml" else Normalizer.model_validate(kind)
     task, empty = task_of(reference), hits.select(hits.score > 1)
     for dev_hits in (
         hits,
@@ -185,4 +187,4 @@ def test_without_a_reference_kst_keeps_its_own_threshold_and_ml_says_why_it_cann
     task, hits = task_of(reference_of([("a", 1)])), hits_of([("a", 1, 0.5)])
     assert FittedNormalizer.fit(Kst(common_threshold=0.5), hits, task, None).threshold == 0.5
     with pytest.raises(InputError, match="no dev reference"):
-        FittedNormalizer.fit(Learned(), hits, task, None)
+        FittedNormalizer.fit(MachineLearned(), hits, task, None)

@@ -8,7 +8,7 @@ import pytest
 from kws.errors import InputError
 from kws.formats.lexicon import Phone
 from kws.lang.g2p import G2p, G2pOptions
-from kws.lang.g2p_alignment import Aligner, expected_counts
+from kws.lang.g2p_alignment import LetterAligner, expected_counts
 from kws.lang.g2p_ngram import END, TokenNgram
 from kws.lang.ngram import NgramOptions, train_ngram
 from kws.lang.vocabulary import with_words
@@ -65,7 +65,7 @@ def test_expected_counts_are_those_of_enumeration():
 
 
 def test_alignment_finds_what_each_letter_says():
-    aligner = Aligner([(word, say(word)) for word in random_words(0, 200)], 2)
+    aligner = LetterAligner([(word, say(word)) for word in random_words(0, 200)], 2)
     assert aligner.align([("taxe", say("taxe")), ("t", "TAT")]) == [[("T",), ("A",), ("K", "S"), ()], None]
 
 

@@ -71,7 +71,7 @@ def test_a_silent_letter_joins_its_neighbour():
 
 def test_variants_take_turns_in_the_text_and_tags_stay():
     entries = [Entry("a", (Phone("a"),)), Entry("a", (Phone("e"), Phone("i")))]
-    text = segment(entries, "phone", "phones").respell([["a", "<noise>", "a"], ["a"]])
+    text = segment(entries, "phone", "phones").cut_text([["a", "<noise>", "a"], ["a"]])
     assert list(text) == [["a", "<noise>", "e+", "+i"], ["a"]]
 
 

@@ -8,7 +8,7 @@ from scipy.special import softmax
 from kws.lattice.confusion_network import NETWORK_WEIGHTS, confusion_network
 from kws.lattice.lattice import LATTICE_ARC, Lattice, Weights
 from kws.lattice.paths import best_path
-from kws.lattice.respelling import Respeller, pruned
+from kws.lattice.splitting import WordSplitter, pruned
 from tests.lattice.brute_force import paths, random_lattice
 
 WEIGHTS = Weights(8, 0.3, 0.9)
@@ -58,19 +58,19 @@ def test_the_consensus_can_be_a_sentence_that_is_not_the_best_path():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_respelt_lattice_gives_each_spelling_its_share(seed):
+def test_a_split_lattice_gives_each_spelling_its_share(seed):
     lattice = random_lattice(np.random.default_rng(seed), nodes=6)
     words, spellings = ("<eps>", "a", "b", "c"), {"a": ["xyz", "y"], "b": ["zx"]}
-    respeller = Respeller(words, spellings, ())
-    respelt, expected = respeller.respell(lattice, WEIGHTS), Counter()
+    splitter = WordSplitter(words, spellings, ())
+    split, expected = splitter.split(lattice, WEIGHTS), Counter()
     for sentence, posterior in sentences(lattice, WEIGHTS).items():
         ways = list(itertools.product(*(spellings.get(words[word], [words[word]]) for word in sentence)))
         for way in ways:
-            expected[tuple(map(respeller.tokens.index, "".join(way)))] += posterior / len(ways)
-    assert sentences(respelt, Respeller.WEIGHTS) == pytest.approx(expected, rel=1e-3)
-    assert respelt.frames[-1] * respelt.frame_shift == pytest.approx(lattice.frames[-1] * lattice.frame_shift)
-    spoken = respelt.arcs[respelt.arcs["word"] > 0]
-    assert (respelt.frames[spoken["target"]] > respelt.frames[spoken["source"]]).all()
+            expected[tuple(map(splitter.tokens.index, "".join(way)))] += posterior / len(ways)
+    assert sentences(split, WordSplitter.WEIGHTS) == pytest.approx(expected, rel=1e-3)
+    assert split.frames[-1] * split.frame_shift == pytest.approx(lattice.frames[-1] * lattice.frame_shift)
+    spoken = split.arcs[split.arcs["word"] > 0]
+    assert (split.frames[spoken["target"]] > split.frames[spoken["source"]]).all()
 
 
 def test_pruning_never_leaves_nothing():

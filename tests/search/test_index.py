@@ -10,17 +10,11 @@ from kws.errors import InputError
 from kws.formats.fst import build_fst, from_openfst, to_openfst
 from kws.formats.kwlist import Kwlist
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
-from kws.search.index import FST_FILE, POSTINGS, Index, Place, build_index
+from kws.search.index import FST_FILE, POSTINGS, Index, build_index
 from kws.search.keywords import search_keywords
-from kws.search.lookup import (
-    SPAN,
-    acceptor_query,
-    find_hits,
-    find_phrase,
-    find_spans,
-    merge_overlaps,
-    phrase_query,
-)
+from kws.search.lookup import acceptor_query, find_hits, find_phrase, find_spans, phrase_query
+from kws.search.places import Place
+from kws.search.spans import SPAN, merge_overlaps
 from tests.lattice.brute_force import paths, random_lattice
 
 WORDS = ("<eps>", "a", "b", "c", "<noise>")

@@ -4,7 +4,8 @@ import pytest
 from kws.errors import InputError
 from kws.lattice.lattice import LatticeSet
 from kws.search import joining
-from kws.search.index import Place, build_index
+from kws.search.index import build_index
+from kws.search.places import Place
 from tests.lattice.brute_force import random_lattice
 from tests.search.test_index import WEIGHTS, WORDS
 

@@ -13,9 +13,10 @@ from kws.lang.confusions import Confusions
 from kws.lang.pieces import Piece, singles
 from kws.lang.pronouncer import Pronouncer
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
+from kws.search.confusion_networks import build_network_index, search_networks
 from kws.search.fuzzy import FuzzyOptions, FuzzySearcher, PhoneIndex
-from kws.search.index import Place, build_index
-from kws.search.networks import build_network_index, search_networks
+from kws.search.index import build_index
+from kws.search.places import Place
 from kws.search.proxies import ProxyOptions, ProxySearcher
 from kws.search.speller import Speller, WordSpeller, search_pieces
 from tests.lattice.brute_force import paths, random_lattice
@@ -114,7 +115,7 @@ def test_a_network_joins_paths_and_gives_both_scores():
     index = build_network_index(lattices, places_of(lattices), WEIGHTS, 0, (), 0.5)
     for score, expected in (("product", 0.24), ("geometric_mean", 0.24 ** (1 / 3))):
         hits = search_networks(
-            index, WordSpeller(index.words), score, Kwlist.from_phrases(["ka uma su", "sumi"])
+            index, WordSpeller(index.word_ids), score, Kwlist.from_phrases(["ka uma su", "sumi"])
         )
         assert [*hits.score, *hits.start, *hits.duration] == pytest.approx([expected, 0, 1.2])
         assert hits.oov_count.tolist() == [0, 1]

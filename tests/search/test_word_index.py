@@ -5,7 +5,8 @@ import pytest
 
 from kws.formats.kwlist import Kwlist
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet
-from kws.search.index import Place, build_index
+from kws.search.index import build_index
+from kws.search.places import Place
 from kws.search.respelled import search_respelled
 from kws.search.word_index import WordIndex
 from tests.lattice.brute_force import random_lattice

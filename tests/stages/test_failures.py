@@ -1,7 +1,7 @@
 import pytest
 
 from kws.errors import InputError
-from kws.stages.failures import Failures
+from kws.stages.jobs.failures import Failures
 
 
 def failing(count, total, max_share):

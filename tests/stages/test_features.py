@@ -11,7 +11,7 @@ from kws.features.table import FeatureTable
 from kws.features.transforms import add_deltas, splice
 from kws.options import parse_options, to_plain
 from kws.stages.features import Features, compute_features, train_stream
-from kws.stages.plan import Artefact, Plan
+from kws.stages.jobs.plan import Artefact, Plan
 from tests.features.signals import RATE, glide, noise
 
 SEGMENTS = {"a1": ("ann", 0, 1), "a2": ("ann", 1, 2), "b1": ("bob", 2, 3), "tiny": ("bob", 2.5, 2.51)}

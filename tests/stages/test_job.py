@@ -9,10 +9,10 @@ import pytest
 from kws.acoustic.checkpoint import Checkpoints
 from kws.errors import InputError
 from kws.formats.store import StoreFormat
-from kws.stages import layout
-from kws.stages.job import run_job
-from kws.stages.layout import is_finished
-from kws.stages.plan import Plan
+from kws.stages.jobs import layout
+from kws.stages.jobs.job import run_job
+from kws.stages.jobs.layout import is_finished
+from kws.stages.jobs.plan import Plan
 
 
 def count_calls(out: Path, checkpoints: Checkpoints, tally: Path, fail_first: bool) -> None:

@@ -12,8 +12,8 @@ from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
 from kws.stages.config import presets, read_config, with_changes
 from kws.stages.experiment import parse_experiment
-from kws.stages.job import run_job
-from kws.stages.neural import HISTORY, paste_features
+from kws.stages.jobs.job import run_job
+from kws.stages.models.neural import HISTORY, paste_features
 from kws.stages.planner import Planner
 from tests.toy import write_toy_corpus
 
@@ -63,6 +63,31 @@ def test_each_preset_recognises_the_toy_corpus(root, preset, monkeypatch):
     run(planner)
     assert json.loads(Path(rate.path).read_text())["wer"] < 20
     assert any(Path(folder, HISTORY).exists() for folder in planner.plan.jobs)
+
+
+def test_an_ensemble_scores_the_weighted_mean_of_its_members(root, monkeypatch):
+    monkeypatch.chdir(root)
+    other = (
+        f"{{kind: tdnn, features: plp, {SMALL}, leaves: 12, epochs: 2, dilations: [2], acoustic_scale: 0.5}}"
+    )
+    changes = [*GMM, *TINY["tdnn"], f"models.other={other}", "searches.words.model=both", "jobs=2"]
+    planner = planner_of(root, "tdnn", *changes, "models.both={kind: ensemble, members: [tdnn, other]}")
+    rate = planner.word_error_rate("words", "dev")
+    run(planner)
+
+    def scaled_scores(name):
+        model = planner.experiment.models[name].load(Path(planner.model(name).path))
+        table = FeatureTable(Path(planner.model_inputs(name, "dev").path))
+        return model.acoustic_scale * np.concatenate([model.log_likelihoods(rows) for rows in table.values()])
+
+    mean = (scaled_scores("tdnn") + scaled_scores("other")) / 2
+    assert scaled_scores("both") == pytest.approx(mean, abs=1e-4)
+    assert json.loads(Path(rate.path).read_text())["wer"] < 20
+
+    planner = planner_of(root, "tdnn", *changes, "models.both={kind: ensemble, members: [tdnn, mono]}")
+    planner.model("both")
+    with pytest.raises(InputError, match="model 2 differs from the first in its tied states"):
+        run(planner)
 
 
 def test_a_subsampled_model_cannot_give_frame_targets(root, monkeypatch):

@@ -13,7 +13,7 @@ from kws.errors import InputError
 from kws.formats.kwslist import read_kwslist
 from kws.stages.config import presets, read_config, with_changes
 from kws.stages.experiment import parse_experiment
-from kws.stages.job import run_job
+from kws.stages.jobs.job import run_job
 from kws.stages.planner import Planner
 from kws.stages.results import condition_of, final_system, plan_results
 from tests.toy import write_toy_corpus
@@ -25,6 +25,8 @@ units:
   bpe: {kind: bpe, size: 4, order: 2}
   syllable: {kind: syllable, order: 2}
   character: {kind: character, order: 2}
+  unigram: {kind: unigram, size: 4, order: 2}
+  phone: {kind: phone, order: 2}
   known: {kind: known_keywords}
 models:
   mono: {kind: mono, features: plain, gaussians: 40, iterations: 6}
@@ -33,11 +35,14 @@ searches:
   bpe: {model: mono, units: bpe}
   syllable: {model: mono, units: syllable}
   character: {model: mono, units: character}
+  unigram: {model: mono, units: unigram}
+  phone: {model: mono, units: phone}
   proxies: {kind: proxies, model: mono, normalize: by_vocabulary}
   fuzzy: {kind: fuzzy, model: mono, units: bpe}
   consensus: {kind: confusion_network, model: mono}
   phone_network: {kind: confusion_network, model: mono, units: bpe, tokens: phones, score: geometric_mean}
   letter_network: {kind: confusion_network, model: mono, tokens: characters}
+  syllable_network: {kind: confusion_network, model: mono, tokens: syllables}
   known: {model: mono, units: known}
 combinations:
   unknown: {kind: combsum, of: [bpe, fuzzy], keywords: oov}
@@ -85,7 +90,7 @@ def hits_of(finished, system, phrase):
 
 
 @pytest.mark.parametrize(
-    "system", ["bpe", "syllable", "character", "fuzzy", "phone_network", "known", "both"]
+    "system", ["bpe", "unigram", "syllable", "character", "phone", "fuzzy", "phone_network", "known", "both"]
 )
 def test_unknown_keywords_are_found(finished, system):
     for phrase in ("kumi", "sika", "kumi uma"):
@@ -110,7 +115,8 @@ def test_a_word_search_finds_none_and_lends_the_rest(finished):
     assert rows["both"]["atwv_oov"] == rows["unknown"]["atwv_oov"] > 0.5
     assert rows["consensus"]["wer"] == pytest.approx(rows["words"]["wer"], abs=5)
     assert rows["bpe"]["wer"] is None
-    assert rows["letter_network"]["stwv"] >= rows["words"]["stwv"] > 0.4
+    for network in ("letter_network", "syllable_network"):
+        assert rows[network]["stwv"] >= rows["words"]["stwv"] > 0.4
 
 
 def test_a_strange_letter_is_named(finished):

@@ -13,10 +13,10 @@ from kws.lang.phones import PhoneSet
 from kws.lang.transliteration.transliterator import TransliterationOptions
 from kws.stages.config import presets, read_config, with_changes
 from kws.stages.experiment import parse_experiment
-from kws.stages.loan_words import add_loan_words
 from kws.stages.planner import Planner
 from kws.stages.results import plan_results
-from kws.stages.units import LANGUAGE_MODEL, LEXICON
+from kws.stages.units.loan_words import add_loan_words
+from kws.stages.units.units import LANGUAGE_MODEL, LEXICON
 
 
 def planner_of(preset, workdir, *changes):

@@ -12,8 +12,8 @@ from kws.fusion.combiner import Combiner
 from kws.fusion.normalizer import Normalizer
 from kws.report.table import print_results
 from kws.scoring.twv import score
-from kws.stages.job import run_job
-from kws.stages.plan import Artefact, Plan
+from kws.stages.jobs.job import run_job
+from kws.stages.jobs.plan import Artefact, Plan
 from kws.stages.results import plan_results
 from tests.scoring.toy import simulated_set, write_set
 

@@ -12,8 +12,8 @@ import pytest
 from kws.errors import InputError
 from kws.formats.hits import Hits
 from kws.stages.config import presets, read_config, with_changes
-from kws.stages.job import run_job
-from kws.stages.layout import read_record
+from kws.stages.jobs.job import run_job
+from kws.stages.jobs.layout import read_record
 from kws.stages.recipe import Recipe
 from tests.toy import write_toy_corpus
 
@@ -24,7 +24,7 @@ TINY = (
     "models.lda={align_with: mono, leaves: 36, gaussians: 50, iterations: 3, dimension: 10}",
     "models.sat={leaves: 36, gaussians: 50, iterations: 3, adaptation: {passes: 1}}",
     "models.sgmm={gaussians: 8, leaves: 40, substates: 50, speaker_dimension: 2, iterations: 4}",
-    "models.sgmm_mmi={iterations: 1, lattices: {share: 0.5}}",
+    "models.sgmm_mmi={iterations: 1, denominator: {share: 0.5}}",
     "searches.sgmm_mmi.tune=wer",
     "searches.sgmm=null",
     "searches.words=null",

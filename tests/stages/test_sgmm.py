@@ -11,12 +11,12 @@ from kws.lattice.alignment import load_alignments
 from kws.lattice.decoder import BeamOptions
 from kws.lattice.sequence_lattice import DenominatorLattices
 from kws.stages.config import presets, read_config, with_changes
-from kws.stages.denominator import DenominatorOptions, plan_denominators
 from kws.stages.experiment import parse_experiment
-from kws.stages.job import run_job
-from kws.stages.models import ALIGNMENTS
+from kws.stages.jobs.job import run_job
+from kws.stages.models.denominator import DenominatorOptions, plan_denominators
+from kws.stages.models.model import ALIGNMENTS
+from kws.stages.models.sgmm import OBJECTIVES
 from kws.stages.planner import Planner
-from kws.stages.sgmm import OBJECTIVES
 from tests.toy import write_toy_corpus
 
 TINY = (
@@ -24,7 +24,7 @@ TINY = (
     "models.mono={gaussians: 60, iterations: 8}",
     "models.sgmm={align_with: mono, gaussians: 8, leaves: 40, substates: 50}",
     "models.sgmm={speaker_dimension: 2, iterations: 5}",
-    "models.sgmm_mmi={iterations: 1, lattices: {share: 0.5}}",
+    "models.sgmm_mmi={iterations: 1, denominator: {share: 0.5}}",
 )
 
 

@@ -76,7 +76,7 @@ class Augmenter:
     def _shorten_pauses(
         self, features: Floats, durations: Ints, is_pause: Bools, random: np.random.Generator
     ) -> tuple[Floats, Ints]:
-        longest = round(self.options.longest_pause / self.frame_shift)
+        longest = round(self.options.max_pause / self.frame_shift)
         shortened = np.where(is_pause, np.minimum(durations, longest), durations)
         kept, starts = np.ones(len(features), bool), durations.cumsum() - durations
         for phone in np.flatnonzero(shortened < durations):

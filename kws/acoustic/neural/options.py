@@ -38,7 +38,7 @@ class AugmentationOptions(Options):
     """The longest such run."""
     adaptation_dropout: float = Field(default=0.5, ge=0, le=1)
     """Share of utterances whose adapted features are blanked, lest the network lean on them alone."""
-    longest_pause: Seconds = Field(default=0.25, ge=0.1)
+    max_pause: Seconds = Field(default=0.25, ge=0.1)
     """Most silences are cut to this many seconds, which leaves more time to learn speech."""
 
 

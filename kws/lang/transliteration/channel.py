@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from kws.formats.arpa import SENTENCE_END, SENTENCE_START
-from kws.lang.g2p_alignment import Aligner
+from kws.lang.g2p_alignment import LetterAligner
 from kws.lang.ngram import NgramOptions, train_ngram
 from kws.lang.transliteration.beam import search
 from kws.lang.transliteration.parts import LONGEST_CHUNK, Parts
@@ -16,7 +16,7 @@ class NoisyChannel:
     """P(v) is an n-gram model of parts. The channel writes a letter for each chunk, without context."""
 
     def __init__(self, pairs: Sequence[tuple[str, Parts]], order: int, source_weight: float):
-        aligned = zip(pairs, Aligner(pairs, LONGEST_CHUNK).align(pairs), strict=True)
+        aligned = zip(pairs, LetterAligner(pairs, LONGEST_CHUNK).align(pairs), strict=True)
         counts = Counter(g for (word, _), chunks in aligned if chunks for g in zip(word, chunks, strict=True))
         # A chunk is measured against every place where its parts occur, so that cutting it has a price.
         # The empty one, like the IBM models' null word, can occur at any letter.

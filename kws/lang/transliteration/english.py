@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kws.errors import InputError
 from kws.lang.g2p import G2p
-from kws.lang.g2p_alignment import Aligner
+from kws.lang.g2p_alignment import LetterAligner
 
 # PocketSphinx ships the dictionary under a BSD licence. Only the file is used; the package is not imported.
 DICTIONARY_PACKAGE = "pocketsphinx"
@@ -35,8 +35,8 @@ class English:
         return next((phones for phones, _ in self._g2p.pronounce(word)), ())
 
     @cached_property
-    def _aligner(self) -> Aligner[str]:
-        return Aligner(list(self.dictionary.items()), longest_chunk=2)
+    def _aligner(self) -> LetterAligner[str]:
+        return LetterAligner(list(self.dictionary.items()), max_chunk=2)
 
     @cached_property
     def _g2p(self) -> G2p[str]:

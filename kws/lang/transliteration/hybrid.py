@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws.lang.g2p_alignment import Aligner
+from kws.lang.g2p_alignment import LetterAligner
 from kws.lang.transliteration.beam import search
 from kws.lang.transliteration.english import English
 from kws.lang.transliteration.maxent import Choice, Maxent
@@ -42,7 +42,7 @@ class Hybrid:
         self._english = english
         # Aligning the rules' respellings too makes both kinds cut a word in the same places.
         by_rule = [(word, parts) for word, _ in pairs for parts in self._by_rule(word)]
-        self._aligner = Aligner([*pairs, *by_rule], LONGEST_CHUNK)
+        self._aligner = LetterAligner([*pairs, *by_rule], LONGEST_CHUNK)
         aligned = [
             (word, chunks)
             for (word, _), chunks in zip(pairs, self._aligner.align(pairs), strict=True)

@@ -101,7 +101,7 @@ def _train(options: TransliterationOptions, pairs: Sequence[tuple[str, Parts]]) 
     if options.method == "channel":
         return NoisyChannel(pairs, options.order, options.source_weight)
     if options.method == "joint":
-        model = G2p(pairs, G2pOptions(order=options.order, longest_chunk=LONGEST_CHUNK))
+        model = G2p(pairs, G2pOptions(order=options.order, max_chunk=LONGEST_CHUNK))
         return lambda word: model.pronounce(word, CANDIDATES)
     english = load_english()
     if options.method == "phones":

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit
 
 from kws.formats.store import StoreFormat
+from kws.logistic import fit_logistic
 from kws.units import Bools, Floats, Ints
 
 CALIBRATION_FORMAT = StoreFormat("filler calibration", 1)
@@ -43,20 +43,7 @@ def evidence(candidates: np.ndarray, training_counts: Ints, is_oov: Bools) -> Fl
 
 def fit_calibration(rows: Floats, is_true: Bools) -> Floats:
     """The likeliest weights for these rows of `evidence`, under a Gaussian about PRIOR_WEIGHTS."""
-    from scipy.optimize import minimize
-
-    prior = np.array(list(PRIOR_WEIGHTS.values()))
-
-    def loss(weights: Floats) -> tuple[float, Floats]:
-        log_odds, shift = rows @ weights, weights - prior
-        value = (np.logaddexp(0, log_odds) - is_true * log_odds).sum() + RIDGE / 2 * shift @ shift
-        return value, (expit(log_odds) - is_true) @ rows + RIDGE * shift
-
-    def curvature(weights: Floats) -> Floats:
-        posteriors = expit(rows @ weights)
-        return (rows.T * posteriors * (1 - posteriors)) @ rows + RIDGE * np.eye(len(prior))
-
-    return minimize(loss, prior, jac=True, hess=curvature, method="trust-exact").x
+    return fit_logistic(rows, is_true, RIDGE, prior=np.array(list(PRIOR_WEIGHTS.values())))
 
 
 def save_calibration(folder: Path, weights: Floats) -> None:

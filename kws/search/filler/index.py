@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from kws.errors import InputError
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.search.filler.loop import PhoneLoop
-from kws.search.index import Place
+from kws.search.places import Place, Timeline
 from kws.units import Floats, Ints, Seconds
 
 INDEX_FORMAT = StoreFormat("filler index", 1)
@@ -111,6 +112,10 @@ class ScoreIndex:
             raise InputError("missing or damaged; index the speech again", steps_file)
         places = [Place(*place) for place in facts.pop("places")]
         return cls(hmm, places, **facts, bounds=arrays["bounds"], tops=arrays["tops"], steps_file=steps_file)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.places, self.frame_shift)
 
     def read(self, utterance: int) -> Scores:
         first, stop = self.bounds[utterance : utterance + 2].tolist()

@@ -10,7 +10,7 @@ from kws.formats.store import StoreFormat
 from kws.lang.hmm import CENTRE, LEFT, RIGHT, Hmm
 from kws.lang.phones import BEGIN, SILENCE_PHONE
 from kws.search.filler.loop_kernels import Transitions, best_states, forward_backward
-from kws.search.filler.states import StateRuns, base_phones, monophone_states
+from kws.search.filler.states import StateRuns
 from kws.units import Floats, Ints
 
 LOOP_FORMAT = StoreFormat("phone loop", 1)
@@ -79,7 +79,7 @@ class PhoneLoop:
 
 
 def _witten_bell(hmm: Hmm, spoken: Ints, bigram: bool) -> Transitions:
-    size, states, places = hmm.tree.senone_count, hmm.states_per_phone, monophone_states(hmm)
+    size, states, places = hmm.tree.senone_count, hmm.states_per_phone, hmm.monophone_states
     hub_before = np.where(places % states == 0, BETWEEN_PHONES, places)
     hub_after = np.where((places + 1) % states == 0, BETWEEN_PHONES, places + 1)
     unigram = np.bincount(spoken, minlength=size) + 1.0
@@ -104,8 +104,8 @@ def _word_edges(hmm: Hmm, contexts: Ints, last_senones: Ints) -> WordEdges:
     last_phones = np.flatnonzero(phones.ends_word)
 
     # One made-up count for each last state is spread over the tones and positions of its phone.
-    is_last_state = (monophone_states(hmm) + 1) % hmm.states_per_phone == 0
-    counts = (base_phones(hmm)[:, None] == phones.base_ids) / np.bincount(phones.base_ids)[phones.base_ids]
+    is_last_state = (hmm.monophone_states + 1) % hmm.states_per_phone == 0
+    counts = (hmm.base_phones[:, None] == phones.base_ids) / np.bincount(phones.base_ids)[phones.base_ids]
     np.add.at(counts, (last_senones, contexts[:, CENTRE]), 1)
     ending = (is_last_state[:, None] * counts / counts.sum(axis=1, keepdims=True))[:, last_phones]
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from kws.search.filler.index import Scores
 from kws.search.filler.loop import PhoneLoop
 from kws.search.filler.network import Network
-from kws.search.filler.states import StateRuns, monophone_states
+from kws.search.filler.states import StateRuns
 from kws.units import Floats, Ints
 
 
@@ -17,7 +17,7 @@ def overlap_ratio(start: Floats, end: Floats, true_start: Floats, true_end: Floa
     return np.maximum(cross, 0) / (np.maximum(end, true_end) - np.minimum(start, true_start))
 
 
-class Aligner:
+class Realigner:
     """Figure 3: inside a hypothesis, a loop of monophones may take frames from either end of the keyword.
 
     Each of its phones costs `phone_cost`. With None there is no loop, and the boundaries stay.
@@ -26,7 +26,7 @@ class Aligner:
     def __init__(self, loop: PhoneLoop, network: Network, phone_cost: float | None):
         self._network, self._states, self._phone_cost = network, loop.hmm.states_per_phone, phone_cost
         # A monophone's state is the mixture of its senones.
-        places, share = monophone_states(loop.hmm), loop.transitions.share
+        places, share = loop.hmm.monophone_states, loop.transitions.share
         weights = share / np.bincount(places, share)[places]
         self._mixtures = sparse.csr_array((weights, (places, np.arange(len(places)))))
 

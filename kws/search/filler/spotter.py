@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,8 @@ from kws.search.filler.detection import Detector
 from kws.search.filler.index import ScoreIndex, Scores
 from kws.search.filler.loop import PhoneLoop
 from kws.search.filler.network import Network, Variants, build_network, phrase_variants
-from kws.search.filler.realignment import Aligner
-from kws.search.filler.states import StateRuns, base_phones
+from kws.search.filler.realignment import Realigner
+from kws.search.filler.states import StateRuns
 from kws.search.index import MAX_GAP
 from kws.units import Floats, Ints, Seconds
 
@@ -60,7 +59,7 @@ class SpotterOptions(Options):
     """Probability of a silence between two words of a phrase."""
     max_gap: Seconds = Field(default=MAX_GAP, ge=0, le=10)
     """A longer silence, in seconds, ends a phrase."""
-    most_variants: int = Field(default=24, ge=1)
+    max_variants: int = Field(default=24, ge=1)
     """The most ways of saying one keyword, by its words' pronunciations and the pauses between them."""
 
 
@@ -83,7 +82,7 @@ class Spotter:
     def verify(self, index: ScoreIndex, detections: Detections) -> np.ndarray:
         """A CANDIDATE for each hypothesis, unless it has too long a pause."""
         options = self.options
-        aligner = Aligner(
+        aligner = Realigner(
             self.loop, detections.network, options.realignment_cost if options.realign else None
         )
         found = [np.empty(0, CANDIDATE)]
@@ -98,37 +97,22 @@ class Spotter:
 
     def hits(self, index: ScoreIndex, kwlist: Kwlist, candidates: np.ndarray, score: Floats) -> Hits:
         """The candidates, row for row, in seconds of recordings."""
-        recordings: dict[tuple[str, int], int] = {}
-        numbers = [recordings.setdefault(place[:2], len(recordings)) for place in index.places]
-        offsets = np.array([place.start for place in index.places])
-        return Hits.from_columns(
-            kwlist.kwids,
-            recordings,
-            keyword=candidates["keyword"],
-            recording=np.array(numbers)[candidates["utterance"]],
-            start=offsets[candidates["utterance"]] + index.frame_shift * candidates["start"],
-            duration=index.frame_shift * (candidates["end"] - candidates["start"]),
-            score=score,
-            oov_count=[self.pronouncer.oov_count(keyword.words) for keyword in kwlist.keywords],
-        )
+        oov_counts = [self.pronouncer.oov_count(keyword.words) for keyword in kwlist.keywords]
+        return index.timeline.hits(kwlist.kwids, candidates["keyword"], candidates, score, oov_counts)
 
     def _variants(self, words: Sequence[str]) -> Variants:
         encode = self.loop.hmm.phones.encode
         said = [
             [(encode(phones), weight) for phones, weight in self.pronouncer.pronounce(word)] for word in words
         ]
-        return phrase_variants(said, self.options.pause_probability, self.options.most_variants)
-
-    @cached_property
-    def _bases(self) -> Ints:
-        return base_phones(self.loop.hmm)
+        return phrase_variants(said, self.options.pause_probability, self.options.max_variants)
 
     def _measure(self, scores: Scores, runs: StateRuns, phone_counts: Ints) -> np.ndarray:
         """Pauses count towards no confidence."""
         result, stops = np.zeros(len(phone_counts), CANDIDATE), phone_counts.cumsum()
         firsts, bases, lengths = (
             stops - phone_counts,
-            self._bases[runs.senones[:, 0]],
+            self.loop.hmm.base_phones[runs.senones[:, 0]],
             runs.durations.sum(axis=1),
         )
         result["start"], result["end"] = runs.starts[firsts, 0], (runs.starts[:, 0] + lengths)[stops - 1]

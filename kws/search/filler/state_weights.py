@@ -15,7 +15,6 @@ from kws.options import Options
 from kws.search.filler.confidence import frame_confidence, state_terms
 from kws.search.filler.index import Scores
 from kws.search.filler.loop import PhoneLoop
-from kws.search.filler.states import base_phones
 from kws.units import Bools, Floats, Ints
 
 # Pairs of a hit and a false alarm that one step of the descent looks at.
@@ -31,7 +30,7 @@ class StateWeightOptions(Options):
     """The first step's size. It falls straight to zero."""
     slope: float = Field(default=4.0, gt=0)
     """The sigmoid's slope, per standard deviation of the phone's confidence."""
-    least_examples: int = Field(default=10, ge=1)
+    min_examples: int = Field(default=10, ge=1)
     """A phone with fewer hits or fewer false alarms keeps weights of 1."""
 
 
@@ -50,7 +49,7 @@ def phone_trials(
 
     Non-speech is left out, as is whatever falls in a word of unknown pronunciation.
     """
-    hmm, bases, parts = loop.hmm, base_phones(loop.hmm), []
+    hmm, bases, parts = loop.hmm, loop.hmm.base_phones, []
     for scores, alignment in utterances:
         runs = loop.recognize(scores.enter, scores.stay)
         phones, starts = bases[runs.senones[:, 0]], subsampling * runs.starts[:, :1]
@@ -87,7 +86,7 @@ def train_state_weights(trials: PhoneTrials, phone_count: int, options: StateWei
     weights, random = np.ones((phone_count, trials.terms.shape[1])), np.random.default_rng(0)
     for phone in range(phone_count):
         terms, is_hit = trials.terms[trials.phones == phone], trials.is_hit[trials.phones == phone]
-        if min(is_hit.sum(), (~is_hit).sum()) < options.least_examples:
+        if min(is_hit.sum(), (~is_hit).sum()) < options.min_examples:
             continue
         terms = terms * options.slope / (terms.sum(axis=1).std() or 1)
         hits, false_alarms, logits = terms[is_hit], terms[~is_hit], np.zeros(terms.shape[1])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from kws.formats.store import StoreFormat
+from kws.logistic import fit_logistic
 from kws.units import Bools, Floats, Ints
 
 CALIBRATION_FORMAT = StoreFormat("point process calibration", 1)
@@ -30,19 +31,13 @@ class Calibration(NamedTuple):
     weights: Floats = np.array(UNFITTED)
 
     @classmethod
-    def fit(cls, rows: Floats, is_true: Bools, importance: Floats) -> "Calibration":
-        from scipy.optimize import minimize
+    def fit(cls, rows: Floats, is_true: Bools, stake: Floats) -> "Calibration":
 
         if is_true.all() or not is_true.any():
             logger.warning("dev needs both true and false detections to calibrate on; scores stay unfitted")
             return cls()
 
-        def loss(weights: Floats) -> tuple[float, Floats]:
-            logits, moved = rows @ weights, weights - UNFITTED
-            value = importance @ (np.logaddexp(0, logits) - is_true * logits) + RIDGE * moved @ moved / 2
-            return value, (importance * (expit(logits) - is_true)) @ rows + RIDGE * moved
-
-        return cls(minimize(loss, np.zeros(len(UNFITTED)), jac=True, method="BFGS").x)
+        return cls(fit_logistic(rows, is_true, RIDGE, stake, np.array(UNFITTED)))
 
     def posteriors(self, rows: Floats) -> Floats:
         return expit(rows @ self.weights)

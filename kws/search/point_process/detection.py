@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from kws.search.point_process.detection_kernels import DETECTION, scan, spread_over_lags, unbeaten
-from kws.search.point_process.events import EventIndex
+from kws.search.point_process.index import EventIndex
 from kws.search.point_process.models import ModelBuilder, WordModel
 from kws.search.point_process.statistics import Gamma, Phones
 from kws.search.spans import concatenate_rows

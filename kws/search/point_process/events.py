@@ -1,103 +1,22 @@
-"""Phonetic events: the peaks of posteriorgrams under matched filters, and their index."""
+"""Phonetic events: the peaks of posteriorgrams under matched filters."""
 
-from bisect import bisect_left
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from kws.acoustic.posteriors import base_phone_of_senones, pool_posteriors, state_durations
-from kws.formats.hits import FileChannel, Hits
-from kws.formats.store import StoreFormat
+from kws.acoustic.posteriors import pool_posteriors, state_durations
 from kws.lang.hmm import CENTRE, Hmm
 from kws.lattice.alignment import Alignment
-from kws.search.index import Place
 from kws.search.point_process.options import EventOptions
 from kws.units import Floats, Ints, Seconds
-
-EVENTS_FORMAT = StoreFormat("phonetic events", 1)
 
 # Filtering is done at this step whatever the model's frame shift, which places events between its frames.
 FILTER_STEP: Seconds = 0.01
 FILTER_REACH = 15
 # Smaller posteriors, which are nearly all of them, are not filtered.
 LEAST_POSTERIOR = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class EventIndex:
-    """The events of utterances, in order of time."""
-
-    steps: Ints  # from the start of the utterance
-    units: Ints
-    weights: Floats  # what each counts as
-    offsets: Ints  # utterance n has the events from offsets[n] up to offsets[n + 1]
-    lengths: Ints  # of the utterances, in steps
-    utterances: tuple[str, ...]
-    places: tuple[Place, ...]
-    frame_shift: Seconds  # of one step
-
-    @classmethod
-    def of_utterances(
-        cls, events: Mapping[str, "Events"], places: Mapping[str, Place], time_step: Seconds
-    ) -> "EventIndex":
-        def joined(columns: Iterable[Ints]) -> Ints:
-            return np.concatenate([np.empty(0, np.int32), *columns]).astype(np.int32)
-
-        return cls(
-            joined(own.steps for own in events.values()),
-            joined(own.units for own in events.values()),
-            np.concatenate([np.empty(0, np.float32), *(own.weights for own in events.values())]),
-            np.cumsum([0, *(len(own.steps) for own in events.values())]),
-            np.array([own.length for own in events.values()], np.int32),
-            tuple(events),
-            tuple(places[utterance] for utterance in events),
-            time_step,
-        )
-
-    def events(self, number: int) -> "Events":
-        rows = slice(self.offsets[number], self.offsets[number + 1])
-        return Events(self.steps[rows], self.units[rows], self.weights[rows], int(self.lengths[number]))
-
-    def hits(
-        self, kwids: Sequence[str], keywords: Ints, detections: np.ndarray, oov_counts: Sequence[int]
-    ) -> Hits:
-        """Detections in seconds of recordings, cut at the ends of their utterances."""
-        recordings, recording_of, offsets = self._timeline
-        utterances, starts = detections["utterance"], detections["start"]
-        steps = np.minimum(detections["end"], self.lengths[utterances]) - starts
-        times = offsets[utterances] + self.frame_shift * starts, self.frame_shift * steps
-        columns = keywords, recording_of[utterances], *times, detections["score"]
-        return Hits.from_columns(kwids, recordings, *columns, oov_count=oov_counts)
-
-    @cached_property
-    def _timeline(self) -> tuple[list[FileChannel], Ints, Floats]:
-        recordings = sorted({place[:2] for place in self.places})
-        numbers = np.array([bisect_left(recordings, place[:2]) for place in self.places], np.int32)
-        return recordings, numbers, np.array([place.start for place in self.places])
-
-    def save(self, folder: Path) -> None:
-        def narrowed(column: Ints) -> Ints:
-            return column.astype(np.min_scalar_type(column.max(initial=0)))
-
-        arrays = {name: narrowed(getattr(self, name)) for name in ("steps", "units", "lengths")}
-        facts = {"utterances": self.utterances, "places": self.places, "frame_shift": self.frame_shift}
-        arrays |= {"weights": self.weights.astype(np.float16), "offsets": self.offsets}
-        EVENTS_FORMAT.write(folder, arrays, **facts)
-
-    @classmethod
-    def load(cls, folder: Path) -> "EventIndex":
-        arrays, facts = EVENTS_FORMAT.read(folder)
-        steps, units, lengths = (arrays[name].astype(np.int32) for name in ("steps", "units", "lengths"))
-        utterances, places = tuple(facts["utterances"]), tuple(Place(*place) for place in facts["places"])
-        weights = arrays["weights"].astype(np.float32)
-        return cls(
-            steps, units, weights, arrays["offsets"], lengths, utterances, places, facts["frame_shift"]
-        )
 
 
 class Events(NamedTuple):
@@ -114,7 +33,7 @@ class EventUnits:
 
     def __init__(self, hmm: Hmm, options: EventOptions):
         self.hmm, self._are_senones = hmm, options.units == "senone"
-        self._senone_bases = base_phone_of_senones(hmm)
+        self._senone_bases = hmm.base_phones
         self.bases = self._senone_bases if self._are_senones else np.unique(hmm.phones.base_ids)
         self.per_phone = hmm.states_per_phone if self._are_senones else 1
         self.count = len(self.bases)

@@ -44,7 +44,7 @@ def detection_lattice(
     words: Ints,
     events: Events,
     silence: SilenceModel,
-    longest_gap: Seconds,
+    max_gap: Seconds,
     time_step: Seconds,
 ) -> Lattice:
     """Each detection must hold an event, and its arc ends with the last. Graph costs are left at zero.
@@ -59,7 +59,7 @@ def detection_lattice(
     end_nodes, start_nodes = np.split(np.argsort(order), [len(ends)])
 
     nearest = np.searchsorted(starts, ends)
-    stops = np.maximum(np.searchsorted(starts, ends + longest_gap / time_step), nearest + 1)
+    stops = np.maximum(np.searchsorted(starts, ends + max_gap / time_step), nearest + 1)
     stops[0] = len(starts)
     onward = [
         np.append(np.arange(first, min(stop, len(starts) - 1)), len(starts) - 1)

@@ -44,7 +44,7 @@ class WordModelOptions(Options):
 class VocabularyOptions(Options):
     """The pruning of the whole vocabulary's detections."""
 
-    least_score: float = Field(default=-2.0, ge=-100, le=100)
+    min_score: float = Field(default=-2.0, ge=-100, le=100)
     """A detection is kept if its score, plus `unigram_weight` times its word's log unigram, reaches this."""
     unigram_weight: float = Field(default=0.7, ge=-2, le=2)
     """Below 1, a rare word keeps more detections than its probability warrants."""
@@ -55,7 +55,7 @@ class DetectionLatticeOptions(Options):
 
     structure: Literal["lattice", "network"] = "lattice"
     """Words-on-nodes lattices (section 4.2), or confusion networks (section 4.1)."""
-    longest_gap: Seconds = Field(default=2.0, gt=0, le=60)
+    max_gap: Seconds = Field(default=2.0, gt=0, le=60)
     """The paper's delta: a word leads to those that start within so many seconds, or else to the next."""
     silence_floor: float = Field(default=0.1, gt=0, le=1)
     """The share of the background's rates that is added to silence's, which takes in what no word does."""

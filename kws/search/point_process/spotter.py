@@ -14,7 +14,7 @@ from kws.lang.pronouncer import Pronouncer
 from kws.progress import track
 from kws.search.point_process.calibration import Calibration, evidence
 from kws.search.point_process.detection import detect_phones, peaks
-from kws.search.point_process.events import EventIndex
+from kws.search.point_process.index import EventIndex
 from kws.search.point_process.models import ModelBuilder
 from kws.search.point_process.statistics import Phones
 from kws.search.spans import concatenate_rows

@@ -16,7 +16,8 @@ from kws.lang.hmm import CENTRE
 from kws.lang.phones import NON_SPEECH
 from kws.lattice.alignment import Alignment
 from kws.search.index import MAX_GAP
-from kws.search.point_process.events import EventIndex, Events, EventUnits
+from kws.search.point_process.events import Events, EventUnits
+from kws.search.point_process.index import EventIndex
 from kws.units import Floats, Ints, Seconds
 
 STATISTICS_FORMAT = StoreFormat("point process statistics", 1)

@@ -15,7 +15,7 @@ from kws.progress import track
 from kws.search.point_process.calibration import evidence
 from kws.search.point_process.detection import detect_phones, peaks
 from kws.search.point_process.detection_kernels import best_for_their_events, unbeaten
-from kws.search.point_process.events import EventIndex
+from kws.search.point_process.index import EventIndex
 from kws.search.point_process.models import ModelBuilder
 from kws.search.point_process.options import VocabularyOptions
 from kws.search.spans import concatenate_rows
@@ -77,7 +77,7 @@ def detect_vocabulary(
         variants = dictionary.pronunciations[number]
         costs[number] = -math.log(10) * language.log10_probability(word)
         sizes[number] = builder.sizes(variants[:1])
-        least = options.least_score + options.unigram_weight * costs[number]
+        least = options.min_score + options.unigram_weight * costs[number]
         each = [detect_phones(index, builder, [phones], least) for phones in variants]
         found += [own[best_for_their_events(own, index.steps, index.offsets)] for own in each]
         words += [number] * len(each)

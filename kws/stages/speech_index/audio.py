@@ -18,8 +18,8 @@ from kws.errors import InputError, Problems
 from kws.formats.datadir import Place
 from kws.progress import track
 from kws.stages.corpus import STEP
-from kws.stages.local_jobs import missing_jobs, run_jobs
-from kws.stages.plan import Artefact, digest_of
+from kws.stages.jobs.local import missing_jobs, run_jobs
+from kws.stages.jobs.plan import Artefact, digest_of
 from kws.stages.speech_index.catalogue import (
     IndexWriter,
     Recording,

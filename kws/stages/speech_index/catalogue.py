@@ -4,7 +4,6 @@ A change writes new folders and then replaces the catalogue, so a crash leaves t
 """
 
 import json
-import logging
 import os
 import shutil
 import uuid
@@ -13,12 +12,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field, ValidationError
 
 from kws.errors import InputError
-from kws.stages.disk import explaining_full_disk
-from kws.stages.layout import RECORD_VERSION, is_finished, seal
+from kws.stages.jobs.disk import explaining_full_disk, locked
+from kws.stages.jobs.layout import RECORD_VERSION, is_finished, seal
 from kws.units import Seconds
 
 FORMAT, VERSION = "speech index", 1
@@ -28,8 +26,6 @@ _LOCK, _DRAFT = ".lock", ".index.json.draft"
 
 # A path that stays inside the store.
 Stored = Annotated[str, Field(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$")]
-
-logger = logging.getLogger(__name__)
 
 
 class StoredSearch(BaseModel):
@@ -154,22 +150,13 @@ def existing_catalogue(index: Path) -> Catalogue:
 def writing(index: Path) -> Iterator[IndexWriter]:
     """One writer at a time. Searches may go on meanwhile."""
     existing_catalogue(index)
-    index.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(index / _LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        logger.info("waiting for another command, which is adding to %s", index)
-        lock.acquire(poll_interval=0.5)
-    try:
-        with explaining_full_disk(index):
-            yield IndexWriter(index)
-    finally:
+    with locked(index / _LOCK, f"another command, which is adding to {index}"):
         try:
+            with explaining_full_disk(index):
+                yield IndexWriter(index)
+        finally:
             if (index / CATALOGUE).exists():
                 _sweep(index, Catalogue.read(index))
-        finally:
-            lock.release()
 
 
 def _sweep(index: Path, catalogue: Catalogue) -> None:

@@ -12,13 +12,13 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Keyword, Kwlist
 from kws.formats.lexicon import read_prepared_words
 from kws.formats.rttm import RttmRow, read_rttm
-from kws.fusion.by_vocabulary import HALVES, CombineApart
+from kws.fusion.by_vocabulary import HALVES, ByVocabularyCombiner
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer, with_dev_false_alarms
 from kws.fusion.task import Task, count_in_training
 from kws.options import parse_options
 from kws.scoring.reference import Reference
-from kws.stages.searches import Search, Searcher
+from kws.stages.searches.search import Search, Searcher
 from kws.stages.speech_index.catalogue import CATALOGUE, Catalogue, StoredSystem, checked
 
 # Keys of `StoredSystem.files`.
@@ -66,7 +66,11 @@ class OpenSystem:
         """Hits that number recordings as the catalogue does. `raw` leaves out the last normaliser."""
         counts = count_in_training(kwlist, self._training_text) if TRAINING_TEXT in self._files else None
         name, task = self.stored.name, Task(self._ecf, kwlist, counts)
-        if raw and name in self._combiners and isinstance(self._combiners[name].combiner, CombineApart):
+        if (
+            raw
+            and name in self._combiners
+            and isinstance(self._combiners[name].combiner, ByVocabularyCombiner)
+        ):
             return Hits.concatenate(self._inputs(self._combiners[name].combiner, task, True, {}))
         return self._hits(name, task, raw, {})
 
@@ -84,7 +88,7 @@ class OpenSystem:
         """Each system is asked for just the keywords that the combiner takes from it."""
         lists = []
         for place, name in enumerate(combiner.of):
-            half = HALVES[place] if isinstance(combiner, CombineApart) else combiner.keywords
+            half = HALVES[place] if isinstance(combiner, ByVocabularyCombiner) else combiner.keywords
             own = tuple(
                 keyword
                 for keyword in task.kwlist.keywords

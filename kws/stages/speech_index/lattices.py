@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from kws.corpus.tokens import is_word
-from kws.errors import InputError, Problems
-from kws.formats.datadir import parse_seconds, read_table
+from kws.errors import InputError
 from kws.formats.kaldi_lattice import read_symbols
-from kws.formats.lattice_files import is_slf, read_word_graphs
+from kws.formats.lattice_files import read_word_graphs
 from kws.formats.lexicon import Entry, read_kaldi_lexicon, write_prepared_lexicon
 from kws.formats.store import StoreFormat
 from kws.formats.word_graph import WordGraph
@@ -25,9 +24,10 @@ from kws.lattice.lattice import Lattice, LatticeSet, Weights
 from kws.lattice.timed_words import Transcript, best_words
 from kws.options import to_plain
 from kws.progress import track
-from kws.search.index import INDEX_FORMAT, Place, build_index
-from kws.stages.confusable import ProxySearch
-from kws.stages.lattice_search import LatticeSearch
+from kws.search.index import INDEX_FORMAT, build_index
+from kws.search.places import Place
+from kws.stages.searches.lattice import LatticeSearch
+from kws.stages.searches.proxies import ProxySearch
 from kws.stages.speech_index.catalogue import (
     IndexWriter,
     Recording,
@@ -38,6 +38,7 @@ from kws.stages.speech_index.catalogue import (
 )
 from kws.stages.speech_index.files import find_files
 from kws.stages.speech_index.parts import join_parts
+from kws.stages.speech_index.segments import locate, read_segments
 from kws.units import Seconds
 
 LATTICE_NAME = re.compile(r"(lat(\.\d+)?(\.txt)?|.*\.(lat|slf|htk)(\.txt)?)(\.gz)?", re.IGNORECASE)
@@ -47,10 +48,7 @@ LEAST_SECONDS: Seconds = 1800.0
 # Beside a batch's transcript: the digest of each of its lattices.
 UTTERANCES, UTTERANCES_FORMAT = "utterances", StoreFormat("indexed utterances", 1)
 _SEARCH = "lattices"
-# Codecs and frames move the end of a segment by less than this.
-_LENGTH_TOLERANCE: Seconds = 0.5
 
-Segments = dict[str, tuple[Place, Seconds | None]]
 File = str | PathLike[str]
 
 logger = logging.getLogger(__name__)
@@ -90,7 +88,7 @@ def index_lattices(
     paths = find_files(lattices, LATTICE_NAME, "lattices")
     words, segments = _beside(paths[0], "words.txt", words), _beside(paths[0], "segments", segments)
     symbols = read_symbols(words, encoding) if words else None
-    spans = _read_segments(segments, encoding) if segments else None
+    spans = read_segments(segments, encoding) if segments else None
     entries = (
         [own for own in read_kaldi_lexicon(Path(lexicon), encoding) if is_word(own.word)] if lexicon else None
     )
@@ -112,7 +110,7 @@ def index_lattices(
                 empty.append(name)
             elif name not in digests:
                 digests[name] = batch.digests[name] = digest
-                batch.places[name], end = _locate(graph, spans, frame_shift, path)
+                batch.places[name], end = locate(graph, spans, frame_shift, path)
                 file, channel, _ = batch.places[name]
                 batch.recordings.append(
                     Recording(id=file, channel=channel, file=file, duration=end, source=str(path))
@@ -142,30 +140,6 @@ def _beside(lattices: Path, name: str, given: File | None) -> Path | None:
         logger.info("using %s", found)
         return found
     return None if given is None else Path(given)
-
-
-def _read_segments(path: Path, encoding: str | None) -> Segments:
-    """With the names and channels of a reco2file_and_channel beside it, if there is one."""
-    problems, segments, sources = Problems(), {}, {}
-    if (names := path.with_name("reco2file_and_channel")).is_file():
-        for key, row in read_table(names, problems, encoding).items():
-            with problems.catching():
-                file, side = row.fields("the file", "the channel")
-                channel = {"A": "1", "B": "2"}.get(side.upper(), side)
-                if not re.fullmatch("[1-9][0-9]{0,3}", channel):
-                    raise InputError(f"the channel is '{side}'; write A, B or a number from 1", *row.place)
-                sources[key] = file, int(channel)
-    for key, row in read_table(path, problems, encoding).items():
-        with problems.catching():
-            recording, *times = row.fields("the recording", "the start", "the end")
-            start, end = (parse_seconds(time, row.place) for time in times)
-            if start < 0 or (end <= start and end != -1):
-                raise InputError(
-                    "a segment starts at 0 or later, and ends after that; correct it", *row.place
-                )
-            segments[key] = Place(*sources.get(recording, (recording, 1)), start), None if end == -1 else end
-    problems.raise_if_any()
-    return segments
 
 
 def _take_up(
@@ -216,31 +190,6 @@ def _graphs(
     for path in track(paths, "files of lattices", len(paths)):
         for graph in read_word_graphs(path, symbols, frame_shift, encoding):
             yield path, graph
-
-
-def _locate(
-    graph: WordGraph, segments: Segments | None, frame_shift: Seconds, path: Path
-) -> tuple[Place, Seconds]:
-    """Where the utterance starts and ends. With no segments, each is a recording."""
-    name, length = graph.utterance, graph.times[-1]
-    if segments is None:
-        return Place(name, 1, 0.0), length
-    if name not in segments:
-        raise InputError(f"'{name}' is not in the segments file; give the one that was decoded", path)
-    place, end = segments[name]
-    if end is None:
-        return place, place.start + length
-    expected = end - place.start
-    is_off = abs(length - expected) > max(_LENGTH_TOLERANCE, 0.25 * expected)
-    # SLF states its times, and may leave out the last silence.
-    if is_off and (length > expected or not is_slf(path)):
-        likely_shift = frame_shift * expected / (length or expected)
-        raise InputError(
-            f"the lattice of '{name}' lasts {length:.2f} s, but its segment {expected:.2f} s; give the "
-            f"segments that were decoded, and the model's --frame-shift (perhaps {likely_shift:.2f})",
-            path,
-        )
-    return place, max(end, place.start + length)
 
 
 def _store(writer: IndexWriter, batch: _Batch, vocabulary: Vocabulary, frame_shift: Seconds) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from kws.formats.store import HEADER, read_header
 from kws.search.index import FST_FILE, INDEX_FORMAT, POSTINGS, SYMBOLS_FILE
 from kws.search.joining import join_indexes
-from kws.stages.layout import RECORD, VERIFIED
+from kws.stages.jobs.layout import RECORD, VERIFIED
 from kws.stages.speech_index.catalogue import IndexWriter, checked
 
 # Well within the number of arcs that one FST can hold, and it bounds the memory of joining.

@@ -9,21 +9,21 @@ from kws.corpus.sources import DEV, TRAIN
 from kws.corpus.voice_activity import VoiceActivityOptions
 from kws.errors import InputError
 from kws.formats.ecf import read_ecf
-from kws.fusion.by_vocabulary import CombineApart
+from kws.fusion.by_vocabulary import ByVocabularyCombiner
 from kws.fusion.fitted import read_saved
 from kws.lattice.lattice import LatticeSet
 from kws.lattice.timed_words import Transcript, best_words
 from kws.options import to_plain
-from kws.stages.confusable import ProxySearch
-from kws.stages.decoding import load_weights
 from kws.stages.experiment import Experiment
-from kws.stages.indexing import FILLERS, utterance_places
-from kws.stages.lattice_search import LatticeSearch
-from kws.stages.layout import RECORD, VERIFIED
-from kws.stages.local_jobs import missing_jobs, run_jobs
-from kws.stages.plan import Artefact
+from kws.stages.jobs.layout import RECORD, VERIFIED
+from kws.stages.jobs.local import missing_jobs, run_jobs
+from kws.stages.jobs.plan import Artefact
 from kws.stages.planner import Planner
-from kws.stages.searches import Search
+from kws.stages.searches.indexing import FILLERS, utterance_places
+from kws.stages.searches.lattice import LatticeSearch
+from kws.stages.searches.proxies import ProxySearch
+from kws.stages.searches.search import Search
+from kws.stages.searches.weights import load_weights
 from kws.stages.speech_index.catalogue import IndexWriter, StoredSearch, StoredSystem
 from kws.stages.speech_index.fusing import DEV_ECF, DEV_RTTM, LEXICON, TRAINING_TEXT
 from kws.stages.systems import MODEL, plan_system
@@ -157,9 +157,7 @@ class TrainedSystem:
 def copy_output(source: Path, copy: Path) -> None:
     """A job's file or folder, without the job's own records."""
     if source.is_dir():
-        shutil.copytree(
-            source, copy, ignore=shutil.ignore_patterns(RECORD, VERIFIED, "done"), dirs_exist_ok=True
-        )
+        shutil.copytree(source, copy, ignore=shutil.ignore_patterns(RECORD, VERIFIED), dirs_exist_ok=True)
     else:
         shutil.copyfile(source, copy)
 
@@ -183,7 +181,7 @@ def _with_oov_search(experiment: Experiment, name: str) -> tuple[Experiment, str
     proxies_name, both_name = f"proxies for {name}", f"{name} with proxies"
     changes = {
         "searches": experiment.searches | {proxies_name: proxies},
-        "combinations": experiment.combinations | {both_name: CombineApart(of=(name, proxies_name))},
+        "combinations": experiment.combinations | {both_name: ByVocabularyCombiner(of=(name, proxies_name))},
     }
     return experiment.model_copy(update=changes), both_name
 

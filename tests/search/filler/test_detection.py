@@ -8,7 +8,7 @@ from kws.lang.phones import SILENCE_PHONE
 from kws.search.filler.detection import Detector
 from kws.search.filler.index import Scores, score_utterance, unpack_scores
 from kws.search.filler.network import build_network, phrase_variants
-from kws.search.filler.realignment import Aligner, overlap_ratio
+from kws.search.filler.realignment import Realigner, overlap_ratio
 from tests.search.filler.conftest import contexts_of, phones_of, segmentations
 from tests.toy import WORDS
 
@@ -84,7 +84,7 @@ def test_alignment_is_the_best_of_all_segmentations(loop):
     network, scores = network_of(loop, "ka", "asu", "i"), random_scores(loop, 9)
     hypotheses = Detector(network, 1e30, 100).detect(scores)
     hypotheses["start"], hypotheses["end"] = 1, 9
-    runs, counts = Aligner(loop, network, None).align(hypotheses, scores)
+    runs, counts = Realigner(loop, network, None).align(hypotheses, scores)
     assert counts.tolist() == [[2, 3, 1][keyword] for keyword in hypotheses["keyword"]]
     for senones, starts in zip(*(np.split(each, counts.cumsum()[:-1]) for each in runs[:2]), strict=True):
         assert (
@@ -99,7 +99,7 @@ def test_realignment_gives_the_neighbours_their_frames_back(loop):
     hypotheses["start"], hypotheses["end"] = 0, 6 * step
     ratios = []
     for cost in (None, 2):
-        runs, _ = Aligner(loop, network, cost).align(hypotheses, scores)
+        runs, _ = Realigner(loop, network, cost).align(hypotheses, scores)
         start = runs.starts[0, 0]
         ratios.append(overlap_ratio(start, start + runs.durations.sum(), 2 * step, 5 * step))
     assert ratios == [0.5, 1]

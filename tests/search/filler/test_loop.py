@@ -4,8 +4,7 @@ import pytest
 from kws.errors import InputError
 from kws.search.filler.index import STEP, STEPS_FILE, ScoreIndex, write_index
 from kws.search.filler.loop import BETWEEN_PHONES, PhoneLoop
-from kws.search.filler.states import monophone_states
-from kws.search.index import Place
+from kws.search.places import Place
 from tests.search.filler.conftest import toy_loop, transition_matrix
 from tests.toy import DICTIONARY, random_hmm
 
@@ -22,13 +21,13 @@ def test_each_senone_knows_its_phone_and_state(loop):
     hmm = loop.hmm
     contexts = np.random.default_rng(0).integers(len(hmm.phones), size=(500, 3))
     expected = hmm.phones.base_ids[contexts[:, 1:2]] * hmm.states_per_phone + np.arange(hmm.states_per_phone)
-    assert np.array_equal(monophone_states(hmm)[hmm.tree.senones(contexts)], expected)
+    assert np.array_equal(hmm.monophone_states[hmm.tree.senones(contexts)], expected)
 
 
 @pytest.mark.parametrize("bigram", [True, False])
 def test_the_loop_is_a_distribution_over_whole_phones(loop, bigram):
     own = toy_loop(loop.hmm, bigram)
-    matrix, places, states = transition_matrix(own), monophone_states(loop.hmm), loop.hmm.states_per_phone
+    matrix, places, states = transition_matrix(own), loop.hmm.monophone_states, loop.hmm.states_per_phone
     assert matrix.sum(axis=1) == pytest.approx(1)
     assert own.edges.following.sum(axis=1) == pytest.approx(1)
     sources, targets = places[np.array(np.nonzero(matrix))]

@@ -1,7 +1,8 @@
 import numpy as np
 
-from kws.search.index import Place
-from kws.search.point_process.events import EventIndex, Events
+from kws.search.places import Place
+from kws.search.point_process.events import Events
+from kws.search.point_process.index import EventIndex
 
 STEP = 0.02
 

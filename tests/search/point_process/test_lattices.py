@@ -8,9 +8,9 @@ from scipy import stats
 from kws.formats.arpa import SENTENCE_END, SENTENCE_START
 from kws.lattice.lattice import LATTICE_ARC, Lattice, Weights
 from kws.search.point_process.composition import Grammar, compose, prune
+from kws.search.point_process.confusion_networks import cluster, network_lattice
 from kws.search.point_process.detection_kernels import DETECTION
 from kws.search.point_process.lattices import SilenceModel, detection_lattice
-from kws.search.point_process.networks import cluster, network_lattice
 from kws.search.point_process.statistics import Gamma
 from kws.search.point_process.vocabulary import WordDetections
 from tests.search.point_process.conftest import STEP, events_of, random_events

@@ -8,7 +8,8 @@ from kws.errors import InputError
 from kws.lang.phones import ALONE, END, SILENCE_PHONE
 from kws.lang.transcript import PAUSE
 from kws.lattice.alignment import Alignment
-from kws.search.point_process.events import EventIndex, EventUnits, find_events, matched_filters
+from kws.search.point_process.events import EventUnits, find_events, matched_filters
+from kws.search.point_process.index import EventIndex
 from kws.search.point_process.models import ModelBuilder, Timing, map_update
 from kws.search.point_process.options import EventOptions, WordModelOptions
 from kws.search.point_process.statistics import EventStatistics, Examples, estimate_statistics

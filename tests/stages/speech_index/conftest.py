@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from kws.cli.main import main
-from kws.stages.job import run_job
+from kws.stages.jobs.job import run_job
 from kws.stages.recipe import Recipe
 from tests.toy import write_toy_corpus
 

@@ -17,9 +17,9 @@ from kws.lattice.lattice import LatticeSet, Weights
 from kws.search.index import build_index
 from kws.search.keywords import search_keywords
 from kws.stages.config import merged, with_base
-from kws.stages.decoding import load_weights
 from kws.stages.export import write_slf_files
-from kws.stages.indexing import FILLERS, utterance_places
+from kws.stages.searches.indexing import FILLERS, utterance_places
+from kws.stages.searches.weights import load_weights
 from kws.stages.trained import experiment_of, path_of, planner_of, read_last_run
 from tests.search.test_index import WORDS, chain
 from tests.stages.speech_index.conftest import KEYWORDS, run_experiment
@@ -38,7 +38,7 @@ def test_exported_lattices_give_the_experiments_hits_when_indexed_again(
 ):
     kind, kwlist = planner.experiment.searches["words"], Kwlist.from_phrases(KEYWORDS)
     weights = load_weights(path_of(planner, kind.plan_weights(planner, "words")))
-    kws("export", form, "--from", trained.workdir, "--set", "dev", "-o", tmp_path / "out")
+    kws("export", form, "--from", trained.workdir, "--set-name", "dev", "-o", tmp_path / "out")
     # An SLF file states its weights. Kaldi's hold no penalty, so ours is left out of what is expected.
     scale = {"acoustic_scale": 1 / weights.lm_weight} if form == "kaldi" else {}
     api.index_lattices(tmp_path / "index", [tmp_path / "out"], **scale)
@@ -53,7 +53,7 @@ def test_exported_lattices_give_the_experiments_hits_when_indexed_again(
 
 
 def test_the_ctm_has_the_words_at_their_times(trained, kws, tmp_path):
-    kws("export", "ctm", "--from", trained.workdir, "--set", "dev", "-o", tmp_path)
+    kws("export", "ctm", "--from", trained.workdir, "--set-name", "dev", "-o", tmp_path)
     rows = [line.split() for line in (tmp_path / "words.ctm").read_text().splitlines()]
     said = [(word, start) for word, start in trained.truth["dev0"] if word == "musa"]
     found = [row for row in rows if row[:2] == ["dev0", "1"] and row[4] == "musa"]
@@ -63,7 +63,7 @@ def test_the_ctm_has_the_words_at_their_times(trained, kws, tmp_path):
         "export", "ctm", "--from", trained.workdir, "-o", tmp_path, status=2
     )
     assert "did you mean 'dev'" in kws(
-        "export", "slf", "--from", trained.workdir, "--set", "dve", "-o", tmp_path, status=2
+        "export", "slf", "--from", trained.workdir, "--set-name", "dve", "-o", tmp_path, status=2
     )
 
 

@@ -1,0 +1,83 @@
+"""The index of a point process search: a set's phonetic events."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from kws.formats.hits import Hits
+from kws.formats.store import StoreFormat
+from kws.search.places import Place, Timeline
+from kws.search.point_process.events import Events
+from kws.units import Floats, Ints, Seconds
+
+EVENTS_FORMAT = StoreFormat("phonetic events", 1)
+
+
+@dataclass(frozen=True, eq=False)
+class EventIndex:
+    """The events of utterances, in order of time."""
+
+    steps: Ints  # from the start of the utterance
+    units: Ints
+    weights: Floats  # what each counts as
+    offsets: Ints  # utterance n has the events from offsets[n] up to offsets[n + 1]
+    lengths: Ints  # of the utterances, in steps
+    utterances: tuple[str, ...]
+    places: tuple[Place, ...]
+    frame_shift: Seconds  # of one step
+
+    @classmethod
+    def of_utterances(
+        cls, events: Mapping[str, Events], places: Mapping[str, Place], time_step: Seconds
+    ) -> "EventIndex":
+        def joined(columns: Iterable[Ints]) -> Ints:
+            return np.concatenate([np.empty(0, np.int32), *columns]).astype(np.int32)
+
+        return cls(
+            joined(own.steps for own in events.values()),
+            joined(own.units for own in events.values()),
+            np.concatenate([np.empty(0, np.float32), *(own.weights for own in events.values())]),
+            np.cumsum([0, *(len(own.steps) for own in events.values())]),
+            np.array([own.length for own in events.values()], np.int32),
+            tuple(events),
+            tuple(places[utterance] for utterance in events),
+            time_step,
+        )
+
+    def events(self, number: int) -> Events:
+        rows = slice(self.offsets[number], self.offsets[number + 1])
+        return Events(self.steps[rows], self.units[rows], self.weights[rows], int(self.lengths[number]))
+
+    def hits(
+        self, kwids: Sequence[str], keywords: Ints, detections: np.ndarray, oov_counts: Sequence[int]
+    ) -> Hits:
+        """Detections in seconds of recordings, cut at the ends of their utterances."""
+        inside = detections.copy()
+        inside["end"] = np.minimum(detections["end"], self.lengths[detections["utterance"]])
+        return self.timeline.hits(kwids, keywords, inside, inside["score"], oov_counts)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.places, self.frame_shift)
+
+    def save(self, folder: Path) -> None:
+        def narrowed(column: Ints) -> Ints:
+            return column.astype(np.min_scalar_type(column.max(initial=0)))
+
+        arrays = {name: narrowed(getattr(self, name)) for name in ("steps", "units", "lengths")}
+        facts = {"utterances": self.utterances, "places": self.places, "frame_shift": self.frame_shift}
+        arrays |= {"weights": self.weights.astype(np.float16), "offsets": self.offsets}
+        EVENTS_FORMAT.write(folder, arrays, **facts)
+
+    @classmethod
+    def load(cls, folder: Path) -> "EventIndex":
+        arrays, facts = EVENTS_FORMAT.read(folder)
+        steps, units, lengths = (arrays[name].astype(np.int32) for name in ("steps", "units", "lengths"))
+        utterances, places = tuple(facts["utterances"]), tuple(Place(*place) for place in facts["places"])
+        weights = arrays["weights"].astype(np.float32)
+        return cls(
+            steps, units, weights, arrays["offsets"], lengths, utterances, places, facts["frame_shift"]
+        )

@@ -1,0 +1,1 @@
+"""Naming, scattering, running and checking jobs, whatever they compute."""

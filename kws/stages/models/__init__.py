@@ -1,0 +1,1 @@
+"""The kinds of acoustic model, and their jobs."""

@@ -1,0 +1,102 @@
+"""The `ensemble` kind of model: the mean of several models' scores, frame by frame."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from kws.acoustic.model import AcousticModel
+from kws.acoustic.stored_scores import StoredScores
+from kws.errors import InputError
+from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
+from kws.formats.store import StoreFormat
+from kws.lang.hmm import Hmm
+from kws.options import StageNames
+from kws.progress import track
+from kws.stages.jobs.plan import Artefact
+from kws.stages.jobs.shards import WHOLE, Shard
+from kws.stages.models.model import ALIGNMENTS, HMM, MODEL, Model
+from kws.units import Floats
+
+if TYPE_CHECKING:
+    from kws.stages.planner import Planner
+
+ENSEMBLE_FORMAT = StoreFormat("ensemble", 1)
+
+
+class Ensemble(Model):
+    """The mean of several models' log-likelihoods. A set is scored once, for all the searches that use it."""
+
+    members: StageNames = Field(min_length=2)
+    """Models with the same tied states: `tdnn`s with one `align_with` and `leaves`, or `dnn`s with one
+    `align_with`. Their features, shapes and seeds may differ."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        return planner.plan.add(
+            "train",
+            gather_ensemble,
+            f"gather the members of {name}",
+            kinds=[planner.scorer(member) for member in self.members],
+            trained=[planner.model(member) for member in self.members],
+        )
+
+    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        scores = planner.plan.add(
+            "features",
+            average_scores,
+            f"score {set_name} with {name}",
+            ensemble=planner.model(name),
+            kinds=[planner.scorer(member) for member in self.members],
+            trained=[planner.model(member) for member in self.members],
+            inputs=[planner.model_inputs(member, set_name) for member in self.members],
+        )
+        return planner.plan.scatter(scores, average_scores, join_feature_tables)
+
+    def load(self, trained: Path) -> AcousticModel:
+        return _load(trained)
+
+
+def gather_ensemble(out: Path, kinds: list[Model], trained: list[Path]) -> None:
+    first, *others = models = [kind.load(folder) for kind, folder in zip(kinds, trained, strict=True)]
+    for number, other in enumerate(others, start=2):
+        if (other.hmm.fingerprint, other.frame_shift) != (first.hmm.fingerprint, first.frame_shift):
+            raise InputError(
+                f"members: model {number} differs from the first in its tied states or its frame rate; give "
+                "all the same align_with, leaves and subsampling, or combine their searches instead"
+            )
+    first.hmm.save(out / HMM)
+    shutil.copytree(trained[0] / ALIGNMENTS, out / ALIGNMENTS)
+    scale = sum(model.acoustic_scale for model in models) / len(models)
+    ENSEMBLE_FORMAT.write(out / MODEL, {}, frame_shift=first.frame_shift, acoustic_scale=scale)
+
+
+def average_scores(
+    out: Path,
+    ensemble: Path,
+    kinds: list[Model],
+    trained: list[Path],
+    inputs: list[Path],
+    shard: Shard = WHOLE,
+) -> None:
+    """Each member weighs as its acoustic scale."""
+    models = [kind.load(folder) for kind, folder in zip(kinds, trained, strict=True)]
+    tables, scales = list(map(FeatureTable, inputs)), [model.acoustic_scale for model in models]
+    names = [name for name in shard.utterances(tables[0]) if all(name in table for table in tables)]
+
+    def items() -> Iterator[tuple[str, str, Floats]]:
+        for name in track(names, "utterances", len(names)):
+            scores = [model.log_likelihoods(table[name]) for model, table in zip(models, tables, strict=True)]
+            # Feature sets may frame the end of an utterance differently.
+            length = min(map(len, scores))
+            mean = np.average([own[:length] for own in scores], axis=0, weights=scales)
+            yield name, tables[0].speaker_of[name], mean
+
+    write_feature_table(out, items(), _load(ensemble).frame_shift)
+
+
+def _load(trained: Path) -> StoredScores:
+    facts = ENSEMBLE_FORMAT.read(trained / MODEL)[1]
+    return StoredScores(Hmm.load(trained / HMM), facts["frame_shift"], facts["acoustic_scale"])
