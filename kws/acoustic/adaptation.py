@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
+from kws.acoustic.cells import speech_cells
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.mixtures import Mixtures
 from kws.acoustic.transforms import FmllrStatistics, apply_affine
@@ -14,7 +15,6 @@ from kws.lattice.states import PdfPosteriors, StateFinder
 from kws.options import Options
 from kws.units import Floats
 
-NEGLIGIBLE_WEIGHT = 0.01
 # A voice unlike the training set needs many estimates, and rescoring a lattice costs little beside decoding.
 ESTIMATES_PER_PASS = 3
 # Until the model fits the speaker, the language model deserves more weight than in the real decoding.
@@ -52,10 +52,8 @@ class FmllrAdapter:
                         expected = scorer.expected_coefficients(scored, posteriors, of=self.model.mixtures)
                         statistics.add(original, expected, posteriors.weights.sum())
                 transform = statistics.estimate(self.options.prior)
-                scorer, adapted = (
-                    self.model.mixtures,
-                    [apply_affine(features, transform) for features in plain],
-                )
+                scorer = self.model.mixtures
+                adapted = [apply_affine(features, transform) for features in plain]
         return adapted
 
     def _decode(self, scorer: Mixtures, features: Floats) -> RescorableTrellis | None:
@@ -69,5 +67,4 @@ class FmllrAdapter:
         self, scorer: Mixtures, features: Floats, trellis: RescorableTrellis
     ) -> PdfPosteriors:
         posteriors = trellis.pdf_posteriors(scorer.log_likelihoods(features, trellis.used_pdfs), self._scale)
-        kept = self._is_speech[posteriors.pdfs] & (posteriors.weights > NEGLIGIBLE_WEIGHT)
-        return PdfPosteriors(*(column[kept] for column in posteriors))
+        return speech_cells(posteriors, self._is_speech)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kws.acoustic.cells import aligned_cells
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.frame_file import FrameFile, fill_buffers
 from kws.acoustic.gmm import FrontEnd, GmmModel
@@ -16,11 +17,11 @@ from kws.acoustic.mixtures import GaussianStatistics, Mixtures
 from kws.acoustic.model import align_utterances
 from kws.acoustic.training_set import TrainingSet
 from kws.acoustic.transforms import FmllrStatistics, LdaStatistics, apply_affine, estimate_mllt
+from kws.acoustic.transitions import estimate_transitions
 from kws.acoustic.tree import gather_context_statistics, grow_tree
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment, join_alignments, load_alignments, save_alignments
-from kws.lattice.states import PdfPosteriors
 from kws.progress import track
 from kws.units import Floats, Ints
 
@@ -30,7 +31,6 @@ TRANSFORMS_FORMAT = StoreFormat("speaker transforms", 1)
 GROWING_SHARE = 0.75
 MLLT_FRAMES = 400_000
 FLAT_START_FRAMES = 100_000
-LOOP_LIMITS = (0.01, 0.99)
 # Workers share out whole buffers, so a small corpus gets smaller ones. Their number plays no part in this.
 BUFFER_FRAMES = 50_000
 FEWEST_BUFFERS = 8
@@ -106,13 +106,10 @@ class GmmTrainer:
             statistics = self._statistics(model.mixtures, model.hmm)
             mixtures = estimate(model.mixtures, statistics, schedule.variance_prior)
             if iteration <= last_growth:
-                size = (
-                    model.hmm.pdf_count
-                    + (schedule.gaussians - model.hmm.pdf_count) * iteration // last_growth
-                )
-                mixtures = resize(
-                    mixtures, statistics.counts, size, np.random.default_rng([schedule.seed, iteration])
-                )
+                pdf_count = model.hmm.pdf_count
+                size = pdf_count + (schedule.gaussians - pdf_count) * iteration // last_growth
+                random = np.random.default_rng([schedule.seed, iteration])
+                mixtures = resize(mixtures, statistics.counts, size, random)
             model = replace(model, mixtures=mixtures)
             logger.debug(
                 "iteration %d: log-likelihood %.3f a frame, %d Gaussians",
@@ -163,7 +160,7 @@ class GmmTrainer:
             for buffer in self._buffers_of(utterances):
                 pdfs = self._joined(buffer).pdfs(model.hmm)
                 spoken = is_speech[pdfs]
-                adapted, targets = self._frames.read(buffer)[spoken], _certain(pdfs[spoken])
+                adapted, targets = self._frames.read(buffer)[spoken], aligned_cells(pdfs[spoken])
                 expected = model.mixtures.expected_coefficients(adapted, targets, model.mixtures)
                 statistics.add(self._plain.read(buffer)[spoken], expected, len(adapted))
             return statistics.estimate(prior)
@@ -182,7 +179,7 @@ class GmmTrainer:
         def accumulate(buffers: list[list[str]]) -> GaussianStatistics:
             total = mixtures.no_statistics()
             for buffer in buffers:
-                targets = _certain(pdfs[self._frames.span(buffer)])
+                targets = aligned_cells(pdfs[self._frames.span(buffer)])
                 mixtures.accumulate(
                     total, self._frames.read(buffer), targets, of.read(buffer) if of else None
                 )
@@ -194,7 +191,7 @@ class GmmTrainer:
         pdfs = self._aligned_pdfs(model.hmm)
         speech = np.flatnonzero(model.hmm.is_speech_pdf[pdfs])
         sample = speech[:: 1 + len(speech) // MLLT_FRAMES]
-        rotation = estimate_mllt(model.mixtures, self._sample(sample), _certain(pdfs[sample]))
+        rotation = estimate_mllt(model.mixtures, self._sample(sample), aligned_cells(pdfs[sample]))
         self.set_front_end(replace(self.front_end, projection=rotation @ self.front_end.projection))
         mixtures = replace(model.mixtures, means=model.mixtures.means @ rotation.T)
         return replace(model, front_end=self.front_end, mixtures=mixtures)
@@ -245,15 +242,3 @@ class GmmTrainer:
         if facts["speakers"]:
             self._set_transforms(dict(zip(facts["speakers"], arrays["matrices"], strict=True)))
         return model
-
-
-def estimate_transitions(hmm: Hmm, alignment: Alignment) -> Hmm:
-    """Self-loop probabilities from the mean stay in each senone, with one made-up stay of four frames."""
-    senones, count = hmm.tree.senones(alignment.contexts).ravel(), hmm.tree.senone_count
-    stays = np.bincount(senones, minlength=count) + 1
-    frames = np.bincount(senones, alignment.durations.ravel(), minlength=count) + 4
-    return Hmm.of_tree(hmm.phones, hmm.tree, np.clip(1 - stays / frames, *LOOP_LIMITS))
-
-
-def _certain(pdfs: Ints) -> PdfPosteriors:
-    return PdfPosteriors(np.arange(len(pdfs), dtype=np.int32), pdfs, np.ones(len(pdfs)))

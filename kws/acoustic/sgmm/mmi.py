@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
+from kws.acoustic.cells import join_cells
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.sgmm.model import SgmmModel
-from kws.acoustic.sgmm.speakers import join_cells
 from kws.acoustic.sgmm.speech import Projected, SelectedSpeech
 from kws.acoustic.sgmm.state import TrainingState, stopping_on_divergence
 from kws.acoustic.sgmm.statistics import NEGLIGIBLE_SHARE, Statistics

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from pydantic import Field
 
-from kws.acoustic.adaptation import NEGLIGIBLE_WEIGHT
+from kws.acoustic.cells import join_cells, speech_cells
 from kws.acoustic.sgmm.density import SpeakerDensities, Subspace
 from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.statistics import SpeakerStatistics, Statistics
@@ -33,6 +33,7 @@ class SpeakerVectorOptions(Options):
 class SpeakerEstimator:
     def __init__(self, model: Subspace):
         self.model = model
+        # Only what `add` returns is read, so one set of sums serves every speaker.
         self._sink = Statistics(model)
         whitened = model.whitened_speaker_projections
         self._precisions = whitened.mT @ whitened
@@ -79,8 +80,7 @@ class SpeakerAdapter:
             if trellis := self._decoder.decode(scores):
                 paths = RescorableTrellis(trellis, self._states.link_states(trellis, scores), scores)
                 cells = paths.pdf_posteriors(scores[:, paths.used_pdfs], model.acoustic_scale)
-                kept = self._is_speech[cells.pdfs] & (cells.weights > NEGLIGIBLE_WEIGHT)
-                speech.append((features, selected, PdfPosteriors(*(column[kept] for column in cells))))
+                speech.append((features, selected, speech_cells(cells, self._is_speech)))
         if not speech:
             return vector
         all_features, all_selected, all_cells = zip(*speech, strict=True)
@@ -89,10 +89,3 @@ class SpeakerAdapter:
         for _ in range(ESTIMATION_ROUNDS):
             vector = self._estimator.improve(vector, [joined])
         return vector
-
-
-def join_cells(cells: Sequence[PdfPosteriors], frame_counts: Sequence[int]) -> PdfPosteriors:
-    """Those of several utterances, as if they were spoken one after another."""
-    frames, pdfs, weights = map(np.concatenate, zip(*cells, strict=True))
-    starts = np.cumsum(frame_counts) - frame_counts
-    return PdfPosteriors(frames + np.repeat(starts, [len(part.frames) for part in cells]), pdfs, weights)

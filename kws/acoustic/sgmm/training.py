@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
+from kws.acoustic.cells import aligned_cells
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import FrontEnd
-from kws.acoustic.gmm_training import estimate_transitions
 from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.speakers import SpeakerEstimator
 from kws.acoustic.sgmm.speech import Batch, Projected, SelectedSpeech, buffers_of, spread_sample
@@ -21,6 +21,7 @@ from kws.acoustic.sgmm.structure import first_subspace, group_states, principal_
 from kws.acoustic.sgmm.ubm import train_ubm
 from kws.acoustic.sgmm.update import maximise_likelihood
 from kws.acoustic.training_set import TrainingSet
+from kws.acoustic.transitions import estimate_transitions
 from kws.acoustic.tree import gather_context_statistics, grow_tree
 from kws.lang.hmm import Hmm
 from kws.lang.phones import NON_SPEECH
@@ -131,9 +132,8 @@ def _sample_frames(
     return np.concatenate(parts)
 
 
-def _aligned_cells(state: TrainingState, batch: Batch) -> PdfPosteriors:
-    pdfs = join_alignments({name: state.alignments[name] for name in batch.rows}).pdfs(state.model.hmm)
-    return PdfPosteriors(np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)))
+def _aligned_pdfs(state: TrainingState, batch: Batch) -> Ints:
+    return join_alignments({name: state.alignments[name] for name in batch.rows}).pdfs(state.model.hmm)
 
 
 def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptions, iteration: int) -> None:
@@ -142,7 +142,7 @@ def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptio
     def accumulate(batches: Iterator[Projected]) -> tuple[tuple[Floats, ...], int]:
         part, seen = Statistics(model.subspace), 0
         for batch, densities, frames in batches:
-            part.add(densities, batch.features, frames, _aligned_cells(state, batch))
+            part.add(densities, batch.features, frames, aligned_cells(_aligned_pdfs(state, batch)))
             seen += len(batch.features)
         return part.totals(), seen
 
@@ -156,7 +156,7 @@ def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptio
     )
     basis = principal_axes(model.ubm)[:, : model.subspace.speaker_dimension]
     subspace = maximise_likelihood(
-        statistics, group_states(model.hmm.tree, 0), options.vector_prior, basis, is_first=iteration == 1
+        statistics, model.hmm.monophone_states, options.vector_prior, basis, is_first=iteration == 1
     )
     last_split = int(GROWING_SHARE * options.iterations)
     splits = range(min(FIRST_SPLIT, last_split), last_split + 1, 2)
@@ -173,10 +173,9 @@ def _adapt(state: TrainingState, speech: SelectedSpeech, data: TrainingSet) -> N
 
     def spoken(utterances: list[str]) -> Iterator[tuple[Floats, Ints, PdfPosteriors]]:
         for batch in speech.batches(spread_sample(utterances, data.table.frame_counts, SPEAKER_FRAMES)):
-            pdfs = _aligned_cells(state, batch).pdfs
+            pdfs = _aligned_pdfs(state, batch)
             kept = is_speech[pdfs]
-            cells = PdfPosteriors(np.arange(kept.sum()), pdfs[kept], np.ones(kept.sum()))
-            yield batch.features[kept], batch.selected[kept], cells
+            yield batch.features[kept], batch.selected[kept], aligned_cells(pdfs[kept])
 
     def improve(speaker: str) -> Floats:
         return estimator.improve(state.vectors[speaker], spoken(speech.speakers[speaker]))
