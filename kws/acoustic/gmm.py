@@ -1,9 +1,9 @@
 """The GMM-HMM: a front end, an HMM and its Gaussian mixtures."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from kws.acoustic.mixtures import Mixtures
 from kws.features.transforms import add_deltas, splice
@@ -29,6 +29,19 @@ class FrontEnd:
             features = splice(features, self.context)
         return features if self.projection is None else features @ self.projection.T
 
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        """With `facts`, what a model stores of it."""
+        return {} if self.projection is None else {"projection": self.projection}
+
+    @property
+    def facts(self) -> dict[str, int]:
+        return {"deltas": self.deltas, "context": self.context}
+
+    @classmethod
+    def of_stored(cls, arrays: Mapping[str, Floats], facts: Mapping[str, Any]) -> "FrontEnd":
+        return cls(facts["deltas"], facts["context"], arrays.get("projection"))
+
 
 @dataclass(frozen=True, eq=False)
 class GmmModel:
@@ -43,16 +56,14 @@ class GmmModel:
 
     def save(self, folder: Path) -> None:
         self.hmm.save(folder / "hmm")
-        arrays: dict[str, np.ndarray] = {
-            field.name: getattr(self.mixtures, field.name) for field in fields(Mixtures)
-        }
-        if self.front_end.projection is not None:
-            arrays["projection"] = self.front_end.projection
-        facts = {"deltas": self.front_end.deltas, "context": self.front_end.context}
-        GMM_FORMAT.write(folder, arrays, frame_shift=self.frame_shift, **facts)
+        arrays = {field.name: getattr(self.mixtures, field.name) for field in fields(Mixtures)}
+        arrays |= self.front_end.arrays
+        GMM_FORMAT.write(folder, arrays, frame_shift=self.frame_shift, **self.front_end.facts)
 
     @classmethod
     def load(cls, folder: Path) -> "GmmModel":
         arrays, facts = GMM_FORMAT.read(folder)
-        front_end = FrontEnd(facts["deltas"], facts["context"], arrays.pop("projection", None))
-        return cls(Hmm.load(folder / "hmm"), front_end, Mixtures(**arrays), facts["frame_shift"])
+        mixtures = Mixtures(*(arrays[field.name] for field in fields(Mixtures)))
+        return cls(
+            Hmm.load(folder / "hmm"), FrontEnd.of_stored(arrays, facts), mixtures, facts["frame_shift"]
+        )

@@ -45,17 +45,17 @@ class SgmmModel:
         self.hmm.save(folder / "hmm")
         arrays = {field.name: getattr(self.subspace, field.name) for field in fields(Subspace)}
         arrays |= {UBM_PREFIX + field.name: getattr(self.ubm, field.name) for field in fields(Ubm)}
-        if self.front_end.projection is not None:
-            arrays["projection"] = self.front_end.projection
-        facts = {"deltas": self.front_end.deltas, "context": self.front_end.context}
-        SGMM_FORMAT.write(folder, arrays, selected=self.selected, frame_shift=self.frame_shift, **facts)
+        arrays |= self.front_end.arrays
+        SGMM_FORMAT.write(
+            folder, arrays, selected=self.selected, frame_shift=self.frame_shift, **self.front_end.facts
+        )
 
     @classmethod
     def load(cls, folder: Path) -> "SgmmModel":
         arrays, facts = SGMM_FORMAT.read(folder)
         return cls(
             Hmm.load(folder / "hmm"),
-            FrontEnd(facts["deltas"], facts["context"], arrays.get("projection")),
+            FrontEnd.of_stored(arrays, facts),
             Ubm(*(arrays[UBM_PREFIX + field.name] for field in fields(Ubm))),
             Subspace(*(arrays[field.name] for field in fields(Subspace))),
             facts["selected"],
