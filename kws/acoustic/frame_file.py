@@ -19,9 +19,8 @@ class FrameFile:
         self.path, self.width, self._counts = path, width, table.frame_counts
         self.speakers = table.by_speaker(utterances)
         names = [name for spoken in self.speakers.values() for name in spoken]
-        ends = list(accumulate(self._counts[name] for name in names))
-        self.rows = dict(zip(names, map(slice, [0, *ends], ends), strict=False))
-        self.frame_count = ends[-1]
+        self.rows = rows_end_to_end(names, self._counts)
+        self.frame_count = self.rows[names[-1]].stop
 
     def fill(self, rows_of: Callable[[str], Floats], workers: Workers) -> None:
         def write(utterances: list[str]) -> None:
@@ -50,11 +49,17 @@ class FrameFile:
 
     def split(self, neighbours: Sequence[str]) -> dict[str, Floats]:
         """As `read`, by utterance."""
-        starts = [self.rows[name].start - self.rows[neighbours[0]].start for name in neighbours[1:]]
-        return dict(zip(neighbours, np.split(self.read(neighbours), starts), strict=True))
+        frames = self.read(neighbours)
+        return {name: frames[rows] for name, rows in rows_end_to_end(neighbours, self._counts).items()}
 
     def sizes(self, buffers: Iterable[Sequence[str]]) -> list[int]:
         return [rows.stop - rows.start for rows in map(self.span, buffers)]
+
+
+def rows_end_to_end(utterances: Sequence[str], frame_counts: Mapping[str, int]) -> dict[str, slice]:
+    """Each utterance's rows in a matrix that holds them one after another."""
+    ends = list(accumulate(frame_counts[name] for name in utterances))
+    return dict(zip(utterances, map(slice, [0, *ends], ends), strict=True))
 
 
 def fill_buffers(

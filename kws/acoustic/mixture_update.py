@@ -5,6 +5,7 @@ import heapq
 import numpy as np
 
 from kws.acoustic.mixtures import GaussianStatistics, Mixtures
+from kws.ragged import pairs_in_ranges, starts_of
 from kws.units import Floats, Ints
 
 # As a share of the variance of all the data.
@@ -50,15 +51,12 @@ def resize(model: Mixtures, counts: Floats, total: int, random: np.random.Genera
     kept = (counts >= FEWEST_FRAMES_TO_KEEP) | (counts == np.maximum.reduceat(counts, starts)[pdf_of])
     sizes = np.bincount(pdf_of[kept])
     new_sizes = allocate(np.add.reduceat(counts, starts), sizes, total)
-    offsets = np.concatenate([[0], np.cumsum(new_sizes)])
-    places = np.arange(kept.sum()) + np.repeat(offsets[:-1] - (np.cumsum(sizes) - sizes), sizes)
+    offsets = starts_of(new_sizes)
+    _, places = pairs_in_ranges(offsets[:-1], offsets[:-1] + sizes)
     weights = np.zeros(offsets[-1])
     means, variances = np.zeros((2, offsets[-1], model.means.shape[1]))
-    weights[places], means[places], variances[places] = (
-        model.weights[kept],
-        model.means[kept],
-        model.variances[kept],
-    )
+    weights[places] = model.weights[kept]
+    means[places], variances[places] = model.means[kept], model.variances[kept]
     for pdf in np.flatnonzero(new_sizes > sizes):
         for new in range(offsets[pdf] + sizes[pdf], offsets[pdf + 1]):
             old = offsets[pdf] + weights[offsets[pdf] : new].argmax()

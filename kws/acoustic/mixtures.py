@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from kws.lattice.states import PdfPosteriors
+from kws.ragged import pairs_in_ranges, starts_of
 from kws.units import Floats, Ints
 
 # Frames scored at once: the matrix of all Gaussians by these frames should stay in the cache.
@@ -56,18 +57,15 @@ class Mixtures:
         """Each Gaussian's weighted log-density, as a linear function of [x, x squared, 1]."""
         normaliser = np.log(2 * np.pi * self.variances) + self.means**2 / self.variances
         constants = np.log(self.weights) - 0.5 * normaliser.sum(axis=1)
-        return np.column_stack([self.means / self.variances, -0.5 / self.variances, constants]).astype(
-            np.float32
-        )
+        columns = [self.means / self.variances, -0.5 / self.variances, constants]
+        return np.column_stack(columns).astype(np.float32)
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         offsets, coefficients = self.offsets, self.coefficients
         if pdfs is not None:
-            sizes = np.diff(self.offsets)[pdfs]
-            offsets = np.concatenate([[0], np.cumsum(sizes)])
-            coefficients = coefficients[
-                np.arange(offsets[-1]) + np.repeat(self.offsets[pdfs] - offsets[:-1], sizes)
-            ]
+            firsts, stops = offsets[:-1][pdfs], offsets[1:][pdfs]
+            _, gaussians = pairs_in_ranges(firsts, stops)
+            offsets, coefficients = starts_of(stops - firsts), coefficients[gaussians]
         expanded = np.hstack([features, features**2, np.ones((len(features), 1))], dtype=np.float32)
         scores = np.empty((len(features), len(offsets) - 1), np.float32)
         for first in range(0, len(features), BLOCK_FRAMES):
@@ -144,6 +142,7 @@ def _by_pdf(pdfs: Ints, pdf_count: int) -> tuple[Ints, Ints]:
 
 @njit(cache=True, fastmath=True)
 def _expand(features: Floats, frames: Ints, entries: Ints) -> Floats:
+    """[x, x squared, 1] for the frame of each entry."""
     dimension = features.shape[1]
     expanded = np.empty((len(entries), 2 * dimension + 1), np.float32)
     for row in range(len(entries)):
@@ -217,6 +216,7 @@ def _expect(
     weights: Floats,
     values: Floats,
 ) -> Floats:
+    """For each frame, the sum of its Gaussians' rows of `values`, weighted by their shares."""
     expected = np.zeros((len(features), values.shape[1]), np.float32)
     by_pdf, starts = _by_pdf(pdfs, len(offsets) - 1)
     for pdf in range(len(offsets) - 1):

@@ -110,6 +110,7 @@ def share_cells(
         )
         rank_counts[:], rank_is_used[:], cell = 0, False, first - 1
         for row in range(len(components)):
+            # The rows run cell by cell, and a cell ends with its pdf's last component.
             if row == 0 or components[row - 1] + 1 == offsets[pdfs[cell] + 1]:
                 cell += 1
             substate, factor = substate_of[components[row]], weights[cell] / totals[row]
@@ -127,6 +128,7 @@ def share_cells(
             component_tallies[components[row], 0] += count
             component_tallies[components[row], 1] += magnitude
 
+        # Sub-states gather the frame's z_i(t), and Gaussians gather the sub-states' vectors.
         by_row = np.dot(shares, frames.projections[frame])
         for row in range(len(components)):
             substate = substate_of[components[row]]

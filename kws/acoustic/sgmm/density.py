@@ -19,6 +19,7 @@ from scipy.special import log_softmax
 from kws.acoustic.sgmm.cell_kernels import Frames, Substates, score_cells
 from kws.acoustic.sgmm.dense_kernels import project_frames, sum_gaussians
 from kws.acoustic.sgmm.symmetric import outer_products, quadratic_forms
+from kws.ragged import pairs_in_ranges, starts_of
 from kws.units import Floats, Ints
 
 BLOCK_FRAMES = 64
@@ -44,13 +45,12 @@ class Subspace:
 
     @cached_property
     def component_offsets(self) -> Ints:
-        return np.concatenate([[0], np.diff(self.group_offsets)[self.group_of_pdf].cumsum()])
+        return starts_of(np.diff(self.group_offsets)[self.group_of_pdf])
 
     @cached_property
     def substate_of_component(self) -> Ints:
-        offsets = self.component_offsets
-        first_substates = self.group_offsets[self.group_of_pdf]
-        return np.arange(offsets[-1]) + np.repeat(first_substates - offsets[:-1], np.diff(offsets))
+        offsets, groups = self.group_offsets, self.group_of_pdf
+        return pairs_in_ranges(offsets[groups], offsets[groups + 1])[1]
 
     def pdf_totals(self, values: Floats) -> Floats:
         """For each component, the sum of the values of its pdf's components."""

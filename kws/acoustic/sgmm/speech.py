@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from kws.acoustic.frame_file import FrameFile, fill_buffers
+from kws.acoustic.frame_file import FrameFile, fill_buffers, rows_end_to_end
 from kws.acoustic.sgmm.cell_kernels import Frames
 from kws.acoustic.sgmm.density import SpeakerDensities
 from kws.acoustic.sgmm.model import SgmmModel
@@ -104,9 +104,8 @@ class SelectedSpeech:
 
     def _batch(self, names: list[str]) -> Batch:
         matrices = [self._file.read([name]) for name in names]
-        ends = np.cumsum([len(matrix) for matrix in matrices]).tolist()
         features, selected = np.hsplit(np.concatenate(matrices), [self._dimension])
-        rows = dict(zip(names, map(slice, [0, *ends], ends), strict=True))
+        rows = rows_end_to_end(names, self._data.table.frame_counts)
         return Batch(rows, np.ascontiguousarray(features), selected.astype(np.int16))
 
 

@@ -9,6 +9,7 @@ from kws.acoustic.mixture_update import allocate
 from kws.acoustic.sgmm.density import Subspace
 from kws.acoustic.sgmm.ubm import Ubm
 from kws.lang.hmm import LEAF, ContextTree
+from kws.ragged import pairs_in_ranges, starts_of
 from kws.units import Floats, Ints
 
 ALLOCATION_POWER = 0.2
@@ -63,8 +64,8 @@ def split_substates(model: Subspace, counts: Floats, total: int, random: np.rand
     old_offsets, sizes = model.group_offsets, np.diff(model.group_offsets)
     group_counts = np.add.reduceat(counts, old_offsets[:-1])
     new_sizes = allocate(group_counts, sizes, total, ALLOCATION_POWER, FEWEST_FRAMES_PER_SUBSTATE)
-    offsets = np.concatenate([[0], new_sizes.cumsum()])
-    places = np.arange(len(counts)) + np.repeat(offsets[:-1] - old_offsets[:-1], sizes)
+    offsets = starts_of(new_sizes)
+    _, places = pairs_in_ranges(offsets[:-1], offsets[:-1] + sizes)
     # Each new sub-state has a part of an old one's weight, and lies a small way from it.
     origins, parts = np.zeros(offsets[-1], np.intp), np.ones(offsets[-1])
     origins[places] = np.arange(len(counts))
