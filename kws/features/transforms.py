@@ -49,10 +49,16 @@ class CmvnStatistics:
         self.sums = self.sums + matrix.sum(axis=0, dtype=np.float64)
         self.squares = self.squares + np.einsum("ij,ij->j", matrix, matrix, dtype=np.float64)
 
+    @property
+    def mean(self) -> Floats:
+        return self.sums / self.count
+
+    def deviation(self, variance_floor: float) -> Floats:
+        return np.sqrt(np.maximum(self.squares / self.count - self.mean**2, variance_floor))
+
     def normalize(self, matrix: Floats, *, variance: bool = False) -> Floats:
         """Subtract the mean and, with `variance`, divide by the standard deviation."""
-        mean = self.sums / self.count
-        centred = matrix - mean
+        centred = matrix - self.mean
         if variance:
-            centred /= np.sqrt(np.maximum(self.squares / self.count - mean**2, VARIANCE_FLOOR))
+            centred /= self.deviation(VARIANCE_FLOOR)
         return centred.astype(np.float32)

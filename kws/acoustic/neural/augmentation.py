@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kws.acoustic.neural.options import AugmentationOptions
-from kws.acoustic.neural.streaming import Standardizer
+from kws.acoustic.neural.standardizer import Standardizer
+from kws.ragged import starts_of
 from kws.units import Bools, Floats, Hertz, Ints, Seconds
 
 # So that the network still hears long silences.
@@ -45,7 +46,7 @@ def change_tempo(features: Floats, factor: float, frame_count: int) -> Floats:
 def subsample_durations(durations: Ints, frames_per_output: float) -> Ints:
     """Durations in output frames. A phone that would vanish takes a frame from those that follow."""
     places = np.arange(len(durations) + 1)
-    edges = np.rint(np.concatenate([[0], durations.cumsum()]) / frames_per_output).astype(np.int64)
+    edges = np.rint(starts_of(durations) / frames_per_output).astype(np.int64)
     return np.diff(np.maximum.accumulate(edges - places) + places)
 
 
@@ -78,7 +79,7 @@ class Augmenter:
     ) -> tuple[Floats, Ints]:
         longest = round(self.options.max_pause / self.frame_shift)
         shortened = np.where(is_pause, np.minimum(durations, longest), durations)
-        kept, starts = np.ones(len(features), bool), durations.cumsum() - durations
+        kept, starts = np.ones(len(features), bool), starts_of(durations)
         for phone in np.flatnonzero(shortened < durations):
             cut = starts[phone] + random.integers(longest // 4, longest - longest // 4 + 1)
             kept[cut : cut + durations[phone] - longest] = False

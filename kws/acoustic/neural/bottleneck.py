@@ -79,4 +79,4 @@ def _tandem_projection(
     is_speech = hmm.is_speech_pdf
     labelled = ((splice(table[name], TANDEM_CONTEXT), found.pdfs(hmm)) for name, found in alignments.items())
     speech = ((features[is_speech[pdfs]], pdfs[is_speech[pdfs]]) for features, pdfs in labelled)
-    return estimate_lda(speech, hmm.pdf_count, dimension).astype(np.float32)
+    return estimate_lda(speech, hmm.pdf_count, dimension)

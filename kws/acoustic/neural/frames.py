@@ -15,7 +15,8 @@ from kws.acoustic.neural.device import choose_hardware
 from kws.acoustic.neural.options import PerceptronOptions
 from kws.acoustic.neural.perceptron import HiddenLayer, Perceptron, PerceptronShape
 from kws.acoustic.neural.rbm import Rbm
-from kws.acoustic.neural.streaming import Standardizer, plan_blocks
+from kws.acoustic.neural.standardizer import Standardizer
+from kws.acoustic.neural.streaming import plan_blocks
 from kws.acoustic.neural.trainer import History, Loss, Trainer
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment
@@ -66,8 +67,14 @@ class FrameTrainer:
         self.history: dict[str, History] = {}
         standardize = Standardizer.fit(map(speech.features_of, speech.alignments))
         shape = PerceptronShape(
-            *(len(standardize.mean), offsets, options.layers, options.width),
-            *(options.activation, options.pnorm_group, speech.hmm.pdf_count, bottleneck),
+            inputs=len(standardize.mean),
+            offsets=offsets,
+            layers=options.layers,
+            width=options.width,
+            activation=options.activation,
+            pnorm_group=options.pnorm_group,
+            outputs=speech.hmm.pdf_count,
+            bottleneck=bottleneck,
         )
         torch.manual_seed(options.seed)
         self.network = Perceptron(shape, standardize, self.hardware)

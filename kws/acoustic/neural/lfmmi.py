@@ -119,58 +119,58 @@ def _denominator(
     frame_count, pdf_count, chunks = likelihoods.shape
     senones = pdf_count // 2
     rescale = np.empty((frame_count, chunks), np.float32)
-    resting = np.empty((senones, chunks), np.float32)
-    moving = np.empty((senones, chunks), np.float32)
+    staying = np.empty((senones, chunks), np.float32)
+    entering = np.empty((senones, chunks), np.float32)
     total = np.empty(chunks, np.float32)
     log_total = 0.0
 
     for senone in range(senones):
-        resting[senone] = moving[senone] = unigram[senone]
+        staying[senone] = entering[senone] = unigram[senone]
     for frame in range(frame_count):
         # Until the backward pass, `gradient` holds the forward probabilities.
         scores, forward = likelihoods[frame], gradient[frame]
         total[:] = 0
         for senone in range(senones):
-            _multiply(forward, 2 * senone + ENTRY, scores, moving, senone, total)
-            _multiply(forward, 2 * senone + LOOP, scores, resting, senone, total)
+            _emit(forward, 2 * senone + ENTRY, scores, entering, senone, total)
+            _emit(forward, 2 * senone + LOOP, scores, staying, senone, total)
         for chunk in range(chunks):
             log_total += np.log(total[chunk])
             total[chunk] = rescale[frame, chunk] = 1 / total[chunk]
         for senone in range(senones):
             for chunk in range(chunks):
                 both = forward[2 * senone + ENTRY, chunk] + forward[2 * senone + LOOP, chunk]
-                resting[senone, chunk] = both * total[chunk]
-            moving[senone] = leak * unigram[senone]
-        _spread(resting, moving, sources, targets, weights)
+                staying[senone, chunk] = both * total[chunk]
+            entering[senone] = leak * unigram[senone]
+        _spread(staying, entering, sources, targets, weights)
 
-    resting[:] = 1
+    # The same two arrays now hold backward probabilities.
+    staying[:] = 1
     for frame in range(frame_count - 1, -1, -1):
         scores, forward = likelihoods[frame], gradient[frame]
         total[:] = 0
         for senone in range(senones):
             for chunk in range(chunks):
-                resting[senone, chunk] *= rescale[frame, chunk]
+                staying[senone, chunk] *= rescale[frame, chunk]
             for pdf in range(2 * senone, 2 * senone + 2):
                 for chunk in range(chunks):
-                    forward[pdf, chunk] *= -resting[senone, chunk]
+                    forward[pdf, chunk] *= -staying[senone, chunk]
             for chunk in range(chunks):
-                moving[senone, chunk] = resting[senone, chunk] * scores[2 * senone + ENTRY, chunk]
+                entering[senone, chunk] = staying[senone, chunk] * scores[2 * senone + ENTRY, chunk]
             leaking = leak * unigram[senone]
             for chunk in range(chunks):
-                total[chunk] += leaking * moving[senone, chunk]
+                total[chunk] += leaking * entering[senone, chunk]
         for senone in range(senones):
             for chunk in range(chunks):
-                resting[senone, chunk] = (
-                    resting[senone, chunk] * scores[2 * senone + LOOP, chunk] + total[chunk]
+                staying[senone, chunk] = (
+                    staying[senone, chunk] * scores[2 * senone + LOOP, chunk] + total[chunk]
                 )
-        _spread(moving, resting, targets, sources, weights)
+        _spread(entering, staying, targets, sources, weights)
     return log_total
 
 
 @njit(inline="always")
-def _multiply(
-    forward: Floats, pdf: int, scores: Floats, arriving: Floats, senone: int, total: Floats
-) -> None:
+def _emit(forward: Floats, pdf: int, scores: Floats, arriving: Floats, senone: int, total: Floats) -> None:
+    """Score the mass that arrives at a senone by one of its pdfs, and add it to each chunk's `total`."""
     for chunk in range(len(total)):
         forward[pdf, chunk] = scores[pdf, chunk] * arriving[senone, chunk]
         total[chunk] += forward[pdf, chunk]
@@ -178,6 +178,7 @@ def _multiply(
 
 @njit(inline="always")
 def _spread(source_mass: Floats, target_mass: Floats, sources: Ints, targets: Ints, weights: Floats) -> None:
+    """Carry mass along the bigram's arcs."""
     for arc in range(len(weights)):
         source, target, weight = sources[arc], targets[arc], weights[arc]
         for chunk in range(source_mass.shape[1]):

@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from kws.acoustic.neural.device import PLAIN_CPU, Hardware
 from kws.acoustic.neural.options import Activation
-from kws.acoustic.neural.streaming import Standardizer
+from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.weights import set_weights, weights_of
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm

@@ -6,10 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kws.features.table import FeatureTable
-from kws.features.transforms import CmvnStatistics
-from kws.units import Floats
-
-SMALLEST_VARIANCE = 1e-6
 
 
 class Block(NamedTuple):
@@ -30,25 +26,6 @@ def plan_blocks(frame_counts: Mapping[str, int], buffer_frames: int, epochs: int
         parts = np.split(names[order], np.flatnonzero(np.diff(block_of)) + 1)
         blocks += [Block(epoch, part.tolist()) for part in parts]
     return blocks
-
-
-class Standardizer(NamedTuple):
-    """Gives each column zero mean and unit variance over the training set."""
-
-    mean: Floats
-    deviation: Floats
-
-    @classmethod
-    def fit(cls, matrices: Iterable[Floats]) -> "Standardizer":
-        statistics = CmvnStatistics()
-        for matrix in matrices:
-            statistics.add(matrix)
-        mean = statistics.sums / statistics.count
-        variance = np.maximum(statistics.squares / statistics.count - mean**2, SMALLEST_VARIANCE)
-        return cls(mean.astype(np.float32), np.sqrt(variance).astype(np.float32))
-
-    def __call__(self, features: Floats) -> Floats:
-        return (features - self.mean) / self.deviation
 
 
 def frame_counts_of(table: FeatureTable, utterances: Iterable[str]) -> dict[str, int]:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from kws.acoustic.neural.device import choose_device
-from kws.acoustic.neural.streaming import Standardizer
+from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.weights import device_of, set_weights, weights_of
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm

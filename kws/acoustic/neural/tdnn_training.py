@@ -16,7 +16,8 @@ from kws.acoustic.neural.device import Hardware, choose_hardware
 from kws.acoustic.neural.lfmmi import ENTRY, LOOP, Denominator, lfmmi
 from kws.acoustic.neural.muon import Muon
 from kws.acoustic.neural.options import TdnnOptions
-from kws.acoustic.neural.streaming import Standardizer, frame_counts_of, plan_blocks
+from kws.acoustic.neural.standardizer import Standardizer
+from kws.acoustic.neural.streaming import frame_counts_of, plan_blocks
 from kws.acoustic.neural.tdnn import LARGEST_SCORE, TdnnModel, TdnnNetwork, TdnnShape
 from kws.acoustic.neural.trainer import History, Loss, Trainer, with_gradient
 from kws.acoustic.tree import ContextStatistics, context_statistics, grow_tree
@@ -69,7 +70,7 @@ def train_tdnn(
         network,
         _optimizers(network, options, hardware),
         Chunker(table, alignments, hmm, augment, options),
-        ChainLoss(network, denominator, options, hardware),
+        LfmmiLoss(network, denominator, options, hardware),
         options.seed,
     )
     frame_counts = frame_counts_of(table, alignments)
@@ -138,7 +139,7 @@ class Chunker:
 
 
 @dataclass(frozen=True)
-class ChainLoss:
+class LfmmiLoss:
     network: TdnnNetwork
     denominator: Denominator
     options: TdnnOptions

@@ -69,7 +69,6 @@ class Trainer(Generic[Batch]):
     make_batches: Callable[[list[str], np.random.Generator], Sequence[Batch]]
     loss_of: Callable[[Batch], Loss]
     seed: int
-    schedule: Callable[[float], float] = one_cycle
 
     def __post_init__(self) -> None:
         self._totals: dict[str, Counter[str]] = {}
@@ -109,7 +108,7 @@ class Trainer(Generic[Batch]):
             value = loss.value.item()
             if not math.isfinite(value + norm.item()):
                 raise self._diverged(block, "the loss or its gradient is no longer finite")
-            self._step(self.schedule((number + (place + 0.5) / len(batches)) / block_count))
+            self._step(one_cycle((number + (place + 0.5) / len(batches)) / block_count))
             self._first_loss = value if self._first_loss is None else self._first_loss
             mean_loss += value / len(batches)
             totals.update({name: figure * loss.frames for name, figure in loss.figures.items()})

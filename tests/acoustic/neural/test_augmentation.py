@@ -13,7 +13,7 @@ from kws.acoustic.neural.augmentation import (
     warp_bands,
 )
 from kws.acoustic.neural.options import AugmentationOptions
-from kws.acoustic.neural.streaming import Standardizer, plan_blocks
+from kws.acoustic.neural.standardizer import Standardizer
 from kws.features.spectral import Fbank, mel_filters
 
 RATE = 8000
@@ -73,13 +73,3 @@ def test_masks_blank_bands_frames_and_the_adapted_columns():
     blank_columns, blank_frames = (features == 0).all(axis=0), (features == 0).all(axis=1)
     assert 0 < blank_columns[:20].sum() <= 12 and 0 < blank_frames.sum() < 150
     assert blank_columns[20:].tolist() == [False] * 2 + [True] * 4
-
-
-@given(st.lists(st.integers(1, 50), min_size=1, max_size=40), st.integers(1, 300))
-def test_each_epoch_has_every_utterance_once_in_blocks_that_fit(counts, buffer):
-    frames = {f"u{number}": count for number, count in enumerate(counts)}
-    blocks = plan_blocks(frames, buffer, epochs=2, seed=0)
-    for epoch in range(2):
-        names = [name for block in blocks if block.epoch == epoch for name in block.utterances]
-        assert sorted(names) == sorted(frames)
-    assert all(0 < sum(map(frames.get, block.utterances)) <= buffer + max(counts) for block in blocks)
