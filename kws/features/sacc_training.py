@@ -1,46 +1,22 @@
-"""Training of the SAcC classifier, which needs no pitch annotation.
+"""Training of the SAcC classifier."""
 
-Its examples are noisy, filtered copies of two kinds of clean signal: training speech, labelled by the
-Kaldi tracker before the damage, and synthetic voices of known pitch, which fill the speakers' gaps in range.
-"""
-
-import heapq
 import logging
-from collections.abc import Iterable, Iterator
-from itertools import cycle
+from collections.abc import Iterable
 
 import numpy as np
-import soxr
-from scipy import fft
 
-from kws.errors import InputError
-from kws.features.contour import voiced_frames
-from kws.features.framing import TELEPHONE_RATE, cut_frames, resample
-from kws.features.nccf import track_pitch
-from kws.features.sacc import (
-    CLASSES_PER_OCTAVE,
-    LOWEST_PITCH,
-    PITCH_CLASSES,
-    UNVOICED,
-    PitchClassifier,
-    project,
-)
+from kws.features.framing import TELEPHONE_RATE
+from kws.features.sacc import PITCH_CLASSES, PitchClassifier, project
+from kws.features.sacc_examples import make_examples
 from kws.features.subbands import BANDS, LAGS, correlograms
 from kws.progress import track
 from kws.units import Floats, Hertz, Ints, Seconds
 
-HIGHEST_PITCH = LOWEST_PITCH * 2 ** ((PITCH_CLASSES - 1) / CLASSES_PER_OCTAVE)
-CLIP: Seconds = 3.0
-SYNTHETIC_SHARE = 0.2
-SPEED_RANGE = (0.8, 1.25)
-SNR_RANGE_DB = (-5.0, 40.0)
 COMPONENTS = 10
 CLIPS_FOR_COMPONENTS = 60
 BATCH = 256
 LEARNING_RATE = 3e-3
 WEIGHT_DECAY = 0.05
-
-Example = tuple[Floats, Ints]
 
 logger = logging.getLogger(__name__)
 
@@ -48,20 +24,19 @@ logger = logging.getLogger(__name__)
 def train_classifier(
     speech: Iterable[Floats], rate: Hertz, seconds: Seconds, hidden_units: int, epochs: int
 ) -> PitchClassifier:
-    rng = np.random.default_rng(0)
-    clips = _sample_clips(speech, rate, int(seconds / CLIP), rng)
-    examples = list(_examples(clips, seconds, rng))
+    random = np.random.default_rng(0)
+    examples = list(make_examples(speech, rate, seconds, random))
     components = principal_components(samples for samples, _ in examples[:CLIPS_FOR_COMPONENTS])
     inputs = np.concatenate([project(samples, TELEPHONE_RATE, components) for samples, _ in examples])
     labels = np.concatenate([labels for _, labels in examples])
     classifier = PitchClassifier(
         components,
-        rng.standard_normal((inputs.shape[1], hidden_units), np.float32) * inputs.shape[1] ** -0.5,
+        random.standard_normal((inputs.shape[1], hidden_units), np.float32) * inputs.shape[1] ** -0.5,
         np.zeros(hidden_units, np.float32),
-        rng.standard_normal((hidden_units, PITCH_CLASSES + 1), np.float32) * hidden_units**-0.5,
+        random.standard_normal((hidden_units, PITCH_CLASSES + 1), np.float32) * hidden_units**-0.5,
         np.zeros(PITCH_CLASSES + 1, np.float32),
     )
-    _fit(classifier, inputs, labels, epochs, rng)
+    _fit(classifier, inputs, labels, epochs, random)
     accuracy = np.mean(np.abs(classifier.forward(inputs)[1].argmax(axis=1) - labels) <= 1)
     logger.info("SAcC: %.1f%% of %d training frames are within one class", 100 * accuracy, len(labels))
     return classifier
@@ -94,12 +69,12 @@ def gradients(classifier: PitchClassifier, inputs: Floats, labels: Ints) -> dict
 
 
 def _fit(
-    classifier: PitchClassifier, inputs: Floats, labels: Ints, epochs: int, rng: np.random.Generator
+    classifier: PitchClassifier, inputs: Floats, labels: Ints, epochs: int, random: np.random.Generator
 ) -> None:
     """Adam with decoupled weight decay, and a rate that falls to zero."""
     batch_count = -(-len(labels) // BATCH)
     batches = (
-        batch for _ in range(epochs) for batch in np.array_split(rng.permutation(len(labels)), batch_count)
+        batch for _ in range(epochs) for batch in np.array_split(random.permutation(len(labels)), batch_count)
     )
     moments: dict[str, tuple[Floats, Floats]] = {}
     for step, batch in enumerate(track(batches, "SAcC batches", epochs * batch_count)):
@@ -110,61 +85,3 @@ def _fit(
             square += 0.01 * (gradient**2 - square)
             weights = getattr(classifier, name)
             weights -= rate * (mean / (np.sqrt(square) + 1e-8) + WEIGHT_DECAY * weights)
-
-
-def _sample_clips(
-    speech: Iterable[Floats], rate: Hertz, count: int, rng: np.random.Generator
-) -> list[Floats]:
-    """An even sample of the whole set, without holding the set in memory."""
-    length = int(CLIP * rate)
-    pieces = (samples[at : at + length].copy() for samples in speech for at in range(0, len(samples), length))
-    usable = (piece for piece in pieces if len(piece) >= rate // 10)
-    clips = heapq.nsmallest(count, usable, key=lambda _: rng.random())
-    if not clips:
-        raise InputError("the sacc stream has no training utterance of 0.1 s or more; check the training set")
-    return [resample(clip, rate, TELEPHONE_RATE) for clip in clips]
-
-
-def _examples(clips: list[Floats], seconds: Seconds, rng: np.random.Generator) -> Iterator[Example]:
-    source = cycle(clips)
-    while seconds > 0:
-        if rng.random() < SYNTHETIC_SHARE:
-            samples, pitch = _synthetic_voice(rng)
-        else:
-            samples = soxr.resample(next(source), rng.uniform(*SPEED_RANGE) * TELEPHONE_RATE, TELEPHONE_RATE)
-            nccf, pitch = track_pitch(samples, TELEPHONE_RATE, LOWEST_PITCH, HIGHEST_PITCH)
-            pitch[~voiced_frames(samples, TELEPHONE_RATE, nccf)] = np.nan
-        classes = np.clip(np.log2(pitch / LOWEST_PITCH) * CLASSES_PER_OCTAVE, 0, PITCH_CLASSES - 1)
-        yield _degrade(samples, rng), np.nan_to_num(classes.round(), nan=UNVOICED).astype(np.int64)
-        seconds -= len(samples) / TELEPHONE_RATE
-
-
-def _synthetic_voice(rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Harmonics of a wandering pitch under a random spectral envelope, and that pitch for each frame."""
-    length = int(CLIP * TELEPHONE_RATE)
-    turning_points = np.log(LOWEST_PITCH) + rng.uniform(0, np.log(HIGHEST_PITCH / LOWEST_PITCH), 5)
-    pitch = np.exp(np.interp(np.linspace(0, 4, length), np.arange(5), turning_points))
-    # One period's worth of equal harmonics sums to this quotient of sines.
-    half_phase = np.pi * (np.cumsum(pitch / TELEPHONE_RATE) % 1) + 1e-9
-    harmonics = np.floor(0.45 * TELEPHONE_RATE / pitch)
-    pulses = np.sin((2 * harmonics + 1) * half_phase) / np.sin(half_phase) - 1
-    envelope_db = np.linspace(0, -25, 16) + rng.normal(0, 6, 16)
-    samples = _shape(300 * pulses, np.linspace(0, TELEPHONE_RATE / 2, 16), envelope_db)
-    return samples, cut_frames(pitch, TELEPHONE_RATE).mean(axis=1)
-
-
-def _degrade(samples: Floats, rng: np.random.Generator) -> Floats:
-    """Half the time a telephone's low cut; always noise of a random colour and level."""
-    if rng.random() < 0.5:
-        corner = rng.uniform(150, 400)
-        samples = _shape(samples, [corner / 2, corner], [-40, 0])
-    colour_db = rng.uniform(-5, 1) * np.arange(7) + rng.normal(0, 3, 7)
-    noise = _shape(rng.standard_normal(len(samples)), 62.5 * 2.0 ** np.arange(7), colour_db)
-    level = max(float(samples.std()) * 10 ** (-rng.uniform(*SNR_RANGE_DB) / 20), 1.0)
-    return samples + noise * (level / noise.std())
-
-
-def _shape(samples: Floats, frequencies: Iterable[float], gains_db: Iterable[float]) -> Floats:
-    size = fft.next_fast_len(len(samples), real=True)
-    gains = 10 ** (np.interp(fft.rfftfreq(size, 1 / TELEPHONE_RATE), list(frequencies), list(gains_db)) / 20)
-    return fft.irfft(fft.rfft(samples, size) * gains, size)[: len(samples)].astype(np.float32)

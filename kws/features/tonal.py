@@ -88,8 +88,7 @@ class Sacc(DitheredStream):
         def extract(samples: Floats, rate: Hertz) -> Floats:
             pitch, voiced, log_odds = classifier.track(add_dither(samples, self.dither), rate)
             columns = [interpolate(np.log(pitch), voiced), log_odds]
-            return np.column_stack([moving_average(column, self.smoothing) for column in columns]).astype(
-                "f4"
-            )
+            smoothed = [moving_average(column, self.smoothing) for column in columns]
+            return np.column_stack(smoothed).astype(np.float32)
 
         return extract

@@ -209,9 +209,8 @@ class Wav2Vec2(TorchaudioStream):
 def at_frame_rate(encoded: Floats, frame_count: int) -> Floats:
     """These models' frames are 25 ms long and start with ours, but every 20 ms: interpolate the rest."""
     positions = np.minimum(np.arange(frame_count) / 2, len(encoded) - 1)
-    return (encoded[np.floor(positions).astype(int)] + encoded[np.ceil(positions).astype(int)]) / np.float32(
-        2
-    )
+    before, after = encoded[np.floor(positions).astype(int)], encoded[np.ceil(positions).astype(int)]
+    return (before + after) / np.float32(2)
 
 
 def _torchaudio() -> ModuleType:
