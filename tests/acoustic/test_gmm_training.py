@@ -7,7 +7,7 @@ from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.training_set import TrainingSet
 from kws.errors import InputError
-from tests.acoustic.conftest import toy_wer
+from tests.acoustic.conftest import Killed, toy_wer
 from tests.toy import DICTIONARY, toy_graph, toy_speech, transcripts_of
 
 
@@ -44,10 +44,6 @@ def test_a_saved_model_scores_the_same(toy_system, tmp_path):
     assert np.array_equal(
         GmmModel.load(tmp_path).log_likelihoods(features), toy_system.lda.log_likelihoods(features)
     )
-
-
-class Killed(Exception):
-    pass
 
 
 class DyingCheckpoints(Checkpoints):

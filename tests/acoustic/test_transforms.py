@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from kws.acoustic.cells import aligned_cells
 from kws.acoustic.transforms import FmllrStatistics, apply_affine, estimate_lda, estimate_mllt
-from tests.acoustic.test_mixtures import labelled, random_mixtures
+from tests.acoustic.test_mixtures import random_mixtures
 
 
 @pytest.fixture
 def sample():
     random = np.random.default_rng(0)
-    model, pdfs = random_mixtures(random, (1,) * 6, 3), random.integers(6, size=3000)
+    model, pdfs = random_mixtures(random, (1,) * 6, 3), random.integers(6, size=3000).astype(np.int32)
     return model, pdfs, np.sqrt(model.variances[pdfs]) * random.normal(size=(3000, 3))
 
 
@@ -29,7 +30,7 @@ def test_fmllr_reaches_the_maximum_that_a_general_optimiser_finds(sample):
         return 0.5 * distances.sum(axis=1).mean() - np.linalg.slogdet(transform[:, :3])[1]
 
     statistics = FmllrStatistics(3)
-    statistics.add(features, model.expected_coefficients(features, labelled(pdfs), model), len(pdfs))
+    statistics.add(features, model.expected_coefficients(features, aligned_cells(pdfs), model), len(pdfs))
     transform = statistics.estimate(prior=1e-6)
     assert np.allclose(transform, best_by_search(loss, np.eye(3, 4)), atol=2e-3)
     assert np.allclose(transform[:, :3] @ distortion[:, :3], np.eye(3), atol=0.06)
@@ -47,7 +48,7 @@ def test_mllt_reaches_the_maximum_that_a_general_optimiser_finds(sample):
         distances = (noise @ transform.T) ** 2 / model.variances[pdfs]
         return 0.5 * distances.sum(axis=1).mean() - np.linalg.slogdet(transform)[1]
 
-    found = estimate_mllt(model, (model.means[pdfs] + noise).astype(np.float32), labelled(pdfs))
+    found = estimate_mllt(model, (model.means[pdfs] + noise).astype(np.float32), aligned_cells(pdfs))
     assert loss(found) < loss(np.eye(3)) - 0.05
     assert loss(found) == pytest.approx(loss(best_by_search(loss, np.eye(3))), abs=1e-3)
 
@@ -55,11 +56,8 @@ def test_mllt_reaches_the_maximum_that_a_general_optimiser_finds(sample):
 def test_lda_of_two_classes_is_fishers_direction_at_unit_variance():
     random = np.random.default_rng(1)
     classes = random.integers(2, size=4000)
-    features = random.normal(size=(4000, 3)) @ [[1, 0.5, 0], [0, 2, 1], [0.3, 0, 1]] + classes[:, None] * [
-        1.0,
-        0,
-        2,
-    ]
+    noise = random.normal(size=(4000, 3)) @ [[1, 0.5, 0], [0, 2, 1], [0.3, 0, 1]]
+    features = noise + classes[:, None] * [1.0, 0, 2]
     means = np.array([features[classes == label].mean(axis=0) for label in (0, 1)])
     within = np.cov((features - means[classes]).T, bias=True)
     fisher = np.linalg.solve(within, means[1] - means[0])

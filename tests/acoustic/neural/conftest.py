@@ -1,12 +1,8 @@
 import pytest
 
-from kws.acoustic.checkpoint import Checkpoints
 from kws.features.table import FeatureTable
+from tests.acoustic.conftest import Killed
 from tests.toy import toy_speech
-
-
-class Killed(Exception):
-    pass
 
 
 class FailingTable(FeatureTable):
@@ -21,11 +17,6 @@ class FailingTable(FeatureTable):
         if self.reads > self.most_reads:
             raise Killed
         return super().__getitem__(utterance)
-
-
-@pytest.fixture
-def checkpoints(tmp_path):
-    return Checkpoints(tmp_path / "checkpoints", 1e9)
 
 
 @pytest.fixture(scope="session")

@@ -12,12 +12,8 @@ from kws.acoustic.neural.options import BottleneckOptions, DnnOptions, SmbrOptio
 from kws.acoustic.neural.perceptron import DnnModel
 from kws.acoustic.neural.rbm import Rbm
 from kws.acoustic.neural.smbr import ACCURACY, SmbrLoss, train_smbr
-from kws.lattice.decoder import BeamOptions, Decoder
-from kws.lattice.sequence_lattice import DenominatorLattice
-from kws.lattice.states import StateFinder
-from tests.acoustic.conftest import toy_wer
-from tests.acoustic.neural.conftest import FailingTable, Killed
-from tests.toy import toy_graph
+from tests.acoustic.conftest import Killed, toy_denominators, toy_wer
+from tests.acoustic.neural.conftest import FailingTable
 
 EXACT = {"precision": "fp32", "device": "cpu"}
 TINY = EXACT | {
@@ -113,15 +109,8 @@ def test_free_energy_sums_over_every_hidden_state(gaussian):
 @pytest.fixture
 def weak_model_and_lattices(toy_system, checkpoints):
     model = train(toy_system, checkpoints, activation="pnorm", realignments=0, learning_rate=0.002).model
-    graph = toy_graph(model.hmm)
-    decoder, finder = Decoder(graph, model.hmm, BeamOptions(), 0.1), StateFinder(graph, model.hmm)
-    lattices = {}
-    for name, alignment in list(toy_system.alignments.items())[:20]:
-        scores = model.log_likelihoods(toy_system.data.table[name])
-        trellis = decoder.decode(scores)
-        states = finder.link_states(trellis, scores)
-        lattices[name] = DenominatorLattice.of_trellis(trellis, states, scores, alignment.pdfs(model.hmm))
-    return model, lattices
+    alignments = dict(list(toy_system.alignments.items())[:20])
+    return model, toy_denominators(model, toy_system.data.table, alignments)
 
 
 def test_smbr_gradient_reaches_the_weights(toy_system, weak_model_and_lattices):

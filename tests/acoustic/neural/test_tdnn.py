@@ -13,8 +13,8 @@ from kws.acoustic.neural.tdnn import TdnnModel, TdnnNetwork, TdnnShape
 from kws.acoustic.neural.tdnn_training import biphone_hmm, train_tdnn
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
-from tests.acoustic.conftest import toy_wer
-from tests.acoustic.neural.conftest import FailingTable, Killed
+from tests.acoustic.conftest import Killed, toy_wer
+from tests.acoustic.neural.conftest import FailingTable
 
 TINY = {
     "leaves": 20,

@@ -161,7 +161,9 @@ def test_splitting_keeps_the_densities_and_spares_starved_groups():
 
 
 def test_groups_are_the_leaves_of_the_smaller_tree():
-    tree = random_hmm(DICTIONARY.phones, 3).tree
+    hmm = random_hmm(DICTIONARY.phones, 3)
+    tree = hmm.tree
+    np.testing.assert_array_equal(group_states(tree, 0), hmm.monophone_states)
     contexts = np.random.default_rng(0).integers(len(DICTIONARY.phones), size=(500, 3))
     roots = monophone_tree(DICTIONARY.phones, 3).senones(contexts).ravel()
     for groups, expected in [(0, 30), (35, 35), (1000, tree.senone_count)]:

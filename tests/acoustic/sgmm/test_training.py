@@ -15,10 +15,7 @@ from kws.acoustic.sgmm.training import SgmmOptions, train_sgmm
 from kws.acoustic.training_set import TrainingSet
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
-from kws.lattice.decoder import BeamOptions, Decoder
-from kws.lattice.sequence_lattice import DenominatorLattice
-from kws.lattice.states import StateFinder
-from tests.acoustic.conftest import toy_wer
+from tests.acoustic.conftest import Killed, toy_denominators, toy_wer
 from tests.toy import DICTIONARY, toy_graph, toy_speech
 
 OPTIONS = SgmmOptions(
@@ -57,7 +54,7 @@ def kill_at(monkeypatch, module, name, call):
     def dying(*arguments, **keywords):
         calls.append(None)
         if len(calls) == call:
-            raise KeyboardInterrupt
+            raise Killed
         return real(*arguments, **keywords)
 
     monkeypatch.setattr(module, name, dying)
@@ -73,11 +70,9 @@ def test_the_likelihood_rises_and_the_model_has_its_size(trained):
     assert np.diff(trained.objectives).min() > -0.01
     assert trained.objectives[-1] > trained.objectives[0] + 2
     subspace = trained.model.subspace
-    assert (len(subspace.group_of_pdf), len(subspace.group_offsets) - 1, len(subspace.vectors)) == (
-        50,
-        40,
-        70,
-    )
+    assert len(subspace.group_of_pdf) == OPTIONS.leaves
+    assert len(subspace.group_offsets) - 1 == OPTIONS.groups
+    assert len(subspace.vectors) == OPTIONS.substates
 
 
 def test_a_saved_model_adapts_to_a_new_speaker_and_decodes(trained, tmp_path):
@@ -99,7 +94,7 @@ def test_a_saved_model_adapts_to_a_new_speaker_and_decodes(trained, tmp_path):
 
 def test_a_killed_training_resumes_to_the_same_model(toy_system, trained, tmp_path, monkeypatch):
     calls = kill_at(monkeypatch, training, "maximise_likelihood", 7)
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(Killed):
         train(toy_system, tmp_path, interval=0)
     assert_same(train(toy_system, tmp_path), trained)
     assert len(calls) == OPTIONS.iterations + 1
@@ -111,24 +106,18 @@ def test_the_seed_matters(toy_system, trained, tmp_path):
 
 
 @pytest.mark.parametrize("speaker_dimension", [0, 40])
-def test_a_tiny_corpus_with_a_constant_feature_trains(toy_system, tmp_path, speaker_dimension):
+def test_a_tiny_corpus_with_a_constant_feature_trains(toy_system, checkpoints, tmp_path, speaker_dimension):
     data = changed(toy_system.data, tmp_path / "data", lambda _, matrix: matrix * [1, 1, 1, 1, 1, 0], count=3)
     options = SgmmOptions(speaker_dimension=speaker_dimension, iterations=12)
-    state = train_sgmm(
-        data,
-        data.usable(toy_system.alignments),
-        FrontEnd(),
-        options,
-        Checkpoints(tmp_path),
-        tmp_path / "scratch",
-    )
+    alignments = data.usable(toy_system.alignments)
+    state = train_sgmm(data, alignments, FrontEnd(), options, checkpoints, tmp_path / "scratch")
     assert state.objectives[-1] > state.objectives[0]
     for name, speaker in data.table.speaker_of.items():
         inputs = with_speaker(data.table[name], state.vectors[speaker])
         assert np.isfinite(state.model.log_likelihoods(inputs)).all()
 
 
-def test_memory_does_not_follow_the_amount_of_speech(toy_system, tmp_path, monkeypatch):
+def test_memory_does_not_follow_the_amount_of_speech(toy_system, checkpoints, tmp_path, monkeypatch):
     monkeypatch.setattr(speech, "BUFFER_FRAMES", 500)
     monkeypatch.setattr(training, "UBM_FRAMES", 1500)
     options, peaks, sizes = OPTIONS.model_copy(update={"iterations": 1, "leaves": 30}), [], []
@@ -136,9 +125,7 @@ def test_memory_does_not_follow_the_amount_of_speech(toy_system, tmp_path, monke
         data = changed(toy_system.data, tmp_path / str(count), lambda _, matrix: np.tile(matrix, 6), count)
         alignments = data.usable(toy_system.alignments)
         tracemalloc.start()
-        train_sgmm(
-            data, alignments, FrontEnd(), options, Checkpoints(tmp_path / "none"), tmp_path / "scratch"
-        )
+        train_sgmm(data, alignments, FrontEnd(), options, checkpoints, tmp_path / "scratch")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         sizes.append(4 * data.table.dimension * sum(data.table.frame_counts.values()))
@@ -163,16 +150,8 @@ def discriminate(toy_system, trained, tmp_path_factory):
         ),
         count=30,
     )
-    graph, alignments, lattices = toy_graph(model.hmm), data.usable(trained.alignments), {}
-    decoder, finder = (
-        Decoder(graph, model.hmm, BeamOptions(), model.acoustic_scale),
-        StateFinder(graph, model.hmm),
-    )
-    for name, alignment in alignments.items():
-        scores = model.log_likelihoods(data.table[name])
-        trellis = decoder.decode(scores)
-        states = finder.link_states(trellis, scores)
-        lattices[name] = DenominatorLattice.of_trellis(trellis, states, scores, alignment.pdfs(model.hmm))
+    alignments = data.usable(trained.alignments)
+    lattices = toy_denominators(model, data.table, alignments)
 
     def run(folder, **options):
         checkpoints = Checkpoints(folder / "checkpoints", 0)
@@ -192,7 +171,7 @@ def test_the_mmi_objective_rises_at_every_iteration(discriminate, tmp_path, boos
 
 def test_killed_mmi_resumes_to_the_same_model(discriminate, tmp_path, monkeypatch):
     whole, calls = discriminate(tmp_path / "whole"), kill_at(monkeypatch, mmi, "extended_baum_welch", 3)
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(Killed):
         discriminate(tmp_path)
     assert_same(discriminate(tmp_path), whole)
     assert len(calls) == 5
