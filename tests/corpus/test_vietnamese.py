@@ -77,8 +77,9 @@ def test_tone_mark_may_sit_anywhere_in_any_form(written, form):
 
 
 def test_marks_may_come_in_either_order():
-    assert parse_syllable("vie\u0302\u0323t") == parse_syllable("vie\u0323\u0302t") == parse_syllable("việt")
-    assert parse_syllable("tie\u0301\u0302ng") == parse_syllable("tiếng")
+    for marks in ("\u0302\u0323", "\u0323\u0302"):
+        assert parse_syllable(f"vie{marks}t") == Syllable("v", False, "i@", "t", Tone.NANG)
+    assert parse_syllable("tie\u0301\u0302ng") == Syllable("t", False, "i@", "N", Tone.SAC)
 
 
 @pytest.mark.parametrize("word", ["", "facebook", "qa", "tían", "hóà", "a-", "123"])

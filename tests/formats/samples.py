@@ -17,6 +17,7 @@ from kws.formats.respellings import read_respellings
 from kws.formats.rttm import read_rttm
 from kws.formats.text import normalize_word, split_fields
 from kws.stages.config import read_config
+from tests.formats.hit_rows import as_rows
 
 
 class Sample(NamedTuple):
@@ -48,8 +49,7 @@ def rttm(path, encoding=None):
 
 def hits(path):
     found = read_kwslist(path)
-    columns = found.keyword, found.recording, found.start, found.duration, found.score, found.decision
-    return found.kwids, found.recordings, [column.tolist() for column in columns]
+    return found.kwids, as_rows(found), found.decision.tolist()
 
 
 def ngrams(path):

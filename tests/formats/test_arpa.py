@@ -28,35 +28,24 @@ ngram 3=1
 """
 
 
-def saved(tmp_path, text=MODEL, encoding="utf-8"):
-    (tmp_path / "lm.arpa").write_bytes(text.encode(encoding))
-    return tmp_path / "lm.arpa"
-
-
-def test_backing_off(tmp_path):
-    model = read_arpa(saved(tmp_path))
+def test_backing_off(saved):
+    model = read_arpa(saved(MODEL))
     assert (model.order, model.words) == (3, ["má", "1"])
     assert model.log10_probability("</s>", ["<s>", "má", "1"]) == -0.05
     assert model.log10_probability("1", ["<s>", "má"]) == pytest.approx(-0.3 - 0.2 - 0.7)
     assert model.log10_probability("other") == -math.inf
 
 
-def test_a_pruned_history_is_restored_with_its_backed_off_probability(tmp_path):
-    assert read_arpa(saved(tmp_path)).entries["má", "1"] == pytest.approx((-0.9, 0))
+def test_a_pruned_history_is_restored_with_its_backed_off_probability(saved):
+    assert read_arpa(saved(MODEL)).entries["má", "1"] == pytest.approx((-0.9, 0))
 
 
 @pytest.mark.parametrize("name", ["out.arpa", "out.arpa.gz"])
-def test_round_trip(tmp_path, name):
-    model = read_arpa(saved(tmp_path))
+def test_round_trip(saved, tmp_path, name):
+    model = read_arpa(saved(MODEL))
     write_arpa(tmp_path / name, model)
     again = read_arpa(tmp_path / name)
     assert again.entries == {ngram: pytest.approx(weights) for ngram, weights in model.entries.items()}
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_as_windows_saves_it(tmp_path, encoding):
-    text = MODEL.replace("\n", "\r\n").replace("\t", "  ")
-    assert read_arpa(saved(tmp_path, text, encoding)) == read_arpa(saved(tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -76,9 +65,9 @@ def test_as_windows_saves_it(tmp_path, encoding):
         ("</s>", "end", "</s> is not among"),
     ],
 )
-def test_mistakes_name_their_line(tmp_path, old, new, message):
+def test_mistakes_name_their_line(saved, old, new, message):
     with pytest.raises(InputError, match=message):
-        read_arpa(saved(tmp_path, MODEL.replace(old, new)))
+        read_arpa(saved(MODEL.replace(old, new)))
 
 
 @pytest.mark.parametrize(

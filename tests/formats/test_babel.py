@@ -4,9 +4,8 @@ from kws.errors import InputError
 from kws.formats.babel import Turn, read_transcript
 
 
-def test_turns_lie_between_times_which_may_follow_each_other(tmp_path):
-    path = tmp_path / "call.txt"
-    path.write_text("[0.000]\na b\nc\n[1.5]\n[1.5]\n[2]\n[noise]\n[3]\nlast\n")
+def test_turns_lie_between_times_which_may_follow_each_other(saved):
+    path = saved("[0.000]\na b\nc\n[1.5]\n[1.5]\n[2]\n[noise]\n[3]\nlast\n")
     assert read_transcript(path) == [
         Turn(0, 1.5, ("a", "b", "c"), 4),
         Turn(2, 3, ("[noise]",), 8),
@@ -24,7 +23,6 @@ def test_turns_lie_between_times_which_may_follow_each_other(tmp_path):
         ("", "empty"),
     ],
 )
-def test_bad_times_are_named_by_line(tmp_path, text, complaint):
-    (tmp_path / "call.txt").write_text(text)
+def test_bad_times_are_named_by_line(saved, text, complaint):
     with pytest.raises(InputError, match=complaint):
-        read_transcript(tmp_path / "call.txt")
+        read_transcript(saved(text))

@@ -2,18 +2,14 @@ import numpy as np
 import pytest
 
 from kws.formats.hits import Hits
+from tests.formats.hit_rows import as_rows, from_rows
 
 ROWS = [("b", "x", 1, 1.0, 0.5, 0.2), ("a", "y", 2, 2.0, 0.25, 0.9), ("b", "y", 2, 3.0, 0.5, 0.7)]
 
 
-def as_rows(hits):
-    columns = zip(hits.keyword, hits.recording, hits.start, hits.duration, hits.score, strict=True)
-    return [(hits.kwids[keyword], *hits.recordings[place], *rest) for keyword, place, *rest in columns]
-
-
 @pytest.mark.parametrize("rows", [ROWS, []])
 def test_a_saved_table_loads_as_it_was(tmp_path, rows):
-    Hits.from_rows("abc", rows).decided(0.7).save(tmp_path)
+    from_rows("abc", rows).decided(0.7).save(tmp_path)
     loaded = Hits.load(tmp_path)
     assert as_rows(loaded) == rows
     assert loaded.kwids == ("a", "b", "c")
@@ -21,14 +17,12 @@ def test_a_saved_table_loads_as_it_was(tmp_path, rows):
 
 
 def test_posting_lists_follow_the_kwids_and_fall_by_score():
-    assert [rows.tolist() for rows in Hits.from_rows("abc", ROWS).posting_lists()] == [[1], [2, 0], []]
+    assert [rows.tolist() for rows in from_rows("abc", ROWS).posting_lists()] == [[1], [2, 0], []]
 
 
 def test_tables_with_other_keywords_and_recordings_join_by_name():
     extra = [("z", "y", 1, 4.0, 0.5, 0.1), ("a", "x", 1, 5.0, 0.5, 0.3)]
-    assert (
-        as_rows(Hits.concatenate([Hits.from_rows("ab", ROWS), Hits.from_rows("za", extra)])) == ROWS + extra
-    )
+    assert as_rows(Hits.concatenate([from_rows("ab", ROWS), from_rows("za", extra)])) == ROWS + extra
 
 
 def test_renumbering_drops_what_the_new_tables_lack_and_keeps_oov_counts():
@@ -40,4 +34,4 @@ def test_renumbering_drops_what_the_new_tables_lack_and_keeps_oov_counts():
 
 def test_columns_of_unequal_length_are_refused():
     with pytest.raises(ValueError, match="one length"):
-        Hits.from_rows("ab", ROWS).with_scores(np.ones(2))
+        from_rows("ab", ROWS).with_scores(np.ones(2))

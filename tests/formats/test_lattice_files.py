@@ -3,7 +3,6 @@ import math
 import pytest
 
 from kws.errors import InputError
-from kws.formats.ctm import TimedWord, write_ctm
 from kws.formats.lattice_files import read_word_graphs
 from tests.formats.samples import KALDI_LATTICES, SLF
 
@@ -23,12 +22,8 @@ J=3 START=0 END=3 {3}
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read_text(text, *arguments):
-        (tmp_path / "lat").write_text(text, encoding="utf-8")
-        return list(read_word_graphs(tmp_path / "lat", *arguments))
-
-    return read_text
+def read(saved):
+    return lambda text, *arguments: list(read_word_graphs(saved(text), *arguments))
 
 
 def spoken(graph):
@@ -113,10 +108,3 @@ def test_mistakes_are_named(read, text, message):
 def test_a_word_outside_the_table_is_refused(read):
     with pytest.raises(InputError, match="word 7 is not in the table"):
         read("u\n0 1 7 0,0,1\n1\n", {6: "a"})
-
-
-def test_a_ctm_is_sorted_and_has_six_fields(tmp_path):
-    write_ctm(
-        tmp_path / "ctm", [TimedWord("a call", 1, 10, 0.5, "b", 1), TimedWord("a call", 1, 2, 0.25, "a", 0.5)]
-    )
-    assert (tmp_path / "ctm").read_text() == "a_call 1 2.000 0.250 a 0.500\na_call 1 10.000 0.500 b 1.000\n"

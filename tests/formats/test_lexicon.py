@@ -13,15 +13,6 @@ from kws.formats.lexicon import (
 )
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "lexicon.txt").write_text(text, encoding="utf-8")
-        return tmp_path / "lexicon.txt"
-
-    return save
-
-
 def test_words_are_lowered_but_phones_are_not(saved):
     path = saved(";;; comment\nBE\tB IY1\nBE(2) E_2 6 b_<\nbe B IY1\n")
     assert read_kaldi_lexicon(path) == [
@@ -33,7 +24,7 @@ def test_words_are_lowered_but_phones_are_not(saved):
 
 def test_probabilities_are_not_phones(saved):
     assert read_kaldi_lexicon(saved("a 1.0 x\nb 1e-2 y\nc 1 z")) == read_kaldi_lexicon(saved("a x\nb y\nc z"))
-    with pytest.raises(InputError, match=r"lexicon\.txt:3: 'c' lacks the probability"):
+    with pytest.raises(InputError, match=r"txt:3: 'c' lacks the probability"):
         read_kaldi_lexicon(saved("a 1.0 x\nb 0.5 y\nc z"))
 
 

@@ -11,18 +11,10 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Keyword, Kwlist, read_kwlist, write_kwlist
 from kws.formats.kwslist import read_kwslist, write_kwslist
 from kws.formats.rttm import RttmRow, read_rttm, write_rttm
+from tests.formats.hit_rows import from_rows
 
 KWLIST = '<kwlist language="x">\n<kw kwid="1"><kwtext>Café  noir</kwtext></kw>\n</kwlist>\n'
 HIT = '<kw file="f" channel="1" tbeg="1.5" dur="0.25" score="1e-05" decision="NO"/>'
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(text, encoding="utf-8", name="file"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return save
 
 
 def kwslist(*lines):
@@ -150,7 +142,7 @@ def test_a_written_kwslist_has_what_nists_schema_demands(tmp_path):
 
 def test_the_global_threshold_survives_rounding(tmp_path):
     rows = [("a", "f", 1, 0, 1, 0.5), ("b", "f", 1, 0, 1, np.nextafter(0.5, 0))]
-    hits = Hits.from_rows("ab", rows).decided(0.5)
+    hits = from_rows("ab", rows).decided(0.5)
     write_kwslist(tmp_path / "out", hits)
     yes, no = read_kwslist(tmp_path / "out").score
     assert yes > no

@@ -19,7 +19,6 @@ from kws.formats.audio import check_audio, decode_unusual
 from kws.formats.babel import Turn, read_transcript, write_transcript
 from kws.formats.datadir import read_table, write_table
 from kws.formats.ecf import SOURCE_TYPES, Ecf, Excerpt, read_ecf, write_ecf
-from kws.formats.hits import Hits
 from kws.formats.kaldi_lattice import read_symbols, write_kaldi_lattice, write_symbols
 from kws.formats.kwlist import Keyword, Kwlist, read_kwlist, write_kwlist
 from kws.formats.kwslist import read_kwslist, write_kwslist
@@ -30,6 +29,7 @@ from kws.formats.rttm import RttmRow, read_rttm, write_rttm
 from kws.formats.slf import write_slf
 from kws.formats.text import decode_text, normalize_word
 from kws.formats.word_graph import Link, WordGraph
+from tests.formats.hit_rows import as_rows, from_rows
 from tests.formats.samples import SAMPLES
 
 # Letters of several scripts, and the marks that mean something in one format or another.
@@ -148,12 +148,9 @@ def test_ecf(path, excerpts):
 
 @given(some(st.tuples(words, words, channels, seconds, seconds, costs)))
 def test_kwslist(path, rows):
-    write_kwslist(path, Hits.from_rows(sorted({row[0] for row in rows}), rows).decided(0))
+    write_kwslist(path, from_rows(sorted({row[0] for row in rows}), rows).decided(0))
     hits = read_kwslist(path)
-    columns = zip(hits.keyword, hits.recording, hits.start, hits.duration, hits.score, strict=True)
-    assert sorted((hits.kwids[kw], *hits.recordings[own], *rest) for kw, own, *rest in columns) == sorted(
-        rows
-    )
+    assert sorted(as_rows(hits)) == sorted(rows)
     assert hits.decision.tolist() == (hits.score >= 0).tolist()
 
 

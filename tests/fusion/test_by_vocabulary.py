@@ -7,9 +7,9 @@ from kws.formats.kwslist import read_kwslist, write_kwslist
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer
 from kws.fusion.normalizer import Normalizer
-from kws.fusion.task import Task, of_vocabulary
+from kws.fusion.task import of_vocabulary
 from kws.scoring.twv import score
-from tests.scoring.toy import simulated_set
+from tests.scoring.toy import simulated_set, task_of
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def dev():
     reference, lists = simulated_set(0, systems=2, keywords=60)
     lists = [replace(hits, oov_count=np.arange(60, dtype=np.int32) % 2) for hits in lists]
     lists[0] = lists[0].with_scores(lists[0].score * np.where(of_vocabulary(lists[0], "oov"), 0.01, 1))
-    return reference, lists, Task(reference.ecf, reference.kwlist)
+    return reference, lists, task_of(reference)
 
 
 def normalized(options, hits, task, reference):

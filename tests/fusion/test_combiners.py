@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from kws.errors import InputError
-from kws.formats.hits import Hits
 from kws.fusion.bbn import Bbn, initial_weights
 from kws.fusion.combiner import Combiner, CombMnz, CombSum, MaxMerge, WeightedCombMnz
 from kws.fusion.fitted import FittedCombiner
 from kws.fusion.fusionx import FusionX, fuse
 from kws.fusion.merge import merge_incrementally
 from kws.scoring.twv import score
+from tests.formats.hit_rows import from_rows
 from tests.scoring.toy import hits_of, reference_of, simulated_set, task_of
 
 TWO = ("first", "second")
@@ -124,7 +124,7 @@ def test_every_kind_beats_its_inputs_on_a_new_set_and_takes_empty_lists(kind):
     combined = score(fitted.apply(lists, task_of(test)), test).summary()
     assert combined.atwv > max(score(hits, test).summary().atwv for hits in lists)
 
-    empty = Hits.from_rows([], [])
+    empty = from_rows([], [])
     assert len(fitted.apply([empty, empty], task_of(test))) == 0
     for one_or_none in (dev_lists[0], empty):
         lists = [one_or_none, empty]
@@ -135,8 +135,8 @@ def test_every_kind_beats_its_inputs_on_a_new_set_and_takes_empty_lists(kind):
 
 def test_lists_that_number_keywords_and_recordings_differently_meet_by_name():
     reference = reference_of([("a", 10), ("b", 20)])
-    first = Hits.from_rows("ba", [("b", "call", 1, 20, 0.5, 0.2), ("a", "call", 1, 10, 0.5, 0.6)])
-    second = Hits.from_rows("a", [("a", "elsewhere", 1, 10, 0.5, 1.0), ("a", "call", 1, 10, 0.5, 0.8)])
+    first = from_rows("ba", [("b", "call", 1, 20, 0.5, 0.2), ("a", "call", 1, 10, 0.5, 0.6)])
+    second = from_rows("a", [("a", "elsewhere", 1, 10, 0.5, 1.0), ("a", "call", 1, 10, 0.5, 0.8)])
     fitted = FittedCombiner.fit(CombSum(of=TWO), [first, second], task_of(reference), None)
     assert rows_of(fitted.apply([first, second], task_of(reference))) == [[10, 10.5, 0.7], [20, 20.5, 0.1]]
 

@@ -5,15 +5,14 @@ import pytest
 
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner
-from kws.fusion.task import Task
 from kws.scoring.alignment import align
 from kws.scoring.twv import score
-from tests.scoring.toy import simulated_set
+from tests.scoring.toy import simulated_set, task_of
 
 
 def fitted_on(reference, lists):
     combiner = Combiner.model_validate({"kind": "log_linear", "of": ["a", "b", "noise"]})
-    fitted = FittedCombiner.fit(combiner, lists, Task(reference.ecf, reference.kwlist), reference)
+    fitted = FittedCombiner.fit(combiner, lists, task_of(reference), reference)
     return FittedCombiner.from_json(fitted.to_json(), "saved")
 
 
@@ -24,7 +23,7 @@ def with_a_useless_system(seed):
 
 def test_it_beats_its_inputs_on_another_set_with_calibrated_posteriors():
     fitted, (reference, lists) = fitted_on(*with_a_useless_system(0)), with_a_useless_system(1)
-    combined = fitted.combine(lists, Task(reference.ecf, reference.kwlist))
+    combined = fitted.combine(lists, task_of(reference))
     assert score(combined, reference).summary().otwv > max(
         score(hits, reference).summary().otwv for hits in lists
     )
@@ -33,7 +32,7 @@ def test_it_beats_its_inputs_on_another_set_with_calibrated_posteriors():
 
 def test_what_dev_never_showed_has_no_weight():
     reference, lists = with_a_useless_system(0)
-    fitted, task = fitted_on(reference, lists), Task(reference.ecf, reference.kwlist)
+    fitted, task = fitted_on(reference, lists), task_of(reference)
     as_oov = [replace(hits, oov_count=np.ones(len(hits.kwids), np.int32)) for hits in lists]
     assert fitted.combine(as_oov, task).score == pytest.approx(fitted.combine(lists, task).score)
     nothing = [hits.select(hits.score < 0) for hits in lists]

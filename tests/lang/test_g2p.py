@@ -12,6 +12,7 @@ from kws.lang.g2p_alignment import LetterAligner, expected_counts
 from kws.lang.g2p_ngram import END, TokenNgram
 from kws.lang.ngram import NgramOptions, train_ngram
 from kws.lang.vocabulary import with_words
+from tests.lang.ngram_sums import sentence_cost, total_probability
 
 
 def say(word):
@@ -46,9 +47,8 @@ def test_the_array_model_equals_the_word_model(order):
     arrays = TokenNgram(sequences, 9, order)
     words = train_ngram([[*map(str, own)] for own in sequences], "2345678", NgramOptions(order=order))
     for tokens in [[2, 3, 2], *(draw() for _ in range(30))]:
-        text = ["<s>", *map(str, tokens), "</s>"]
-        expected = sum(words.log10_probability(text[n], text[:n]) for n in range(1, len(text)))
-        assert math.log10(probability(arrays, tokens)) == pytest.approx(expected)
+        expected = sentence_cost(words, map(str, tokens))
+        assert -math.log(probability(arrays, tokens)) == pytest.approx(expected)
 
 
 def test_expected_counts_are_those_of_enumeration():
@@ -109,5 +109,4 @@ def test_a_language_model_with_new_words_still_sums_to_one(smoothing):
     extended = with_words(model, ["new", "a"], weight=2)
     assert 10 ** extended.log10_probability("new") == pytest.approx(2 / 10)
     for history in ((), ("<s>",), ("p",), ("p", "h"), ("a", "new"), ("x", "x")):
-        total = sum(10 ** extended.log10_probability(word, history) for word in [*extended.words, "</s>"])
-        assert total == pytest.approx(1)
+        assert total_probability(extended, history) == pytest.approx(1)

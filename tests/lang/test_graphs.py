@@ -10,6 +10,7 @@ from kws.formats.lexicon import Phone
 from kws.lang.dictionary import Dictionary, lexicon_fst
 from kws.lang.grammar import grammar_fst
 from kws.lang.phones import PhoneSet
+from tests.lang.ngram_sums import sentence_cost
 from tests.toy import DICTIONARY, LEXICON, WORDS, toy_grammar
 
 
@@ -25,11 +26,10 @@ def test_the_grammar_costs_what_the_model_says(order):
     model, random = toy_grammar(order=order), np.random.default_rng(order)
     grammar = grammar_fst(model, DICTIONARY)
     for _ in range(30):
-        words = ["<s>", *random.choice(WORDS, random.integers(5)).tolist(), "</s>"]
-        expected = sum(model.log10_probability(words[at], tuple(words[:at])) for at in range(1, len(words)))
+        words = random.choice(WORDS, random.integers(5)).tolist()
         # Walk it with backoff arcs as failure transitions.
         state, cost = grammar.start, 0.0
-        for word in words[1:]:
+        for word in [*words, "</s>"]:
             while True:
                 arcs = {arc["ilabel"]: arc for arc in grammar.arcs[grammar.sources() == state]}
                 if word == "</s>" and np.isfinite(final := grammar.states["final"][state]):
@@ -39,7 +39,7 @@ def test_the_grammar_costs_what_the_model_says(order):
                 state, cost = arc["target"], cost + arc["cost"]
                 if arc["ilabel"] != DICTIONARY.backoff_word:
                     break
-        assert cost == pytest.approx(-math.log(10) * expected, abs=1e-4)
+        assert cost == pytest.approx(sentence_cost(model, words), abs=1e-4)
 
 
 def test_silence_is_optional_between_words_and_impossible_inside_them():

@@ -6,6 +6,7 @@ from kws.lang.vocabulary import with_phrases
 from kws.lang.white_list import with_head_start
 from kws.lattice.decoder import BeamOptions, Decoder
 from kws.lattice.trellis import word_lattice
+from tests.lang.ngram_sums import total_probability
 from tests.toy import DICTIONARY, toy_grammar, toy_graph
 
 
@@ -13,8 +14,7 @@ def test_boosted_phrases_gain_and_every_history_still_sums_to_one():
     plain = toy_grammar(order=3)
     boosted = with_phrases(plain, [("ka", "new", "mi"), ("su",), ("ka", "ki")], 0.2)
     for history in [(), ("ka",), ("new",), ("ka", "new"), ("<s>", "ka"), ("mi", "su"), ("uma", "ka")]:
-        total = sum(10 ** boosted.log10_probability(word, history) for word in [*boosted.words, "</s>"])
-        assert total == pytest.approx(1)
+        assert total_probability(boosted, history) == pytest.approx(1)
     assert 10 ** boosted.log10_probability("new") == pytest.approx(0.2 / 5)
     assert 10 ** boosted.log10_probability("new", ["ka"]) > 0.1
     assert 10 ** boosted.log10_probability("mi", ["ka", "new"]) > 0.2

@@ -143,19 +143,6 @@ def test_pronunciations_use_the_lexicons_own_symbols():
     assert is_vietnamese(lexicon) and not is_vietnamese(dict.fromkeys(["water", "can", "you", "this"]))
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        b"taxi,t\xe1\xba\xafc-xi",
-        "My list\r\nRespelling;note;Word\r\n;;\r\nTẮC-XI;x;Taxi\r\n".encode("utf-16"),
-        '\ufeff"word"\t"respelling"\n taxi \tta\u0306\u0301c-xi\n'.encode(),
-    ],
-)
-def test_pairs_are_read_however_they_were_saved(content, tmp_path):
-    (tmp_path / "pairs.csv").write_bytes(content)
-    assert read_respellings(tmp_path / "pairs.csv") == [("taxi", "tắc-xi")]
-
-
 def run_command(monkeypatch, text, *arguments):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text)))
     return main(["transliterate", *map(str, arguments)])

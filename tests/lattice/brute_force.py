@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy.special import softmax
 
 from kws.lattice.lattice import LATTICE_ARC, Lattice
 
@@ -39,6 +40,14 @@ def paths(lattice, node=0):
     for arc in np.flatnonzero(lattice.arcs["source"] == node):
         for rest in paths(lattice, lattice.arcs["target"][arc]):
             yield [arc, *rest]
+
+
+def path_posteriors(lattice, weights):
+    """The arcs of each complete path that carry a word, and the path's posterior."""
+    every, costs = list(paths(lattice)), lattice.costs(weights)
+    for path, posterior in zip(every, softmax([-costs[path].sum() for path in every]), strict=True):
+        arcs = lattice.arcs[path]
+        yield arcs[arcs["word"] > 0], posterior
 
 
 def random_lattice(random, nodes=7, words=3, extra_arcs=9):

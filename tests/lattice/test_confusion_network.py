@@ -3,23 +3,20 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.special import softmax
 
 from kws.lattice.confusion_network import NETWORK_WEIGHTS, confusion_network
 from kws.lattice.lattice import LATTICE_ARC, Lattice, Weights
 from kws.lattice.paths import best_path
 from kws.lattice.splitting import WordSplitter, pruned
-from tests.lattice.brute_force import paths, random_lattice
+from tests.lattice.brute_force import path_posteriors, random_lattice
 
 WEIGHTS = Weights(8, 0.3, 0.9)
 
 
 def sentences(lattice, weights):
-    every, found = list(paths(lattice)), Counter()
-    for path, posterior in zip(
-        every, softmax([-lattice.costs(weights)[path].sum() for path in every]), strict=True
-    ):
-        found[tuple(word for word in lattice.arcs["word"][path].tolist() if word)] += posterior
+    found = Counter()
+    for arcs, posterior in path_posteriors(lattice, weights):
+        found[tuple(arcs["word"].tolist())] += posterior
     return found
 
 

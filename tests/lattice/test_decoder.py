@@ -1,5 +1,4 @@
 import itertools
-import math
 from dataclasses import replace
 
 import kaldi_decoder
@@ -19,6 +18,7 @@ from kws.lattice.paths import arc_posteriors, best_path
 from kws.lattice.rescoring import RescorableTrellis
 from kws.lattice.states import StateFinder
 from kws.lattice.trellis import word_lattice
+from tests.lang.ngram_sums import sentence_cost
 from tests.lattice.brute_force import SILENCE_COST, paths, segmentations
 from tests.toy import DICTIONARY, random_hmm, toy_grammar, toy_graph
 
@@ -37,12 +37,6 @@ def small_problem(seed, states=1, frames=5):
     return hmm, scores
 
 
-def sentence_cost(words):
-    model, padded = toy_grammar(SMALL), ["<s>", *words, "</s>"]
-    log10 = sum(model.log10_probability(word, (before,)) for before, word in itertools.pairwise(padded))
-    return -math.log(10) * log10 + SILENCE_COST * (len(words) + 1)
-
-
 @pytest.mark.parametrize(
     ("seed", "states", "frames"), [(0, 1, 4), (1, 1, 4), (2, 1, 4), (3, 2, 8), (4, 2, 8)]
 )
@@ -53,7 +47,11 @@ def test_the_lattice_holds_true_paths_and_the_best_of_all(seed, states, frames):
         for words in itertools.product(["a", "ka", "ca", "aka"], repeat=length):
             for cost, spans, _ in segmentations(words, SMALL, hmm, scores):
                 truth.setdefault((words, tuple(spans)), []).append(cost)
-    graph_costs = {words: sentence_cost(words) for words in {words for words, _ in truth}}
+    model = toy_grammar(SMALL)
+    graph_costs = {
+        words: sentence_cost(model, words) + SILENCE_COST * (len(words) + 1)
+        for words in {words for words, _ in truth}
+    }
     graph = toy_graph(hmm, SMALL)
     lattice = word_lattice(Decoder(graph, hmm, WIDE, SCALE).decode(scores), graph, 0.01)
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from kws.formats.ecf import Ecf, Excerpt, write_ecf
-from kws.formats.hits import Hits
 from kws.formats.kwlist import Keyword, Kwlist, write_kwlist
 from kws.formats.kwslist import write_kwslist
 from kws.formats.rttm import RttmRow, write_rttm
 from kws.fusion.task import Task
 from kws.scoring.alignment import scorable
 from kws.scoring.reference import Reference
+from tests.formats.hit_rows import from_rows
 
 
 def reference_of(spoken, keywords=None, seconds=10_000):
@@ -24,7 +24,7 @@ def hits_of(rows, keywords=None, threshold=0.5):
     """`rows` has (kwid, start, score), and perhaps a duration other than half a second."""
     keywords = keywords or sorted({row[0] for row in rows})
     full = [(kwid, "call", 1, start, (*rest, 0.5)[0], score) for kwid, start, score, *rest in rows]
-    return Hits.from_rows(keywords, full).decided(threshold)
+    return from_rows(keywords, full).decided(threshold)
 
 
 def task_of(reference):

@@ -4,59 +4,17 @@ from collections import Counter
 import numpy as np
 import pytest
 import pywrapfst
-from scipy.special import softmax
 
 from kws.errors import InputError
 from kws.formats.fst import build_fst, from_openfst, to_openfst
 from kws.formats.kwlist import Kwlist
-from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
-from kws.search.index import FST_FILE, POSTINGS, Index, build_index
+from kws.lattice.lattice import LATTICE_ARC, Lattice
+from kws.search.index import FST_FILE, POSTINGS, Index
 from kws.search.keywords import search_keywords
 from kws.search.lookup import acceptor_query, find_hits, find_phrase, find_spans, phrase_query
-from kws.search.places import Place
 from kws.search.spans import SPAN, merge_overlaps
-from tests.lattice.brute_force import paths, random_lattice
-
-WORDS = ("<eps>", "a", "b", "c", "<noise>")
-WEIGHTS = Weights(8, 0.3, 0.9)
-
-
-def index_of(*lattices, **options):
-    named = {f"u{number}": lattice for number, lattice in enumerate(lattices)}
-    places = {name: Place("call", 2, 100.0 * number) for number, name in enumerate(named)}
-    return build_index(LatticeSet(WORDS, named, lattices[0].frame_shift, WEIGHTS), places, WEIGHTS, **options)
-
-
-def chain(*steps, frame_shift=0.01):
-    """One path of (word, frames)."""
-    arcs = np.array(
-        [(at, at + 1, WORDS.index(word), 1, 1) for at, (word, _) in enumerate(steps)], LATTICE_ARC
-    )
-    return Lattice.of_arcs(np.cumsum([0, *(frames for _, frames in steps)]), arcs, frame_shift)
-
-
-def factors_by_enumeration(lattices):
-    """The posterior of each (words, utterance, start, end)."""
-    found = Counter()
-    for number, lattice in enumerate(lattices):
-        every = list(paths(lattice))
-        for path, posterior in zip(
-            every, softmax([-lattice.costs(WEIGHTS)[path].sum() for path in every]), strict=True
-        ):
-            arcs = lattice.arcs[path][lattice.arcs[path]["word"] > 0]
-            starts, ends = lattice.frames[arcs["source"]], lattice.frames[arcs["target"]]
-            for first in range(len(arcs)):
-                for last in range(first, len(arcs)):
-                    if last > first and starts[last] - ends[last - 1] > 50:
-                        break
-                    found[tuple(arcs["word"][first : last + 1]), number, starts[first], ends[last]] += (
-                        posterior
-                    )
-    return found
-
-
-def as_dict(spans):
-    return {(utterance, start, end): posterior for utterance, start, end, posterior in spans.tolist()}
+from tests.lattice.brute_force import random_lattice
+from tests.search.indexes import WORDS, as_dict, chain, factors_by_enumeration, index_of
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -7,7 +7,7 @@ from kws.search import joining
 from kws.search.index import build_index
 from kws.search.places import Place
 from tests.lattice.brute_force import random_lattice
-from tests.search.test_index import WEIGHTS, WORDS
+from tests.search.indexes import WEIGHTS, WORDS
 
 
 def store(folder, lattices, words=WORDS):

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.special import softmax
 
 from kws.formats.kwlist import Kwlist
 from kws.formats.lexicon import Phone
@@ -19,7 +18,7 @@ from kws.search.index import build_index
 from kws.search.places import Place
 from kws.search.proxies import ProxyOptions, ProxySearcher
 from kws.search.speller import Speller, WordSpeller, search_pieces
-from tests.lattice.brute_force import paths, random_lattice
+from tests.lattice.brute_force import path_posteriors, random_lattice
 from tests.toy import LETTERS, LEXICON
 
 WEIGHTS = Weights(1.0)
@@ -157,11 +156,8 @@ def test_fuzzy_matches_add_up_to_every_alignment_on_every_path(seed):
                 total += edit[0, phone] * boundary[0, opens] * alignments(done, heard[1:], True)
         return total
 
-    every, expected = list(paths(lattice)), 0.0
-    for path, posterior in zip(
-        every, softmax([-lattice.costs(WEIGHTS)[path].sum() for path in every]), strict=True
-    ):
-        arcs = lattice.arcs[path][lattice.arcs[path]["word"] > 0]
+    expected = 0.0
+    for arcs, posterior in path_posteriors(lattice, WEIGHTS):
         for end in range(len(arcs) + 1):
             for first in range(end):
                 heard = tuple(Piece.named(names[word]) for word in arcs["word"][first:end])

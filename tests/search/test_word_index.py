@@ -10,7 +10,7 @@ from kws.search.places import Place
 from kws.search.respelled import search_respelled
 from kws.search.word_index import WordIndex
 from tests.lattice.brute_force import random_lattice
-from tests.search.test_index import WEIGHTS, WORDS, as_dict, chain, factors_by_enumeration, index_of
+from tests.search.indexes import WEIGHTS, WORDS, as_dict, chain, factors_by_enumeration, index_of
 
 
 def entries_by_enumeration(factors, word, utterance):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from kws.lang.phones import SILENCE_PHONE
+from kws.search.filler.index import score_utterance, unpack_scores
 from kws.search.filler.loop import PhoneLoop
 from tests.toy import DICTIONARY, WORDS, random_hmm
 
@@ -43,3 +44,12 @@ def segmentations(senones, enter, stay, start, end):
             enter[first, senone] * stay[first + 1 : stop, senone].prod() for senone, (first, stop) in runs
         ]
         yield np.prod(terms), [start, *cuts]
+
+
+def spoken_scores(loop, phones, clarity=8):
+    """Three frames for each state."""
+    senones = loop.hmm.tree.senones(contexts_of(phones)).repeat(3)
+    noise = np.random.default_rng(4).normal(size=(len(senones), loop.hmm.pdf_count))
+    return unpack_scores(
+        loop.hmm, *score_utterance(loop, noise + clarity * np.eye(len(noise.T))[senones], 1), 1
+    )

@@ -18,8 +18,7 @@ from kws.search.filler.state_weights import (
     train_state_weights,
 )
 from kws.search.filler.states import StateRuns
-from tests.search.filler.conftest import contexts_of, phones_of
-from tests.search.filler.test_detection import spoken_scores
+from tests.search.filler.conftest import contexts_of, phones_of, spoken_scores
 
 
 @pytest.mark.parametrize("own_entry_pdfs", [False, True])

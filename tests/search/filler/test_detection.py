@@ -6,10 +6,10 @@ import pytest
 
 from kws.lang.phones import SILENCE_PHONE
 from kws.search.filler.detection import Detector
-from kws.search.filler.index import Scores, score_utterance, unpack_scores
+from kws.search.filler.index import Scores
 from kws.search.filler.network import build_network, phrase_variants
 from kws.search.filler.realignment import Realigner, overlap_ratio
-from tests.search.filler.conftest import contexts_of, phones_of, segmentations
+from tests.search.filler.conftest import contexts_of, phones_of, segmentations, spoken_scores
 from tests.toy import WORDS
 
 
@@ -17,15 +17,6 @@ def random_scores(loop, frames):
     random = np.random.default_rng(3)
     enter, stay = random.uniform(0.2, 1, (2, frames, loop.hmm.tree.senone_count))
     return Scores(None, enter, stay, *random.uniform(0.2, 1, (2, frames, len(loop.edges.last_phones))))
-
-
-def spoken_scores(loop, phones, clarity=8):
-    """Three frames for each state."""
-    senones = loop.hmm.tree.senones(contexts_of(phones)).repeat(3)
-    noise = np.random.default_rng(4).normal(size=(len(senones), loop.hmm.pdf_count))
-    return unpack_scores(
-        loop.hmm, *score_utterance(loop, noise + clarity * np.eye(len(noise.T))[senones], 1), 1
-    )
 
 
 def network_of(loop, *keywords):

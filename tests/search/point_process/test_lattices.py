@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kws.formats.arpa import SENTENCE_END, SENTENCE_START
 from kws.lattice.lattice import LATTICE_ARC, Lattice, Weights
 from kws.search.point_process.composition import Grammar, compose, prune
 from kws.search.point_process.confusion_networks import cluster, network_lattice
@@ -13,6 +12,7 @@ from kws.search.point_process.detection_kernels import DETECTION
 from kws.search.point_process.lattices import SilenceModel, detection_lattice
 from kws.search.point_process.statistics import Gamma
 from kws.search.point_process.vocabulary import WordDetections
+from tests.lang.ngram_sums import sentence_cost
 from tests.search.point_process.conftest import STEP, events_of, random_events
 from tests.toy import DICTIONARY, toy_grammar
 
@@ -92,9 +92,8 @@ def test_composition_gives_each_path_its_exact_ngram_cost(order):
         (words, cost) for words, _, cost in paths(lattice)
     ]
     for words, cost, _ in composed:
-        said = [SENTENCE_START, *(DICTIONARY.words[word] for word in words), SENTENCE_END]
-        log10 = sum(model.log10_probability(said[place], said[:place]) for place in range(1, len(said)))
-        assert cost == pytest.approx(-math.log(10) * log10, abs=1e-4)
+        said = [DICTIONARY.words[word] for word in words]
+        assert cost == pytest.approx(sentence_cost(model, said), abs=1e-4)
     if order > 1:
         for beam, histories in ((1e9, 1), (0.1, 1000)):
             assert set() < set(paths(compose(lattice, grammar, Weights(1), beam, histories))) < set(composed)
