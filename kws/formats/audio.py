@@ -25,6 +25,7 @@ SPHERE_MAGIC = b"NIST_1A"
 SPHERE_HEADER_BYTES = 1024
 # A program that writes WAV to a pipe cannot know the length, so it claims none or about 2 or 4 GB.
 UNKNOWN_WAV_LENGTHS = (range(1), range(0x7FFF0000, 0x80000001), range(0xFFFF0000, 0x100000000))
+NO_SAMPLES = "the audio has no samples; replace it or leave it out"
 
 
 class AudioFacts(NamedTuple):
@@ -76,7 +77,7 @@ def check_audio(path: Path) -> AudioFacts:
                 path,
             )
         if not frames:
-            raise InputError("the audio has no samples; replace it or leave it out", path)
+            raise InputError(NO_SAMPLES, path)
         return AudioFacts(frames, sound.samplerate, sound.channels)
 
 
@@ -116,7 +117,7 @@ def save_stream(stream: bytes, path: Path, source: str) -> None:
             for block in _blocks(sound, sound.frames):
                 flac.write(block)
             if not flac.frames:
-                raise InputError("the audio has no samples; replace it or leave it out", source)
+                raise InputError(NO_SAMPLES, source)
     except soundfile.LibsndfileError as error:
         raise InputError(f"this gives no audio ({error.error_string}); make it give WAV", source) from error
 

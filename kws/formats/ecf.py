@@ -10,14 +10,8 @@ import numpy as np
 
 from kws.errors import InputError
 from kws.formats.hits import FileChannel
-from kws.formats.nist_xml import (
-    XmlReader,
-    parse_channel,
-    parse_number,
-    read_declared_text,
-    required,
-    xml_text,
-)
+from kws.formats.nist_fields import parse_channel, parse_number
+from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_text
 from kws.units import Floats, Seconds
 
 SOURCE_TYPES = ("bnews", "cts", "splitcts", "confmtg")

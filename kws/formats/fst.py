@@ -12,7 +12,7 @@ import numpy as np
 import pywrapfst
 from numpy.typing import ArrayLike
 
-from kws.errors import InputError
+from kws.formats.store import damaged
 from kws.units import Ints
 
 ArcType = Literal["standard", "log"]
@@ -100,9 +100,7 @@ def map_fst(path: Path, arc_type: ArcType = "standard") -> FlatFst:
     try:
         return _parse(np.asarray(np.memmap(path, np.uint8, mode="c")), arc_type)
     except (OSError, ValueError, struct.error) as error:
-        raise InputError(
-            f"missing or damaged ({error}); delete the stage's folder and run again", path
-        ) from error
+        raise damaged(path, error) from error
 
 
 def _signature(arc_type: str) -> bytes:

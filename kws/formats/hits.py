@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kws.formats.store import StoreFormat
-from kws.units import Bools, Floats, Ints, Seconds
+from kws.units import Bools, Floats, Ints
 
 # A recording's id and its channel, counted from 1.
 FileChannel: TypeAlias = tuple[str, int]
@@ -73,19 +73,6 @@ class Hits:
         )
 
     @classmethod
-    def from_rows(
-        cls, kwids: Sequence[str], rows: Iterable[tuple[str, str, int, Seconds, Seconds, float]]
-    ) -> "Hits":
-        """Each row is kwid, file, channel, start, duration, score."""
-        number = {kwid: index for index, kwid in enumerate(kwids)}
-        recordings: dict[FileChannel, int] = {}
-        numbered = [
-            (number[kwid], recordings.setdefault((file, channel), len(recordings)), *rest)
-            for kwid, file, channel, *rest in rows
-        ]
-        return cls.from_columns(kwids, recordings, *zip(*numbered, strict=True))
-
-    @classmethod
     def concatenate(cls, tables: Sequence["Hits"]) -> "Hits":
         """All rows of all tables, in order. Their keywords and recordings may differ."""
         tables = with_common_tables(tables)
@@ -117,10 +104,15 @@ class Hits:
         """Say YES at or above one global threshold."""
         return replace(self, decision=self.score >= threshold)
 
+    def decision_gap(self) -> tuple[float, float]:
+        """The highest score of a NO, and the lowest of a YES."""
+        no, yes = self.score[~self.decision], self.score[self.decision]
+        return float(no.max(initial=-np.inf)), float(yes.min(initial=np.inf))
+
     def has_global_threshold(self) -> bool:
         """Whether no NO outscores a YES, as KWSEval demands."""
-        highest_no = self.score[~self.decision].max(initial=-np.inf)
-        return bool(highest_no <= self.score[self.decision].min(initial=np.inf))
+        highest_no, lowest_yes = self.decision_gap()
+        return highest_no <= lowest_yes
 
     def sum_by_keyword(self, values: Floats | Bools) -> Floats:
         """Add up a column for each kwid."""

@@ -10,14 +10,12 @@ from typing import TextIO
 from kws.errors import InputError
 from kws.formats.datadir import Place
 from kws.formats.text import read_lines, split_fields
-from kws.formats.word_graph import NO_WORD, Link, WordGraph, check_length, nodes_on_paths
+from kws.formats.word_graph import END, NO_WORD, Link, WordGraph, check_length, nodes_on_paths
 from kws.units import Seconds
 
 # Kaldi's recipes store lattices so that this suits them, those of chain models too.
 ACOUSTIC_SCALE = 0.1
 ALIGN_THEM = "write them with `lattice-align-words ... ark,t:FILE`"
-
-_END = -1
 
 
 def read_symbols(path: Path, encoding: str | None = None) -> dict[int, str]:
@@ -89,7 +87,7 @@ def _begins_lattice(field: str, draft: _Draft | None, after_blank: bool) -> bool
     if not (after_blank and draft.links):
         return after_blank
     last = draft.links[-1]
-    return int(field) not in draft.states or int(field) < last.source + (last.target == _END)
+    return int(field) not in draft.states or int(field) < last.source + (last.target == END)
 
 
 def _add_line(draft: _Draft, fields: list[str], place: Place) -> None:
@@ -99,7 +97,7 @@ def _add_line(draft: _Draft, fields: list[str], place: Place) -> None:
             f"this is not an arc of a compact lattice (from, to, word, weight); {ALIGN_THEM}", *place
         )
     try:
-        source, target = int(fields[0]), int(fields[1]) if is_arc else _END
+        source, target = int(fields[0]), int(fields[1]) if is_arc else END
         graph_text, acoustic_text, frames = ("0,0," if len(fields) % 2 else fields[-1]).split(",")
         costs = float(graph_text), float(acoustic_text)
         if (
@@ -125,11 +123,11 @@ def _add_line(draft: _Draft, fields: list[str], place: Place) -> None:
 def _finish(draft: _Draft, symbols: Mapping[int, str] | None, frame_shift: Seconds) -> WordGraph:
     if not draft.links:
         return WordGraph(draft.utterance, [], [], ACOUSTIC_SCALE)
-    if all(link.target != _END for link in draft.links):
+    if all(link.target != END for link in draft.links):
         raise InputError(f"'{draft.utterance}' has no final state; is the file cut short?", *draft.place)
     words = {label: _word_of(label, draft, symbols) for label in {link.word for link in draft.links}}
     links = [Link(link[0], link[1], words[link[2]], link[3], link[4]) for link in draft.links]
-    order = nodes_on_paths(links, links[0].source, _END, draft.place)
+    order = nodes_on_paths(links, links[0].source, END, draft.place)
     leaving = defaultdict(list)
     for link, length in zip(links, draft.lengths, strict=True):
         if link.word and not length and link.word not in ("<s>", "</s>"):
@@ -138,11 +136,11 @@ def _finish(draft: _Draft, symbols: Mapping[int, str] | None, frame_shift: Secon
                 *draft.place,
             )
         leaving[link.source].append((link.target, length))
-    frames = {links[0].source: 0, _END: 0}
+    frames = {links[0].source: 0, END: 0}
     for node in order:
         for target, length in leaving[node]:
-            if target == _END:
-                frames[_END] = max(frames[_END], frames[node] + length)
+            if target == END:
+                frames[END] = max(frames[END], frames[node] + length)
             elif frames.setdefault(target, frames[node] + length) != frames[node] + length:
                 raise InputError(f"paths reach state {target} at different times; {ALIGN_THEM}", *draft.place)
     times = {node: frames[node] * frame_shift for node in order}

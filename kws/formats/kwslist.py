@@ -11,14 +11,8 @@ from numpy.typing import ArrayLike
 
 from kws.errors import InputError
 from kws.formats.hits import UNKNOWN_OOV_COUNT, FileChannel, Hits
-from kws.formats.nist_xml import (
-    XmlReader,
-    parse_channel,
-    parse_number,
-    read_declared_text,
-    required,
-    xml_text,
-)
+from kws.formats.nist_fields import parse_channel, parse_number
+from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_text
 
 _DECISIONS = {"YES": True, "NO": False}
 _DECIMAL = r"[0-9]{1,20}+(?:\.[0-9]*+)?+"
@@ -89,7 +83,7 @@ class _HitsBuilder:
 
 
 def write_kwslist(path: Path, hits: Hits, **attributes: str) -> None:
-    """`print_kwslist`, to a file."""
+    """`print_kwslist`, to a file, which is left as it was if the hits are refused."""
     _check_decisions(hits)
     with path.open("w", encoding="utf-8") as file:
         print_kwslist(file, hits, **attributes)
@@ -133,8 +127,7 @@ def _check_decisions(hits: Hits) -> None:
 
 def _digits_that_keep_the_threshold(hits: Hits) -> int:
     """Rounding must not give the best NO the score of the worst YES."""
-    highest_no = hits.score[~hits.decision].max(initial=-np.inf)
-    lowest_yes = hits.score[hits.decision].min(initial=np.inf)
+    highest_no, lowest_yes = hits.decision_gap()
     return next(
         (digits for digits in range(8, 17) if f"{highest_no:.{digits}g}" != f"{lowest_yes:.{digits}g}"), 17
     )

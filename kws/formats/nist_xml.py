@@ -1,6 +1,5 @@
 """What the readers and writers of NIST's XML files share."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -9,10 +8,8 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape
 
 from kws.errors import InputError, Problems
+from kws.formats.nist_fields import MAX_PROBLEMS
 from kws.formats.text import LARGEST_FILE, decode_text, read_bytes
-
-# A file that is wrong on each of a million lines needs only the first few named.
-MAX_PROBLEMS = 100
 
 _DECLARED_ENCODING = re.compile(rb"""<[^<>]*\sencoding\s*=\s*["']([\w.-]+)["']""")
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -125,24 +122,6 @@ def required(attributes: Mapping[str, str], name: str) -> str:
     if not value:
         raise InputError(f"the attribute '{name}' is missing or empty")
     return value
-
-
-def parse_number(text: str, name: str, minimum: float = -math.inf) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{name} is '{text}'; write a finite number with a decimal point, such as 1.25")
-    if value < minimum:
-        raise InputError(f"{name} is {text}; it must be at least {minimum:g}")
-    return value
-
-
-def parse_channel(text: str) -> int:
-    if not (text.isdecimal() and len(text) < 10):
-        raise InputError(f"channel is '{text[:20]}'; write a whole number, such as 1")
-    return int(text)
 
 
 def xml_text(text: str) -> str:

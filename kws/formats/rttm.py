@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kws.errors import InputError, Problems
-from kws.formats.nist_xml import MAX_PROBLEMS, parse_channel, parse_number
+from kws.formats.nist_fields import MAX_PROBLEMS, parse_channel, parse_number
 from kws.formats.text import read_lines, split_fields
 from kws.units import Seconds
 

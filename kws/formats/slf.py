@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import TextIO
 
 from kws.errors import InputError
 from kws.formats.datadir import Place
-from kws.formats.word_graph import NO_WORD, Link, WordGraph, check_length, nodes_on_paths
+from kws.formats.word_graph import END, NO_WORD, Link, WordGraph, check_length, nodes_on_paths
 
 NULL = "!NULL"
 
@@ -22,7 +22,6 @@ _FIELD = re.compile(
 _ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)")
 _LONG_NAME = re.compile("VERSION|UTTERANCE|NODES|LINKS|START|END|WORD|time|acoustic|language|ngram|posterior")
 _FILE_SUFFIXES = re.compile(r"(\.(gz|lat|slf|htk|txt|mfc|mfcc|plp|fea|wav|sph|flac))+$", re.IGNORECASE)
-_END = -1
 
 _Fields = dict[str, str]
 
@@ -136,12 +135,12 @@ def _finish(draft: _Draft) -> WordGraph:
     ends = {_whole(header, "end", place)} if "end" in header else targets - sources
     if len(starts) != 1 or not ends or not starts | ends <= draft.nodes.keys():
         raise InputError("a lattice needs one first node, and a last; name them, as in start=0 end=9", *place)
-    links += [Link(node, _END, NO_WORD) for node in sorted(ends)]
-    order = nodes_on_paths(links, starts.pop(), _END, place)
+    links += [Link(node, END, NO_WORD) for node in sorted(ends)]
+    order = nodes_on_paths(links, starts.pop(), END, place)
     unit = _real(header, "tscale", place, 1.0)
     times = {node: unit * _real(draft.nodes[node][0], "t", draft.nodes[node][1]) for node in order[:-1]}
     if times:
-        times[_END] = max(times.values())
+        times[END] = max(times.values())
     for link in links:
         if link.source in times and not 0 <= times[link.source] <= times.get(link.target, math.inf):
             raise InputError(
@@ -158,6 +157,7 @@ def _links(draft: _Draft, lm_scale: float) -> Iterator[Link]:
     pronunciation_scale = _real(header, "prscale", draft.place, 1.0)
     if base < 0 or base == 1:
         raise InputError(f"base={base:g} is no base of logarithms; correct it", *draft.place)
+    word_bonus = penalty * math.log(base or math.e)
 
     def cost(fields: _Fields, name: str, place: Place) -> float:
         if name not in fields:
@@ -166,9 +166,9 @@ def _links(draft: _Draft, lm_scale: float) -> Iterator[Link]:
 
     # With no language model's scores, only the posteriors that a decoder worked out can rank the paths.
     by_posterior = all("p" in fields and not fields.keys() & {"l", "n"} for fields, _ in draft.links)
-    leaving: Counter[int] = Counter()
+    leaving: dict[int, float] = defaultdict(float)
     for fields, place in draft.links if by_posterior else ():
-        leaving[_whole(fields, "S", place)] += _real(fields, "p", place)  # type: ignore[assignment]
+        leaving[_whole(fields, "S", place)] += _real(fields, "p", place)
 
     for fields, place in draft.links:
         source, target = _whole(fields, "S", place), _whole(fields, "E", place)
@@ -180,9 +180,7 @@ def _links(draft: _Draft, lm_scale: float) -> Iterator[Link]:
         if by_posterior:
             graph_cost, acoustic_cost = _cost_of(_real(fields, "p", place) / (leaving[source] or 1)), 0.0
         else:
-            extra = pronunciation_scale * cost(fields, "r", place) - penalty * math.log(
-                base or math.e
-            ) * bool(word)
+            extra = pronunciation_scale * cost(fields, "r", place) - word_bonus * bool(word)
             graph_cost = cost(fields, "l" if "l" in fields else "n", place) + extra / lm_scale
             acoustic_cost = cost(fields if "a" in fields else node, "a", place)
         yield Link(source, target, word, graph_cost, acoustic_cost)

@@ -53,7 +53,7 @@ def read_header(folder: Path) -> dict[str, Any]:
         checksums = {"checksums": dict(header.get("checksums", {}))}
         return {key: header[key] for key in ("format", "version", "arrays", "facts")} | checksums
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise _damaged(folder / HEADER, error) from error
+        raise damaged(folder / HEADER, error) from error
 
 
 def _write_array(path: Path, array: np.ndarray | list[np.ndarray]) -> int:
@@ -88,8 +88,8 @@ def _read_array(path: Path, mmap: bool, checksum: int | None) -> np.ndarray:
             raise ValueError("its checksum is wrong")
         return array
     except (OSError, ValueError, EOFError, SyntaxError, TokenError) as error:
-        raise _damaged(path, error) from error
+        raise damaged(path, error) from error
 
 
-def _damaged(path: Path, error: Exception) -> InputError:
+def damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"missing or damaged ({error}); delete the stage's folder and run again", path)

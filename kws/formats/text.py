@@ -51,7 +51,7 @@ def read_bytes(path: str | Path, limit: int = LARGEST_FILE) -> bytes:
         with Path(path).open("rb") as file:
             return read_stream(file, path, limit)
     except OSError as error:
-        raise InputError(f"cannot read this file ({error.strerror}); check the path", path) from error
+        raise _unreadable(path, error) from error
 
 
 def read_stream(file: IO[bytes], path: str | Path, limit: int) -> bytes:
@@ -91,7 +91,7 @@ def stream_lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int,
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"cannot be read ({error}); copy it again", path) from error
     except OSError as error:
-        raise InputError(f"cannot read this file ({error.strerror}); check the path", path) from error
+        raise _unreadable(path, error) from error
 
 
 def decode_text(raw: bytes, path: str | Path, encoding: str | None = None, first_line: int = 1) -> str:
@@ -146,6 +146,10 @@ def split_fields(line: str) -> list[str]:
 def normalize_word(word: str) -> str:
     """The form in which keywords, transcripts and lexicon meet: lower case, composed (NFC)."""
     return unicodedata.normalize("NFC", word.translate(TYPOGRAPHY).lower())
+
+
+def _unreadable(path: str | Path, error: OSError) -> InputError:
+    return InputError(f"cannot read this file ({error.strerror}); check the path", path)
 
 
 def _not_text(path: str | Path, line: int) -> NotTextError:

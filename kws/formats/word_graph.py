@@ -9,6 +9,8 @@ from kws.formats.datadir import Place
 from kws.units import Seconds
 
 NO_WORD = ""
+# While a lattice is read, the node in which all its final nodes are joined.
+END = -1
 LONGEST_LATTICE: Seconds = 3600.0
 
 
