@@ -9,6 +9,7 @@ from kws.corpus.dataset import Utterance
 from kws.corpus.sources import TRAIN, Segment, SourceCorpus, SourceSet
 from kws.corpus.tokens import UNKNOWN, ReferenceToken, interpret
 from kws.errors import InputError
+from kws.formats.hits import FileChannel
 from kws.formats.rttm import RttmRow
 from kws.options import suggest
 
@@ -40,14 +41,16 @@ def whole_recordings(source: SourceSet) -> list[Segment]:
 def transcribe_pieces(
     pieces: Sequence[Utterance],
     rows: Iterable[RttmRow],
-    nist_sources: Mapping[str, tuple[str, int]],
+    nist_sources: Mapping[str, FileChannel],
     vocabulary: Container[str],
 ) -> dict[str, list[tuple[str, ReferenceToken]]]:
     """Each word goes to the nearest piece, so that speech that was cut away counts as word errors."""
     pieces_of, words = defaultdict(list), defaultdict(list)
     for piece in pieces:
         pieces_of[nist_sources.get(piece.recording)].append(piece)
-    spans = {source: np.array([piece[-2:] for piece in own]) for source, own in pieces_of.items()}
+    spans = {
+        source: np.array([(piece.start, piece.end) for piece in own]) for source, own in pieces_of.items()
+    }
     for row in sorted(rows, key=lambda row: row.start):
         if row.type == "LEXEME" and (source := (row.file, row.channel)) in spans:
             middle = row.start + row.duration / 2

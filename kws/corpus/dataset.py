@@ -10,6 +10,7 @@ from kws.corpus.tokens import ReferenceToken
 from kws.errors import InputError
 from kws.formats.audio import read_audio
 from kws.formats.datadir import read_prepared_table
+from kws.formats.hits import FileChannel
 from kws.units import Floats, Hertz, Seconds
 
 
@@ -31,7 +32,7 @@ def read_utterances(folder: Path) -> list[Utterance]:
     return sorted(utterances, key=lambda utterance: (utterance.recording, utterance.start, utterance.id))
 
 
-def nist_sources(folder: Path) -> dict[str, tuple[str, int]]:
+def nist_sources(folder: Path) -> dict[str, FileChannel]:
     """The file and channel by which an ECF, an RTTM and a kwslist name each recording."""
     rows = read_prepared_table(folder / "reco2file_and_channel")
     return {recording: (file, int(channel)) for recording, (file, channel) in rows.items()}

@@ -10,7 +10,7 @@ from kws.corpus.importing import ImportOptions
 from kws.corpus.references import prepare_ecf, prepare_kwlist, prepare_rttm
 from kws.corpus.sources import DEV, TRAIN
 from kws.corpus.speech import Speech, check_speech, write_speech
-from kws.corpus.survey import SetSurvey, Survey
+from kws.corpus.survey import SetSurvey, Survey, text_and_tokens
 from kws.corpus.tokens import SPECIAL_TOKENS
 from kws.errors import Problems
 from kws.formats.datadir import write_table
@@ -37,8 +37,7 @@ def write_corpus(
 ) -> None:
     """Fill `out`, or raise every problem at once, with those that reading the corpus left in `problems`."""
     cache = AudioCache(workdir)
-    vocabulary = {entry.word for entry in survey.lexicon}
-    _check_vocabulary(survey.sets[TRAIN], vocabulary, problems)
+    _check_vocabulary(survey.sets[TRAIN], survey.vocabulary, problems)
     write_prepared_lexicon(out / LEXICON, survey.lexicon)
     training_audio = set()
     for name, dataset in survey.sets.items():
@@ -49,7 +48,7 @@ def write_corpus(
         write_speech(out / name, speech, dataset.nist_sources, workdir)
         if dataset.source.transcribed:
             with problems.catching():
-                _write_transcripts(out / name, dataset, speech, vocabulary, options.encoding)
+                _write_transcripts(out / name, dataset, speech, survey.vocabulary, options.encoding)
         if name == TRAIN:
             training_audio = _stretches(dataset, speech, cache)
         else:
@@ -76,8 +75,7 @@ def _write_transcripts(
     if dataset.source.cut:
         rows = read_rttm(dataset.source.references["rttm"], encoding)
         pairs = transcribe_pieces(speech.utterances, rows, dataset.nist_sources, vocabulary)
-        text = {key: [word for word, _ in own] for key, own in pairs.items()}
-        tokens = {key: [token for _, token in own] for key, own in pairs.items()}
+        text, tokens = text_and_tokens(pairs)
     write_table(folder / TEXT, text)
     write_table(
         folder / TOKENS, {key: [field for token in own for field in token] for key, own in tokens.items()}
@@ -92,7 +90,6 @@ def _write_references(
     options: ImportOptions,
     problems: Problems,
 ) -> None:
-    vocabulary = {entry.word for entry in survey.lexicon}
     with problems.catching():
         write_ecf(folder / ECF, prepare_ecf(dataset, speech, survey.language))
     with problems.catching():
@@ -100,7 +97,7 @@ def _write_references(
             write_rttm(folder / RTTM, rows)
     with problems.catching():
         kwlist = prepare_kwlist(
-            dataset, vocabulary, survey.language, options.keywords, options.seed, options.encoding
+            dataset, survey.vocabulary, survey.language, options.keywords, options.seed, options.encoding
         )
         if kwlist:
             write_kwlist(folder / KWLIST, kwlist)

@@ -17,17 +17,17 @@ from kws.formats.rttm import RttmRow, read_rttm
 logger = logging.getLogger(__name__)
 
 
-def prepare_ecf(survey: SetSurvey, speech: Speech, language: str) -> Ecf:
-    path = survey.source.references.get("ecf")
+def prepare_ecf(dataset: SetSurvey, speech: Speech, language: str) -> Ecf:
+    path = dataset.source.references.get("ecf")
     if path is None:
-        return Ecf(tuple(_derive_excerpts(survey, speech)), language)
+        return Ecf(tuple(_derive_excerpts(dataset, speech)), language)
     ecf = read_ecf(path)
-    known = set(survey.nist_sources.values())
+    known = set(dataset.nist_sources.values())
     # With no recording at all, the cause lies elsewhere and has been reported.
     if known and (missing := [source for source in ecf.recordings if source not in known]):
         names = ", ".join(f"'{file}' channel {channel}" for file, channel in missing[:5])
         raise InputError(
-            f"{len(missing)} of its recordings are not in {survey.source.folder} ({names}); "
+            f"{len(missing)} of its recordings are not in {dataset.source.folder} ({names}); "
             "add their audio, remove the excerpts, or match the names in reco2file_and_channel",
             path,
         )
@@ -41,17 +41,18 @@ def prepare_ecf(survey: SetSurvey, speech: Speech, language: str) -> Ecf:
     return ecf
 
 
-def prepare_rttm(survey: SetSurvey, encoding: str | None) -> list[RttmRow] | None:
-    path = survey.source.references.get("rttm")
+def prepare_rttm(dataset: SetSurvey, encoding: str | None) -> list[RttmRow] | None:
+    path = dataset.source.references.get("rttm")
     if path is None:
         return None
     rows = read_rttm(path, encoding)
-    known = set(survey.nist_sources.values())
+    known = set(dataset.nist_sources.values())
     covered = {(row.file, row.channel) for row in rows if row.type == "LEXEME"}
     if known and not known & covered:
         file, channel = min(known)
         raise InputError(
-            f"no LEXEME row names a recording of {survey.source.folder}, such as '{file}' channel {channel}; "
+            f"no LEXEME row names a recording of {dataset.source.folder}, "
+            f"such as '{file}' channel {channel}; "
             "correct the names, or remove this file to have a reference derived from the transcripts",
             path,
         )
@@ -61,47 +62,47 @@ def prepare_rttm(survey: SetSurvey, encoding: str | None) -> list[RttmRow] | Non
 
 
 def prepare_kwlist(
-    survey: SetSurvey, vocabulary: Container[str], language: str, count: int, seed: int, encoding: str | None
+    dataset: SetSurvey, vocabulary: Container[str], language: str, count: int, seed: int, encoding: str | None
 ) -> Kwlist | None:
     """None for a set that has neither a list nor transcripts to draw one from."""
-    if path := survey.source.references.get("kwlist"):
+    if path := dataset.source.references.get("kwlist"):
         kwlist = read_kwlist(path, encoding)
         # A derived reference is in lower case, whatever the list asks for.
-        return kwlist if "rttm" in survey.source.references else replace(kwlist, ignore_case=True)
-    if not survey.tokens or survey.source.lost_transcripts:
+        return kwlist if "rttm" in dataset.source.references else replace(kwlist, ignore_case=True)
+    if not dataset.tokens or dataset.source.lost_transcripts:
         return None
-    scored = survey.tokens.keys() - unscored_utterances(survey)
-    phrases = sample_keywords([survey.tokens[key] for key in scored], count, seed)
+    scored = dataset.tokens.keys() - unscored_utterances(dataset)
+    phrases = sample_keywords([dataset.tokens[key] for key in scored], count, seed)
     if not phrases:
         raise InputError(
-            "the transcripts have no words to draw keywords from; add keywords.txt", survey.source.folder
+            "the transcripts have no words to draw keywords from; add keywords.txt", dataset.source.folder
         )
     return marked_kwlist(phrases, vocabulary, language)
 
 
-def unscored_utterances(survey: SetSurvey) -> list[str]:
+def unscored_utterances(dataset: SetSurvey) -> list[str]:
     return sorted(
-        key for key, tokens in survey.tokens.items() if any(row.token in UNSCORED for row in tokens)
+        key for key, tokens in dataset.tokens.items() if any(row.token in UNSCORED for row in tokens)
     )
 
 
-def _derive_excerpts(survey: SetSurvey, speech: Speech) -> list[Excerpt]:
+def _derive_excerpts(dataset: SetSurvey, speech: Speech) -> list[Excerpt]:
     """Each recording that has speech, less the segments that are not scored."""
-    unscored = set(unscored_utterances(survey))
+    unscored = set(unscored_utterances(dataset))
     holes: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for utterance in speech.utterances:
         holes[utterance.recording] += [(utterance.start, utterance.end)] * (utterance.id in unscored)
-    if survey.source.cut and survey.source.segmented:
+    if dataset.source.cut and dataset.source.segmented:
         # The scored time must not depend on how the set is cut.
-        for segment in survey.source.segments:
+        for segment in dataset.source.segments:
             if segment.id in unscored and (audio := speech.audio.get(segment.recording)):
                 holes[segment.recording].append((segment.start, segment.end or audio.duration))
     excerpts = []
-    for recording in sorted(holes.keys() & survey.nist_sources.keys()):
+    for recording in sorted(holes.keys() & dataset.nist_sources.keys()):
         start, duration = 0.0, speech.audio[recording].duration
         for hole_start, hole_end in [*sorted(holes[recording]), (duration, duration)]:
             if hole_start > start:
-                file, channel = survey.nist_sources[recording]
-                excerpts.append(Excerpt(file, channel, start, hole_start - start, survey.source.source_type))
+                file, channel = dataset.nist_sources[recording]
+                excerpts.append(Excerpt(file, channel, start, hole_start - start, dataset.source.source_type))
             start = max(start, hole_end)
     return excerpts

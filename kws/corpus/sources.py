@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from kws.formats.datadir import Place
+from kws.formats.hits import FileChannel
 from kws.formats.lexicon import Entry
 from kws.units import Seconds
 
@@ -17,7 +18,7 @@ class Recording:
     """The audio file, or the folder in which `command` runs."""
     place: Place
     command: str | None = None
-    nist_source: tuple[str, int] | None = None
+    nist_source: FileChannel | None = None
     """The file and channel in NIST's files, where the corpus states them."""
 
 

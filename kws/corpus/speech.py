@@ -19,6 +19,7 @@ from kws.corpus.voice_activity import RATE, VoiceActivityOptions, find_speech
 from kws.errors import InputError, Problems
 from kws.formats.audio import read_audio
 from kws.formats.datadir import write_table
+from kws.formats.hits import FileChannel
 from kws.progress import track
 from kws.units import Seconds
 
@@ -60,9 +61,7 @@ def check_speech(source: SourceSet, options: ImportOptions, cache: AudioCache, p
     return speech
 
 
-def write_speech(
-    folder: Path, speech: Speech, nist_sources: dict[str, tuple[str, int]], workdir: Path
-) -> None:
+def write_speech(folder: Path, speech: Speech, nist_sources: dict[str, FileChannel], workdir: Path) -> None:
     """Write a Kaldi data directory, which will lie at data/<corpus>/<set> in the work directory."""
     folder.mkdir()
     audio, utterances = speech.audio, speech.utterances

@@ -2,15 +2,17 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 
 from kws.corpus.graphemes import spell
 from kws.corpus.sources import TRAIN, SourceCorpus, SourceSet
 from kws.corpus.tokens import ReferenceToken, interpret, is_word
 from kws.errors import InputError, Problems
 from kws.formats.ecf import read_ecf
+from kws.formats.hits import FileChannel
 from kws.formats.lexicon import Entry
 from kws.formats.rttm import read_rttm
 
@@ -18,7 +20,7 @@ from kws.formats.rttm import read_rttm
 @dataclass
 class SetSurvey:
     source: SourceSet
-    nist_sources: dict[str, tuple[str, int]]
+    nist_sources: dict[str, FileChannel]
     text: dict[str, list[str]]
     tokens: dict[str, list[ReferenceToken]]
 
@@ -28,6 +30,10 @@ class Survey:
     language: str
     sets: dict[str, SetSurvey]
     lexicon: list[Entry]
+
+    @cached_property
+    def vocabulary(self) -> set[str]:
+        return {entry.word for entry in self.lexicon}
 
 
 def survey_corpus(
@@ -39,13 +45,17 @@ def survey_corpus(
     for name, source in corpus.sets.items():
         transcribed = source.segments if source.transcribed else []
         pairs = {segment.id: interpret(segment.words, vocabulary) for segment in transcribed}
-        sets[name] = SetSurvey(
-            source,
-            _nist_sources(source, channel, encoding, problems),
-            text={key: [token for token, _ in pairs[key]] for key in pairs},
-            tokens={key: [reference for _, reference in pairs[key]] for key in pairs},
-        )
+        nist_sources = _nist_sources(source, channel, encoding, problems)
+        sets[name] = SetSurvey(source, nist_sources, *text_and_tokens(pairs))
     return Survey(corpus.language, sets, lexicon)
+
+
+def text_and_tokens(
+    pairs: Mapping[str, Sequence[tuple[str, ReferenceToken]]],
+) -> tuple[dict[str, list[str]], dict[str, list[ReferenceToken]]]:
+    """The two halves of each utterance's interpreted transcript."""
+    text = {key: [word for word, _ in own] for key, own in pairs.items()}
+    return text, {key: [token for _, token in own] for key, own in pairs.items()}
 
 
 def _lexicon(corpus: SourceCorpus) -> list[Entry]:
@@ -63,10 +73,10 @@ def _lexicon(corpus: SourceCorpus) -> list[Entry]:
 
 def _nist_sources(
     source: SourceSet, channel: int | None, encoding: str | None, problems: Problems
-) -> dict[str, tuple[str, int]]:
+) -> dict[str, FileChannel]:
     """Name each recording as the user's ECF or RTTM does: by its id, or else by its audio file."""
     channels_of = _referenced_channels(source, encoding)
-    recording_of: dict[tuple[str, int], str] = {}
+    recording_of: dict[FileChannel, str] = {}
     for key, recording in source.recordings.items():
         # In an ECF a slash would be read as the end of a folder's name.
         file = re.sub(r"[/\\]", "_", key)
@@ -74,6 +84,12 @@ def _nist_sources(
             file = recording.path.stem
         channels = channels_of.get(file, set())
         nist_source = recording.nist_source or (file, min(channels) if len(channels) == 1 else channel or 1)
+        if " " in nist_source[0]:
+            problems.add(
+                f"the ECF calls this recording '{file}', but no RTTM or Kaldi table can hold a name with a "
+                f"space; call it '{key}' there",
+                *recording.place,
+            )
         if recording_of.setdefault(nist_source, key) != key:
             problems.add(
                 f"'{key}' and '{recording_of[nist_source]}' are both channel {nist_source[1]} of "
@@ -85,7 +101,7 @@ def _nist_sources(
 
 def _referenced_channels(source: SourceSet, encoding: str | None) -> dict[str, set[int]]:
     channels_of = defaultdict(set)
-    ecf: Path | None = source.references.get("ecf")
+    ecf = source.references.get("ecf")
     rttm = source.references.get("rttm")
     # A damaged reference is reported when it is prepared.
     with suppress(InputError):

@@ -178,6 +178,11 @@ def test_an_ecf_may_name_the_audio_file_instead_of_the_id(corpus, workdir):
     assert nist_sources(folder / "dev") == {"dev1": ("call", 2)}
 
 
+def test_an_ecf_may_not_name_a_recording_with_a_space(corpus, workdir):
+    write_ecf(corpus / "dev/ecf.xml", Ecf((Excerpt("dev 1", 1, 0.0, 3.0),)))
+    assert_reports(problems_of(workdir, path=corpus), ("dev/wav.scp:1", "'dev 1'", "'dev1'", "space"))
+
+
 def test_an_id_may_look_like_a_path_or_a_command(corpus, workdir):
     for table in ("wav.scp", "segments"):
         replace_in(corpus / "dev" / table, "dev1", "../$(a).b")

@@ -54,7 +54,7 @@ SYLLABLE = re.compile(
     "(?P<glide>(?<=q)u|o(?=[aăe])|u(?=[âêơy]))?"
     f"(?P<nucleus>{'|'.join(sorted(NUCLEI, key=len, reverse=True))})"
     f"(?P<coda>{'|'.join(CODAS)})"
-).fullmatch
+)
 
 
 def parse_syllable(written: str) -> Syllable | None:
@@ -66,7 +66,7 @@ def parse_syllable(written: str) -> Syllable | None:
     letters = letters.replace("ð", "đ")
     # In gì, gìn and giếng, one i serves both the onset and the nucleus.
     letters = re.sub("^gi(?=$|ê.|[^aăâeêioôơuưy])", "gii", letters)
-    match = SYLLABLE(letters)
+    match = SYLLABLE.fullmatch(letters)
     if not match or len(tones) > 1:
         return None
     onset, glide, nucleus, coda = match.groups("")
