@@ -1,5 +1,5 @@
 # Karakos et al.: every normaliser on one system (their Table 1), and every combiner on two (Table 2).
-# scripts/fusion_tables.py prints the tables from this run.
+# scripts/fusion_tables.py runs this, and prints the tables.
 extends: sgmm
 
 # Searches that differ only in `normalize` share their lattices and index. `words`, from gmm, is KST.

@@ -7,16 +7,16 @@ kernels are cached, so run the demo once beforehand to keep compilation out of t
 """
 
 import argparse
-import json
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import kaldi_decoder
 import kaldifst
+from presets import TEST, run_preset
 
-from kws.cli.main import main as kws
 from kws.features.table import FeatureTable
 from kws.formats.fst import to_openfst
 from kws.lang.graph import DecodingGraph
@@ -24,11 +24,9 @@ from kws.lattice.decoder import BeamOptions, Decoder
 from kws.lattice.lattice import Weights
 from kws.lattice.paths import best_path
 from kws.lattice.trellis import word_lattice
-from kws.stages.config import merged, presets, read_config
-from kws.stages.experiment import parse_experiment
-from kws.stages.jobs.layout import RECORD
+from kws.stages.jobs.layout import read_record
 from kws.stages.planner import Planner
-from kws.units import Floats
+from kws.units import Floats, Seconds
 
 # Each row of the table: the steps that it sums, and a word that their titles must hold.
 ROWS = {
@@ -41,18 +39,22 @@ ROWS = {
 }
 
 
-def print_stage_times(planner: Planner) -> None:
-    planner.raw_hits("words", "test")
-    print(f"\n{'Stage':34}{'CPU s':>8}{'Peak MB':>9}")
-    for row, (steps, word) in ROWS.items():
-        jobs = [job for job in planner.plan.jobs.values() if job.step in steps and word in job.title]
-        records = [json.loads((planner.plan.workdir / job.folder / RECORD).read_text()) for job in jobs]
-        seconds = sum(record["cpu_seconds"] for record in records)
-        print(f"{row:34}{seconds:8.1f}{max(record['peak_memory_mb'] for record in records):9d}")
+class Race(NamedTuple):
+    utterances: int
+    agreed: int  # on the best path
+    speech: Seconds
+    ours: Seconds
+    theirs: Seconds
 
 
-def compare_decoders(planner: Planner, utterances: int) -> float:
-    """Print both decoders' times, and return the share of utterances with the same best path."""
+def stage_records(planner: Planner, row: str) -> list[dict[str, Any]]:
+    planner.raw_hits("words", TEST)
+    steps, word = ROWS[row]
+    jobs = (job for job in planner.plan.jobs.values() if job.step in steps and word in job.title)
+    return [read_record(planner.plan.workdir / job.folder) for job in jobs]
+
+
+def compare_decoders(planner: Planner, utterances: int) -> Race:
     workdir, beams = planner.plan.workdir, BeamOptions()
     model = planner.experiment.models["sat"].load(workdir / planner.model("sat").path)
     graph = DecodingGraph.load(workdir / planner.graph("sat", "word").path)
@@ -89,11 +91,7 @@ def compare_decoders(planner: Planner, utterances: int) -> float:
         their_seconds += time.process_time() - between
         agreed += words == their_words
     speech = sum(table.frame_counts[name] for name in chosen) * model.frame_shift
-    print(f"\n{len(chosen)} test utterances, {speech:.0f} s of speech, {len(graph.arcs)} graph arcs")
-    print(f"{'Ours, to word lattices':44}{our_seconds:6.1f} CPU s")
-    print(f"{'kaldi-decoder FasterDecoder, best path only':44}{their_seconds:6.1f} CPU s")
-    print(f"The same best path in {agreed} of {len(chosen)}")
-    return agreed / len(chosen)
+    return Race(len(chosen), agreed, speech, our_seconds, their_seconds)
 
 
 def main() -> int:
@@ -104,16 +102,19 @@ def main() -> int:
     parser.add_argument("--workdir", type=Path, required=True)
     parser.add_argument("--utterances", type=int, default=100, help="about how many the two decoders get")
     arguments = parser.parse_args()
-    corpus, workdir = str(arguments.corpus.absolute()), arguments.workdir.absolute()
-    if status := kws(
-        ["run", "--config", "gmm", "--corpus", corpus, "--workdir", str(workdir), "--cores", "1"]
-    ):
-        return status
-    settings = merged(read_config(presets()["gmm"]), {"corpus": {"path": corpus}})
-    planner = Planner(parse_experiment(settings, "gmm"), workdir)
-    print_stage_times(planner)
+    planner = run_preset("gmm", arguments.corpus, arguments.workdir)
+    print(f"{'Stage':34}{'CPU s':>8}{'Peak MB':>9}")
+    for row in ROWS:
+        records = stage_records(planner, row)
+        seconds = sum(record["cpu_seconds"] for record in records)
+        print(f"{row:34}{seconds:8.1f}{max(record['peak_memory_mb'] for record in records):9d}")
+    race = compare_decoders(planner, arguments.utterances)
+    print(f"\n{race.utterances} test utterances, {race.speech:.0f} s of speech")
+    print(f"{'Ours, to word lattices':44}{race.ours:6.1f} CPU s")
+    print(f"{'kaldi-decoder FasterDecoder, best path only':44}{race.theirs:6.1f} CPU s")
+    print(f"The same best path in {race.agreed} of {race.utterances}")
     # The two count active states differently, so max_active can prune a different path now and then.
-    if compare_decoders(planner, arguments.utterances) < 0.95:
+    if race.agreed < 0.95 * race.utterances:
         print("The decoders disagree too often.", file=sys.stderr)
         return 1
     return 0

@@ -16,14 +16,13 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from presets import plan_preset
 
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import TRAIN
 from kws.formats.lexicon import Entry, read_prepared_lexicon, write_prepared_lexicon
 from kws.lang.graph import DecodingGraph
 from kws.lang.ngram import NgramOptions
-from kws.stages.config import merged, presets, read_config
-from kws.stages.experiment import parse_experiment
 from kws.stages.models.model import HMM
 from kws.stages.planner import Planner
 from kws.stages.trained import path_of
@@ -63,8 +62,7 @@ def main() -> int:
     parser.add_argument("--words", type=int, default=30_000)
     parser.add_argument("--tokens", type=int, default=800_000, help="80 hours of calls hold about this many")
     arguments = parser.parse_args()
-    settings = merged(read_config(presets()["gmm"]), {"corpus": {"path": str(arguments.corpus.absolute())}})
-    planner = Planner(parse_experiment(settings, "gmm"), arguments.workdir.absolute())
+    planner = plan_preset("gmm", arguments.corpus, arguments.workdir)
     hmm = path_of(planner, planner.model("sat").part(HMM))
     entries, sentences = grow(planner, arguments.words, arguments.tokens)
     print(f"{len({entry.word for entry in entries})} words, {sum(map(len, sentences))} tokens", flush=True)

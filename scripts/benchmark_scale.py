@@ -15,10 +15,10 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
 
-from kws.stages.config import find_config, merged, plugin_folders, read_config, with_changes
-from kws.stages.experiment import parse_experiment
+from presets import plan_preset
+
+from kws.stages.config import plugin_folders
 from kws.stages.jobs.layout import is_finished, read_record
-from kws.stages.planner import Planner
 
 ALLOWED_GROWTH = 1.2
 MOST_MEGABYTES = 4000
@@ -45,10 +45,8 @@ def repeat_training_set(corpus: Path, out: Path, times: int) -> None:
 
 def train(arguments: argparse.Namespace, corpus: Path) -> list[dict[str, Any]]:
     """The records of the jobs that lead to the model's graph."""
-    settings = with_changes(read_config(find_config(arguments.config, Path.cwd())), arguments.changes)
-    experiment = parse_experiment(merged(settings, {"corpus": {"path": str(corpus)}}), arguments.config)
-    workdir = arguments.workdir.absolute()
-    planner = Planner(experiment, workdir)
+    planner = plan_preset(arguments.config, corpus, arguments.workdir, arguments.changes)
+    workdir = planner.plan.workdir
     planner.graph(arguments.model, "word")
     for job in planner.plan.jobs.values():
         if not is_finished(workdir / job.folder):

@@ -1,20 +1,18 @@
 """Print Tables 2 and 3 of Liu et al. (2018) as Markdown, for each search of conf/filler.yaml.
 
-    kws run --config filler --corpus CORPUS --workdir WORKDIR
-    python scripts/filler_tables.py CORPUS [CORPUS ...] --workdir WORKDIR
+    python scripts/filler_tables.py CORPUS [CORPUS ...] --workdir DIR
 
+It first runs what is missing.
 Figures are of `test`, with 95% bootstrap intervals. The entry weight is chosen on `dev`, for the baseline.
 """
 
-import argparse
-import contextlib
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from presets import print_markdown
+from presets import TEST, corpora_parser, located, reference_of, run_preset
+from tables import print_markdown, with_interval, with_replicates
 
 from kws.acoustic.model import align_utterances
 from kws.corpus.dataset import read_transcripts
@@ -33,16 +31,11 @@ from kws.search.filler.confidence import phone_confidence
 from kws.search.filler.index import ScoreIndex
 from kws.search.filler.realignment import overlap_ratio
 from kws.search.filler.state_weights import area_under_curve, phone_trials
-from kws.stages.config import merged, presets, read_config, with_changes
-from kws.stages.experiment import parse_experiment
-from kws.stages.jobs.layout import is_finished
-from kws.stages.jobs.plan import Artefact
 from kws.stages.planner import Planner
 from kws.stages.searches.indexing import utterance_places
 from kws.stages.searches.keyword_filler import KeywordFillerSearch
 from kws.units import Bools, Floats
 
-TEST = "test"
 ALIGNER = "sat"
 REPLICATES = 500
 # A phone with fewer hits or fewer false alarms has no AUC worth giving.
@@ -58,27 +51,14 @@ SYSTEMS = {
 ENTRY_WEIGHTS = 10.0 ** -np.arange(9)
 
 
-def made(artefact: Artefact | None) -> Path:
-    if artefact is None or not is_finished(Path(artefact.job)):
-        raise InputError("a stage is missing; first run `kws run --config filler` on this corpus", Path.cwd())
-    return Path(artefact.path)
-
-
-def with_interval(value: float, low: float, high: float, style: str) -> str:
-    return f"{value:{style}} ({low:{style}} to {high:{style}})"
-
-
-def with_replicates(value: float, replicates: Floats, style: str) -> str:
-    low, high = np.quantile(replicates, [0.025, 0.975])
-    return with_interval(value, low, high, style)
-
-
 def align_test(planner: Planner) -> dict[str, Alignment]:
     """The true phones, for scoring alone. A word outside the lexicon aligns as <unk>."""
-    model = planner.experiment.models[ALIGNER].load(made(planner.model(ALIGNER)))
-    table = FeatureTable(made(planner.model_inputs(ALIGNER, TEST)))
-    dictionary = Dictionary.of_lexicon(read_prepared_lexicon(made(planner.corpus.lexicon)), model.hmm.phones)
-    text = read_transcripts(made(planner.corpus.text(TEST)))
+    model = planner.experiment.models[ALIGNER].load(located(planner, planner.model(ALIGNER)))
+    table = FeatureTable(located(planner, planner.model_inputs(ALIGNER, TEST)))
+    dictionary = Dictionary.of_lexicon(
+        read_prepared_lexicon(located(planner, planner.corpus.lexicon)), model.hmm.phones
+    )
+    text = read_transcripts(located(planner, planner.corpus.text(TEST)))
     graphs = ((name, transcript_graph(text[name], dictionary)) for name in table if name in text)
     return {name: found for name, found in align_utterances(model, graphs, table) if found}
 
@@ -116,27 +96,22 @@ class Study:
     def __init__(self, planner: Planner, name: str, search: KeywordFillerSearch):
         self.planner, self.name, self.search = planner, name, search
         self.spotter = search.spotter(
-            {key: made(own) for key, own in search.plan_resources(planner, name).items()}
+            {key: located(planner, own) for key, own in search.plan_resources(planner, name).items()}
         )
         self.random = np.random.default_rng(0)
 
     def index(self, set_name: str) -> ScoreIndex:
-        folder = made(self.search.plan_index(self.planner, self.name, set_name))
+        folder = located(self.planner, self.search.plan_index(self.planner, self.name, set_name))
         return ScoreIndex.load(folder, self.spotter.loop.hmm)
-
-    def reference(self, set_name: str) -> Reference:
-        corpus = self.planner.corpus
-        files = corpus.ecf(set_name), self.planner.reference(set_name), corpus.kwlist(set_name)
-        return Reference.read(made(files[0]), made(files[1]), made(files[2]))
 
     def table_2(self, alignments: dict[str, Alignment]) -> Iterator[list[str]]:
         index, loop, weights = self.index(TEST), self.spotter.loop, self.spotter.state_weights
         if weights is None:
             raise InputError(f"searches.{self.name}.weigh_states: the tables need it to be true")
-        places = utterance_places(made(self.planner.corpus.speech(TEST)))
+        places = utterance_places(located(self.planner, self.planner.corpus.speech(TEST)))
         truth = {places[name]: alignment for name, alignment in alignments.items()}
         spoken = ((index.read(row), truth[place]) for row, place in enumerate(index.places) if place in truth)
-        true_shift = FeatureTable(made(self.planner.model_inputs(ALIGNER, TEST))).frame_shift
+        true_shift = FeatureTable(located(self.planner, self.planner.model_inputs(ALIGNER, TEST))).frame_shift
         phones, terms, is_hit = phone_trials(loop, spoken, index.frame_shift / true_shift)
         plain, weighted = terms.sum(axis=1), phone_confidence(terms, weights[phones])
         aucs = {}
@@ -163,7 +138,7 @@ class Study:
             yield hits, np.exp(found["log_ratio"], dtype=float)
 
     def best_entry_weight(self) -> float:
-        reference = self.reference(DEV)
+        reference = reference_of(self.planner, DEV)
         hits, ratios = next(self.systems(DEV, reference))
         return max(
             self.search.entry_weight * ENTRY_WEIGHTS,
@@ -172,7 +147,7 @@ class Study:
 
     def table_3(self, entry_weight: float) -> Iterator[list[str]]:
         """Only the MTWV is at that weight. The rest is of all hypotheses, which the confidence must sort."""
-        reference = self.reference(TEST)
+        reference = reference_of(self.planner, TEST)
         results = [
             (at_best_threshold(hits.select(entry_weight * ratios >= 1), reference), score(hits, reference))
             for hits, ratios in self.systems(TEST, reference)
@@ -197,9 +172,7 @@ class Study:
         return with_replicates(values.mean(), means, style)
 
 
-def print_tables(corpus: Path, changes: list[str]) -> None:
-    settings = merged(read_config(presets()["filler"]), {"corpus": {"path": str(corpus)}})
-    planner = Planner(parse_experiment(with_changes(settings, changes), "filler"), Path.cwd())
+def print_tables(corpus: Path, planner: Planner) -> None:
     alignments = align_test(planner)
     for name, search in planner.experiment.searches.items():
         if isinstance(search, KeywordFillerSearch):
@@ -212,23 +185,11 @@ def print_tables(corpus: Path, changes: list[str]) -> None:
             print_markdown(header, list(study.table_3(weight)))
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("corpora", nargs="+", type=lambda path: Path(path).absolute(), metavar="CORPUS")
-    parser.add_argument("--workdir", type=Path, default=Path())
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="as given to kws run")
-    arguments = parser.parse_args()
-    if not arguments.workdir.is_dir():
-        parser.error(f"{arguments.workdir} is not a folder; give the work directory of the runs")
-    try:
-        with contextlib.chdir(arguments.workdir):
-            for corpus in arguments.corpora:
-                print_tables(corpus, arguments.set)
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
-    return 0
+def main() -> None:
+    arguments = corpora_parser(__doc__).parse_args()
+    for corpus in arguments.corpora:
+        print_tables(corpus, run_preset("filler", corpus, arguments.workdir, arguments.changes))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,25 +1,22 @@
 """Print Tables 1 and 2 of Karakos et al. as Markdown, from runs of conf/fusion.yaml.
 
-    kws run --config fusion --corpus CORPUS --workdir WORKDIR
-    python scripts/fusion_tables.py CORPUS=WORKDIR/exp/results.json [CORPUS=RESULTS ...]
+    python scripts/fusion_tables.py CORPUS [CORPUS ...] --workdir DIR
 
-A copy of results.json beside it serves too, so corpora can share a work directory.
+It first runs what is missing.
 Whatever is called best is best on dev. It exits with 1 where a claim of the paper fails on test.
 """
 
-import argparse
-import json
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 
-from presets import print_markdown
+from presets import TEST, corpora_parser, located, run_preset, scores_of
+from tables import print_markdown
 
-from kws.formats.kwslist import read_kwslist
 from kws.report import wording
+from kws.report.findings import read_findings
 from kws.scoring.bootstrap import Difference, paired_bootstrap
-from kws.scoring.reference import Reference
-from kws.scoring.twv import score
+from kws.stages.planner import Planner
+from kws.stages.results import plan_results
 
 INPUTS = ("ml", "sgmm")
 COMB_METHODS = ("combsum", "combmnz", "wcombmnz")
@@ -50,22 +47,16 @@ CLAIMS: dict[str, tuple[Sequence[str], Sequence[str], Callable[[Difference], boo
 
 
 class Run:
-    def __init__(self, corpus_and_results: str):
-        corpus, results_file = map(Path, corpus_and_results.split("=", 1))
-        self.name, self.workdir = corpus.name, results_file.absolute().parents[1]
-        test = corpus / "test"
-        self.reference = Reference.read(test / "ecf.xml", test / "ref.rttm", test / "kwlist.xml")
-        results = json.loads(results_file.read_text(encoding="utf-8"))
+    def __init__(self, name: str, planner: Planner):
+        self.name, self.planner = name, planner
+        results = read_findings(located(planner, plan_results(planner)))["results"]
         self.rows = {(row["system"], row["set"]): row for row in results}
 
     def best(self, systems: Sequence[str]) -> str:
         return max(systems, key=lambda system: self.rows[system, "dev"]["mtwv"])
 
     def difference(self, systems: Sequence[str], baselines: Sequence[str]) -> Difference:
-        paths = (
-            self.workdir / self.rows[self.best(each), "test"]["kwslist"] for each in (systems, baselines)
-        )
-        system, baseline = (score(read_kwslist(path), self.reference) for path in paths)
+        system, baseline = (scores_of(self.planner, self.best(each), TEST) for each in (systems, baselines))
         difference = paired_bootstrap(system, baseline)
         assert difference is not None
         return difference
@@ -89,9 +80,11 @@ def print_table(table: Mapping[str, Sequence[str]], runs: Sequence[Run]) -> None
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("runs", nargs="+", type=Run, metavar="CORPUS=RESULTS")
-    runs = parser.parse_args().runs
+    arguments = corpora_parser(__doc__).parse_args()
+    runs = [
+        Run(corpus.name, run_preset("fusion", corpus, arguments.workdir, arguments.changes))
+        for corpus in arguments.corpora
+    ]
     print_table(NORMALISATION, runs)
     print_table(COMBINATION, runs)
     rows, all_hold = [], True

@@ -5,21 +5,16 @@ python scripts/loan_word_table.py ../shared/vietnamese/loanwords.train.csv --wor
 
 import argparse
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
+from presets import reference_of, run_preset, scores_of
+from tables import print_markdown, with_replicates
 
-from kws.cli.main import main as kws
 from kws.corpus.demo.vocabulary import LOAN_WORDS
 from kws.formats.kwlist import VOCABULARY_ATTRIBUTE
-from kws.formats.kwslist import read_kwslist
 from kws.formats.respellings import read_respellings
-from kws.scoring.reference import Reference
-from kws.scoring.twv import score
-from kws.stages.config import presets, read_config, with_changes
-from kws.stages.experiment import parse_experiment
-from kws.stages.planner import Planner
+from kws.stages.config import presets, read_config
 
 PRESET, SET = "loan_words", "eval"
 # The settings that scripts/transliteration_table.py chooses on dev.
@@ -48,26 +43,19 @@ def main() -> None:
     unseen = [pair for pair in read_respellings(arguments.pairs) if pair[0] not in LOAN_WORDS]
     (workdir / "pairs.csv").write_text("".join(f"{a},{b}\n" for a, b in unseen), encoding="utf-8")
     changes = changes_for(workdir / "pairs.csv") + arguments.set
-    options = ["--config", PRESET, "--workdir", str(workdir), "--cores", "1"]
-    if status := kws(["run", *options, *(f"--set={change}" for change in changes)]):
-        sys.exit(status)
-
-    experiment = parse_experiment(with_changes(read_config(presets()[PRESET]), changes), PRESET)
-    corpus = Planner(experiment, workdir).corpus
-    files = (corpus.ecf(SET), corpus.rttm(SET), corpus.kwlist(SET))
-    reference = Reference.read(*(workdir / file.path for file in files if file))
+    planner = run_preset(PRESET, None, workdir, changes)
+    reference = reference_of(planner, SET)
     infos = [keyword.info for keyword in reference.kwlist.keywords]
     chosen = np.array([(info["Origin"], info[VOCABULARY_ATTRIBUTE]) == ("loan", "OOV") for info in infos])
     chosen &= reference.targets > 0
     draws = np.random.default_rng(0).integers(chosen.sum(), size=(RESAMPLES, chosen.sum()))
     print(f"Synthetic speech: {chosen.sum()} keywords of {SET} with a loan word outside the vocabulary")
-    print("| Search | ATWV | 95% interval | MTWV |")
-    for row in json.loads((workdir / "exp/results.json").read_text(encoding="utf-8")):
-        if row["set"] == SET and row["system"] in experiment.searches:
-            scores = score(read_kwslist(workdir / row["kwslist"]), reference)
-            low, high = np.percentile(scores.twv[chosen][draws].mean(axis=1), [2.5, 97.5])
-            summary = scores.summary(chosen)
-            print(f"| {row['system']} | {summary.atwv:.3f} | {low:.3f} to {high:.3f} | {summary.mtwv:.3f} |")
+    rows = []
+    for system in planner.experiment.searches:
+        scores = scores_of(planner, system, SET)
+        summary, means = scores.summary(chosen), scores.twv[chosen][draws].mean(axis=1)
+        rows.append([system, with_replicates(summary.atwv or 0, means, ".3f"), f"{summary.mtwv:.3f}"])
+    print_markdown(["Search", "ATWV (95% interval)", "MTWV"], rows)
 
 
 if __name__ == "__main__":

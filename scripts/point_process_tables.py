@@ -5,15 +5,13 @@
 It first runs what is missing of conf/ppm.yaml. Figures are of `test`, with 95% bootstrap intervals.
 """
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
-from pathlib import Path
 
 import numpy as np
-from filler_tables import with_interval, with_replicates
-from presets import TEST, located, print_markdown, run_preset
+from presets import TEST, corpora_parser, located, run_preset
+from tables import print_markdown, with_interval, with_replicates
 
 from kws.corpus.dataset import read_transcripts
 from kws.formats.ecf import read_ecf
@@ -26,6 +24,7 @@ from kws.scoring.bootstrap import REPLICATES, confidence_interval, paired_bootst
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
 from kws.scoring.wer import word_errors
+from kws.stages.planner import Planner
 from kws.stages.searches.word_errors import UNSCORED_WORDS
 from kws.stages.systems import KWSLIST, plan_system
 
@@ -63,9 +62,8 @@ def gain(system: Scores, baseline: Scores) -> str:
 
 
 class Run:
-    def __init__(self, corpus: Path, workdir: Path):
-        self.name, self.planner = corpus.name, run_preset("ppm", corpus, workdir)
-        planner, data = self.planner, self.planner.corpus
+    def __init__(self, name: str, planner: Planner):
+        self.name, self.planner, data = name, planner, planner.corpus
         ecf, kwlist = (
             read_ecf(located(planner, data.ecf(TEST))),
             read_kwlist(located(planner, data.kwlist(TEST))),
@@ -122,11 +120,11 @@ class Run:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("corpora", nargs="+", type=Path, metavar="CORPUS")
-    parser.add_argument("--workdir", type=Path, default=Path())
-    arguments = parser.parse_args()
-    runs = [Run(corpus, arguments.workdir) for corpus in arguments.corpora]
+    arguments = corpora_parser(__doc__).parse_args()
+    runs = [
+        Run(corpus.name, run_preset("ppm", corpus, arguments.workdir, arguments.changes))
+        for corpus in arguments.corpora
+    ]
     print_markdown(
         ["Corpus", "Measure", "Keywords", "Monophone", "Senone", "Gain"],
         [row for run in runs for row in run.table_1()],

@@ -1,34 +1,63 @@
-"""What the scripts share: running a preset on a corpus, and printing Markdown."""
+"""Running a preset on a corpus, and finding what it made."""
 
+import argparse
 import contextlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from kws.cli.main import main as kws
-from kws.stages.config import merged, presets, read_config, with_changes
+from kws.formats.kwslist import read_kwslist
+from kws.scoring.reference import Reference
+from kws.scoring.twv import Scores, score
+from kws.stages.config import find_config, merged, read_config, with_changes
 from kws.stages.experiment import parse_experiment
 from kws.stages.jobs.plan import Artefact
 from kws.stages.planner import Planner
+from kws.stages.systems import KWSLIST, plan_system
+from kws.stages.trained import path_of
 
 TEST = "test"
 
 
-def run_preset(preset: str, corpus: Path, workdir: Path, changes: Sequence[str] = ()) -> Planner:
+def corpora_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("corpora", nargs="+", type=Path, metavar="CORPUS", help="with train, dev and test")
+    parser.add_argument("--workdir", type=Path, default=Path(), metavar="DIR", help="as for kws run")
+    parser.add_argument(
+        "--set", action="append", default=[], dest="changes", metavar="KEY=VALUE", help="as for kws run"
+    )
+    return parser
+
+
+def plan_preset(preset: str, corpus: Path | None, workdir: Path, changes: Sequence[str] = ()) -> Planner:
+    settings = with_changes(read_config(find_config(preset, Path.cwd())), changes)
+    if corpus is not None:
+        settings = merged(settings, {"corpus": {"path": str(corpus.absolute())}})
+    return Planner(parse_experiment(settings, preset), workdir.absolute())
+
+
+def run_preset(preset: str, corpus: Path | None, workdir: Path, changes: Sequence[str] = ()) -> Planner:
     """Run what is missing. The planner then says where the results are."""
+    options = [f"--workdir={workdir}", *(f"--set={change}" for change in changes)]
     with contextlib.redirect_stdout(sys.stderr):
-        places = ["--corpus", str(corpus), "--workdir", str(workdir)]
-        if status := kws(["run", "--config", preset, *places, *(f"--set={change}" for change in changes)]):
+        if status := kws(["run", "--config", preset, *options, *([f"--corpus={corpus}"] if corpus else [])]):
             sys.exit(status)
-    settings = merged(read_config(presets()[preset]), {"corpus": {"path": str(corpus.absolute())}})
-    return Planner(parse_experiment(with_changes(settings, changes), preset), workdir.absolute())
+    return plan_preset(preset, corpus, workdir, changes)
 
 
 def located(planner: Planner, artefact: Artefact | None) -> Path:
     if artefact is None:
         sys.exit(f"The corpus needs a set called '{TEST}', with transcripts.")
-    return planner.plan.workdir / artefact.path
+    return path_of(planner, artefact)
 
 
-def print_markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    print(*(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)), "", sep="\n")
+def reference_of(planner: Planner, set_name: str) -> Reference:
+    files = planner.corpus.ecf(set_name), planner.reference(set_name), planner.corpus.kwlist(set_name)
+    ecf, rttm, kwlist = (located(planner, file) for file in files)
+    return Reference.read(ecf, rttm, kwlist)
+
+
+def scores_of(planner: Planner, system: str, set_name: str) -> Scores:
+    kwslist = located(planner, plan_system(planner, system).part(f"{set_name}/{KWSLIST}"))
+    return score(read_kwslist(kwslist), reference_of(planner, set_name))

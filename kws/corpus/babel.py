@@ -12,7 +12,7 @@ from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, Sou
 from kws.corpus.tokens import SILENCE, interpret
 from kws.errors import InputError, Problems
 from kws.formats.babel import read_transcript
-from kws.formats.datadir import Place
+from kws.formats.datadir import FileLine
 from kws.formats.lexicon import read_babel_lexicon
 from kws.formats.text import read_lines
 
@@ -103,7 +103,7 @@ def find_pack(path: Path) -> Path | None:
     return inner[0] if len(inner) == 1 else None
 
 
-def _limited_training_files(pack: Path, listing: Path | None, encoding: str | None) -> dict[str, Place]:
+def _limited_training_files(pack: Path, listing: Path | None, encoding: str | None) -> dict[str, FileLine]:
     """The recordings of the limited condition, from a list of names or from the pack's sub-train folder."""
     folder = pack / CONVERSATIONAL / "sub-train"
     lists = [*pack.glob("*sub-train*"), *(pack / CONVERSATIONAL).glob("*sub-train*")]
@@ -112,17 +112,17 @@ def _limited_training_files(pack: Path, listing: Path | None, encoding: str | No
     if listing:
         if not (lines := read_lines(listing, encoding)):
             raise InputError("the list is empty; name the recordings to train on, one a line", listing)
-        return {_recording_id(line.replace("\\", "/")): Place(listing, number) for number, line in lines}
+        return {_recording_id(line.replace("\\", "/")): FileLine(listing, number) for number, line in lines}
     files = [path for path in sorted(folder.glob("*/*")) if not is_hidden(path)]
     if not files:
         raise InputError(
             "the limited condition needs sub-train; list its files in corpus.training_list", pack
         )
-    return {_recording_id(path.name): Place(path) for path in files}
+    return {_recording_id(path.name): FileLine(path) for path in files}
 
 
 def _read_pack_folder(
-    folder: Path, encoding: str | None, problems: Problems, only: dict[str, Place] | None = None
+    folder: Path, encoding: str | None, problems: Problems, only: dict[str, FileLine] | None = None
 ) -> SourceSet:
     """Pair audio/ with transcription/ by name. `only` names the recordings to keep."""
     audio = _files_by_id(folder / "audio", AUDIO_SUFFIXES, problems)
@@ -145,9 +145,9 @@ def _read_pack_folder(
         if source.transcribed and key not in transcripts:
             logger.warning("%s has no transcript, unlike others of its set, and is left out", path)
             continue
-        source.recordings[key] = Recording(path, Place(path))
+        source.recordings[key] = Recording(path, FileLine(path))
         if not source.transcribed:
-            source.segments.append(Segment(key, key, _speaker(key), 0.0, None, Place(path)))
+            source.segments.append(Segment(key, key, _speaker(key), 0.0, None, FileLine(path)))
             continue
         with problems.catching():
             source.segments += _spoken_segments(key, transcripts[key], encoding)
@@ -164,7 +164,7 @@ def _spoken_segments(recording: str, transcript: Path, encoding: str | None) -> 
             speaker,
             start,
             end,
-            Place(transcript, line),
+            FileLine(transcript, line),
             words,
         )
         for start, end, words, line in read_transcript(transcript, encoding)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from kws.formats.datadir import Place
+from kws.formats.datadir import FileLine
 from kws.formats.hits import FileChannel
 from kws.formats.lexicon import Entry
 from kws.units import Seconds
@@ -16,7 +16,7 @@ DEV = "dev"
 class Recording:
     path: Path
     """The audio file, or the folder in which `command` runs."""
-    place: Place
+    place: FileLine
     command: str | None = None
     nist_source: FileChannel | None = None
     """The file and channel in NIST's files, where the corpus states them."""
@@ -30,7 +30,7 @@ class Segment:
     start: Seconds
     end: Seconds | None
     """None for the end of the recording."""
-    place: Place
+    place: FileLine
     words: tuple[str, ...] = ()
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kws.errors import InputError, Problems
-from kws.formats.datadir import Place, parse_seconds
+from kws.formats.datadir import FileLine, parse_seconds
 from kws.formats.text import read_lines, split_fields
 from kws.units import Seconds
 
@@ -41,7 +41,7 @@ def read_transcript(path: Path, encoding: str | None = None) -> list[Turn]:
             continue
         with problems.catching():
             previous, start = start, start or 0.0
-            time = parse_seconds(mark[1], Place(path, number))
+            time = parse_seconds(mark[1], FileLine(path, number))
             if time < start or (time == start and words):
                 problems.add(
                     f"time {mark[1]} does not come after {start:g}; correct one of them", path, number

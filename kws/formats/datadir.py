@@ -10,7 +10,7 @@ from kws.formats.text import read_lines, split_fields
 from kws.units import Seconds
 
 
-class Place(NamedTuple):
+class FileLine(NamedTuple):
     """Where a user wrote something. It unpacks into the arguments of InputError."""
 
     path: Path
@@ -20,7 +20,7 @@ class Place(NamedTuple):
 class Row(NamedTuple):
     value: str
     """All that follows the key."""
-    place: Place
+    place: FileLine
 
     def fields(self, *names: str) -> list[str]:
         """The fields after the key, which must be as many as their `names`."""
@@ -43,7 +43,7 @@ def read_table(path: Path, problems: Problems, encoding: str | None = None) -> d
             first = rows[key].place.line
             problems.add(f"duplicate id '{key}', first on line {first}; rename or remove one", path, number)
         else:
-            rows[key] = Row(line[len(key) :].strip(), Place(path, number))
+            rows[key] = Row(line[len(key) :].strip(), FileLine(path, number))
     return rows
 
 
@@ -59,7 +59,7 @@ def read_prepared_table(path: Path) -> dict[str, list[str]]:
     return {key: fields for key, *fields in rows}
 
 
-def parse_seconds(text: str, place: Place) -> Seconds:
+def parse_seconds(text: str, place: FileLine) -> Seconds:
     try:
         seconds = float(text)
     except ValueError:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from kws.errors import InputError
-from kws.formats.datadir import Place
+from kws.formats.datadir import FileLine
 from kws.formats.text import read_lines, split_fields
 from kws.formats.word_graph import END, NO_WORD, Link, WordGraph, check_length, nodes_on_paths
 from kws.units import Seconds
@@ -39,7 +39,7 @@ def write_symbols(path: Path, words: Sequence[str]) -> None:
 @dataclass
 class _Draft:
     utterance: str
-    place: Place
+    place: FileLine
     links: list[Link] = field(default_factory=list)
     lengths: list[int] = field(default_factory=list)
     states: set[int] = field(default_factory=set)
@@ -56,13 +56,13 @@ def parse_kaldi_lattices(
         if len(fields) == 1 and _begins_lattice(line, draft, number > previous + 1):
             if draft is not None:
                 yield _finish(draft, symbols, frame_shift)
-            draft = _Draft(line, Place(path, number))
+            draft = _Draft(line, FileLine(path, number))
         elif draft is None:
             raise InputError(
                 f"a lattice begins with a line that has only its utterance's id; {ALIGN_THEM}", path, number
             )
         else:
-            _add_line(draft, fields if "" not in fields else split_fields(line), Place(path, number))
+            _add_line(draft, fields if "" not in fields else split_fields(line), FileLine(path, number))
         previous = number
     if draft is not None:
         yield _finish(draft, symbols, frame_shift)
@@ -90,7 +90,7 @@ def _begins_lattice(field: str, draft: _Draft | None, after_blank: bool) -> bool
     return int(field) not in draft.states or int(field) < last.source + (last.target == END)
 
 
-def _add_line(draft: _Draft, fields: list[str], place: Place) -> None:
+def _add_line(draft: _Draft, fields: list[str], place: FileLine) -> None:
     is_arc = len(fields) > 2
     if len(fields) > 4 or (len(fields) == 4 and fields[3].count(",") != 2):
         raise InputError(

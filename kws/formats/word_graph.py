@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from kws.errors import InputError
-from kws.formats.datadir import Place
+from kws.formats.datadir import FileLine
 from kws.units import Seconds
 
 NO_WORD = ""
@@ -47,7 +47,7 @@ class WordGraph(NamedTuple):
         return cls(utterance, list(times.values()), kept, scale)
 
 
-def nodes_on_paths(links: Sequence[Link], start: int, end: int, place: Place) -> list[int]:
+def nodes_on_paths(links: Sequence[Link], start: int, end: int, place: FileLine) -> list[int]:
     """The nodes that lie on a path from `start` to `end`, so ordered that links point forward."""
     onward, back = defaultdict(list), defaultdict(list)
     for link in links:
@@ -67,7 +67,7 @@ def nodes_on_paths(links: Sequence[Link], start: int, end: int, place: Place) ->
     return order
 
 
-def check_length(times: Mapping[int, Seconds], place: Place) -> None:
+def check_length(times: Mapping[int, Seconds], place: FileLine) -> None:
     if (length := max(times.values(), default=0)) > LONGEST_LATTICE:
         raise InputError(
             f"this lattice lasts {length:.0f} s, and the limit is {LONGEST_LATTICE:.0f} s; "

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws.errors import InputError
-from kws.formats.store import StoreFormat
+from kws.formats.store import StoreFormat, damaged
 from kws.lattice.states import LinkStates
 from kws.lattice.trellis import Trellis
 from kws.units import Floats, Ints
@@ -83,9 +82,7 @@ class DenominatorLattices(Mapping[str, DenominatorLattice]):
                 file.seek(start)
                 return _unpack(file.read(end - start), self._sizes[number])
         except (OSError, zlib.error) as error:
-            raise InputError(
-                f"missing or damaged ({error}); delete the stage's folder and run again", self._path
-            ) from error
+            raise damaged(self._path, error) from error
 
     def __contains__(self, utterance: object) -> bool:
         return utterance in self._numbers

@@ -111,7 +111,7 @@ def plan_results(planner: "Planner") -> Artefact:
         findings=findings.part(FINDINGS),
         rows=rows,
         speech={name: corpus.speech(name) for name in corpus.searched_sets},
-        job_folders=list(planner.plan.jobs),
+        job_folders=[folder for folder, job in planner.plan.jobs.items() if job.step != "report"],
     )
 
 

@@ -8,10 +8,14 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
-from tests.stages.test_neural import GMM, planner_of, run
+from tests.experiments import TOY_GMM, plan_on_corpus, run_planned
 from tests.toy import write_toy_corpus
 
-ON_MONOPHONES = (*GMM, "models={tri: null, lda: null, sat: null, tdnn: null}", "searches.filler.model=mono")
+ON_MONOPHONES = (
+    *TOY_GMM,
+    "models={tri: null, lda: null, sat: null, tdnn: null}",
+    "searches.filler.model=mono",
+)
 
 
 @pytest.fixture(scope="module")
@@ -21,10 +25,10 @@ def corpus(tmp_path_factory):
 
 
 def opened(root, *changes):
-    planner = planner_of(root, "filler", *ON_MONOPHONES, *changes)
+    planner = plan_on_corpus(root, "filler", *ON_MONOPHONES, *changes)
     search = planner.experiment.searches["filler"]
     index, resources = search.plan_index(planner, "filler", "test"), search.plan_resources(planner, "filler")
-    run(planner)
+    run_planned(planner)
     return search.open(Path(index.path), {name: Path(own.path) for name, own in resources.items()})
 
 
@@ -33,10 +37,10 @@ def opened(root, *changes):
 )
 def test_the_preset_finds_the_toy_corpus_keywords(corpus, changes, monkeypatch):
     monkeypatch.chdir(corpus[0])
-    planner = planner_of(corpus[0], "filler", *ON_MONOPHONES, f"searches.filler={changes}")
+    planner = plan_on_corpus(corpus[0], "filler", *ON_MONOPHONES, f"searches.filler={changes}")
     files = planner.corpus.ecf("test"), planner.reference("test"), planner.corpus.kwlist("test")
     folder = planner.raw_hits("filler", "test")
-    run(planner)
+    run_planned(planner)
     hits = Hits.load(Path(folder.path))
     assert hits.score.min() > 0 and hits.score.max() <= 1
     summary = score(hits, Reference.read(*(Path(file.path) for file in files))).summary()
@@ -71,8 +75,8 @@ def test_a_long_pause_ends_a_phrase(corpus, monkeypatch):
 def test_options_of_the_search_leave_the_index_alone(corpus):
     digests = []
     for change in ("{}", "{entry_weight: 5, weigh_states: false}", "{acoustic_weight: 0.5}"):
-        planner = planner_of(corpus[0], "filler", f"searches.filler={change}")
+        planner = plan_on_corpus(corpus[0], "filler", f"searches.filler={change}")
         digests.append(planner.experiment.searches["filler"].plan_index(planner, "filler", "test").digest)
     assert digests[0] == digests[1] != digests[2]
     with pytest.raises(InputError, match="entry_weight"):
-        planner_of(corpus[0], "filler", "searches.filler.entry_weight=0")
+        plan_on_corpus(corpus[0], "filler", "searches.filler.entry_weight=0")

@@ -2,7 +2,6 @@ import importlib.util
 import json
 import subprocess
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +9,10 @@ import pytest
 
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
-from kws.stages.config import presets, read_config, with_changes
-from kws.stages.experiment import parse_experiment
-from kws.stages.jobs.job import run_job
 from kws.stages.models.neural import HISTORY, paste_features
-from kws.stages.planner import Planner
+from tests.experiments import TOY_GMM, plan_on_corpus, run_planned
 from tests.toy import write_toy_corpus
 
-GMM = ("features.plp.streams=[plp]", "models.mono={gaussians: 60, iterations: 8}")
 SMALL = "align_with: mono, precision: fp32, width: 32, learning_rate: 0.02"
 FRAMES = f"{SMALL}, context: 1, layers: 2, batch_frames: 128"
 TINY = {
@@ -45,22 +40,12 @@ def root(tmp_path_factory):
     return root
 
 
-def planner_of(root, preset, *changes):
-    settings = with_changes(read_config(presets()[preset]), [f"corpus.path={root / 'corpus'}", *changes])
-    return Planner(parse_experiment(settings, "test"), root)
-
-
-def run(planner):
-    for job in planner.plan.jobs.values():
-        run_job(asdict(job))
-
-
 @pytest.mark.parametrize("preset", TINY)
 def test_each_preset_recognises_the_toy_corpus(root, preset, monkeypatch):
     monkeypatch.chdir(root)
-    planner = planner_of(root, preset, *GMM, *TINY[preset])
+    planner = plan_on_corpus(root, preset, *TOY_GMM, *TINY[preset])
     rate = planner.word_error_rate(list(planner.experiment.searches)[-1], "dev")
-    run(planner)
+    run_planned(planner)
     assert json.loads(Path(rate.path).read_text())["wer"] < 20
     assert any(Path(folder, HISTORY).exists() for folder in planner.plan.jobs)
 
@@ -70,10 +55,10 @@ def test_an_ensemble_scores_the_weighted_mean_of_its_members(root, monkeypatch):
     other = (
         f"{{kind: tdnn, features: plp, {SMALL}, leaves: 12, epochs: 2, dilations: [2], acoustic_scale: 0.5}}"
     )
-    changes = [*GMM, *TINY["tdnn"], f"models.other={other}", "searches.words.model=both", "jobs=2"]
-    planner = planner_of(root, "tdnn", *changes, "models.both={kind: ensemble, members: [tdnn, other]}")
+    changes = [*TOY_GMM, *TINY["tdnn"], f"models.other={other}", "searches.words.model=both", "jobs=2"]
+    planner = plan_on_corpus(root, "tdnn", *changes, "models.both={kind: ensemble, members: [tdnn, other]}")
     rate = planner.word_error_rate("words", "dev")
-    run(planner)
+    run_planned(planner)
 
     def scaled_scores(name):
         model = planner.experiment.models[name].load(Path(planner.model(name).path))
@@ -84,42 +69,44 @@ def test_an_ensemble_scores_the_weighted_mean_of_its_members(root, monkeypatch):
     assert scaled_scores("both") == pytest.approx(mean, abs=1e-4)
     assert json.loads(Path(rate.path).read_text())["wer"] < 20
 
-    planner = planner_of(root, "tdnn", *changes, "models.both={kind: ensemble, members: [tdnn, mono]}")
+    planner = plan_on_corpus(root, "tdnn", *changes, "models.both={kind: ensemble, members: [tdnn, mono]}")
     planner.model("both")
     with pytest.raises(InputError, match="model 2 differs from the first in its tied states"):
-        run(planner)
+        run_planned(planner)
 
 
 def test_a_subsampled_model_cannot_give_frame_targets(root, monkeypatch):
     monkeypatch.chdir(root)
-    planner = planner_of(root, "tdnn", *GMM, *TINY["tdnn"], "models.dnn={kind: dnn, align_with: tdnn}")
+    planner = plan_on_corpus(
+        root, "tdnn", *TOY_GMM, *TINY["tdnn"], "models.dnn={kind: dnn, align_with: tdnn}"
+    )
     planner.model("dnn")
     with pytest.raises(InputError, match="subsampled model has no target"):
-        run(planner)
+        run_planned(planner)
 
 
 def test_planning_does_not_import_torch(root):
     script = (
-        "import sys; from pathlib import Path; from tests.stages.test_neural import TINY, planner_of\n"
-        f"for preset in TINY: planner_of(Path({str(root)!r}), preset).word_error_rate('words', 'dev')\n"
+        "import sys; from pathlib import Path; from tests.stages.test_neural import TINY, plan_on_corpus\n"
+        f"for preset in TINY: plan_on_corpus(Path({str(root)!r}), preset).word_error_rate('words', 'dev')\n"
         "assert 'torch' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
 
 
 def test_only_what_decides_the_weights_trains_again(root):
-    usual = planner_of(root, "tdnn").model("tdnn")
-    other = planner_of(
+    usual = plan_on_corpus(root, "tdnn").model("tdnn")
+    other = plan_on_corpus(
         root, "tdnn", "models.tdnn={threads: 7, adapt_in_decoding: false, acoustic_scale: 0.5}"
     )
     assert other.model("tdnn") == usual and other.plan.jobs[usual.job].threads == 7
-    assert planner_of(root, "tdnn", "models.tdnn.seed=1").model("tdnn") != usual
+    assert plan_on_corpus(root, "tdnn", "models.tdnn.seed=1").model("tdnn") != usual
 
 
 def test_a_dnn_reads_adapted_features_unless_given_others(root):
-    planner = planner_of(root, "dnn")
+    planner = plan_on_corpus(root, "dnn")
     assert planner.model_inputs("smbr", "dev") == planner.model_inputs("sat", "dev")
-    planner = planner_of(root, "dnn", "models.dnn.features=plp")
+    planner = plan_on_corpus(root, "dnn", "models.dnn.features=plp")
     assert planner.model_inputs("smbr", "dev") == planner.features("plp", "dev")
 
 
@@ -136,13 +123,13 @@ def test_a_dnn_reads_adapted_features_unless_given_others(root):
 )
 def test_mistakes_are_told_before_anything_runs(root, change, message):
     with pytest.raises(InputError, match=message):
-        planner_of(root, "dnn", change).model("smbr")
+        plan_on_corpus(root, "dnn", change).model("smbr")
 
 
 @pytest.mark.skipif(importlib.util.find_spec("torchaudio") is not None, reason="torchaudio is installed")
 def test_a_missing_extra_is_named(root):
     with pytest.raises(InputError, match="pip install torchaudio"):
-        planner_of(root, "dnn", "features.plp.streams=[torchaudio]")
+        plan_on_corpus(root, "dnn", "features.plp.streams=[torchaudio]")
 
 
 def test_pasting_keeps_shared_utterances_and_refuses_other_lengths(tmp_path):

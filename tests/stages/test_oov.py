@@ -2,7 +2,6 @@
 
 import json
 import logging
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +12,8 @@ from kws.errors import InputError
 from kws.formats.kwslist import read_kwslist
 from kws.stages.config import presets, read_config, with_changes
 from kws.stages.experiment import parse_experiment
-from kws.stages.jobs.job import run_job
-from kws.stages.planner import Planner
 from kws.stages.results import condition_of, final_system, plan_results
+from tests.experiments import plan_settings, run_planned
 from tests.toy import write_toy_corpus
 
 CONFIG = """
@@ -53,10 +51,6 @@ UNSEEN = ("kumi", "sika")
 KEYWORDS = ["i", "uma", "su asu", "ki", *UNSEEN, "kumi uma", "mi sika", "kæ"]
 
 
-def planner_of(settings, workdir):
-    return Planner(parse_experiment(settings, "test"), workdir)
-
-
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("oov")
@@ -75,10 +69,9 @@ def finished(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setattr(logging.getLogger("kws"), "handlers", [handler])
-        planner = planner_of(yaml.safe_load(CONFIG) | {"corpus": {"path": str(folder / "corpus")}}, folder)
+        planner = plan_settings(yaml.safe_load(CONFIG) | {"corpus": {"path": str(folder / "corpus")}}, folder)
         results = Path(plan_results(planner).path)
-        for job in planner.plan.jobs.values():
-            run_job(json.loads(json.dumps(asdict(job))))
+        run_planned(planner)
     rows = json.loads((folder / results / "results.json").read_text())
     return folder, {row["system"]: row for row in rows if row["set"] == "test"}, warnings, truth
 
@@ -140,7 +133,7 @@ def test_only_known_keywords_decode_again_for_a_new_list(finished):
     kwlist, plans = folder / "corpus/test/kwlist.txt", []
     for keywords in (["uma"], KEYWORDS):
         kwlist.write_text("\n".join(keywords), encoding="utf-8")
-        planner = planner_of(yaml.safe_load(CONFIG) | {"corpus": {"path": str(folder / "corpus")}}, folder)
+        planner = plan_settings(yaml.safe_load(CONFIG) | {"corpus": {"path": str(folder / "corpus")}}, folder)
         plan_results(planner)
         plans.append(planner.plan.jobs)
     again = [
@@ -162,11 +155,13 @@ def test_only_known_keywords_decode_again_for_a_new_list(finished):
 )
 def test_pieces_are_refused_where_words_are_needed(search, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        plan_results(planner_of(with_changes(yaml.safe_load(CONFIG), [f"searches.wrong={search}"]), tmp_path))
+        plan_results(
+            plan_settings(with_changes(yaml.safe_load(CONFIG), [f"searches.wrong={search}"]), tmp_path)
+        )
 
 
 @pytest.mark.parametrize("preset", ["oov", "karakos"])
 def test_the_presets_end_in_a_pre_indexed_system(preset, tmp_path):
-    planner = planner_of(read_config(presets()[preset]), tmp_path)
+    planner = plan_settings(read_config(presets()[preset]), tmp_path)
     plan_results(planner)
     assert condition_of(planner.experiment, final_system(planner.experiment)) == "pre-indexed"

@@ -11,23 +11,17 @@ from kws.lang.dictionary import Dictionary
 from kws.lang.ngram import NgramOptions, train_ngram
 from kws.lang.phones import PhoneSet
 from kws.lang.transliteration.transliterator import TransliterationOptions
-from kws.stages.config import presets, read_config, with_changes
-from kws.stages.experiment import parse_experiment
-from kws.stages.planner import Planner
 from kws.stages.results import plan_results
 from kws.stages.units.loan_words import add_loan_words
 from kws.stages.units.units import LANGUAGE_MODEL, LEXICON
-
-
-def planner_of(preset, workdir, *changes):
-    return Planner(parse_experiment(with_changes(read_config(presets()[preset]), changes), preset), workdir)
+from tests.experiments import plan_preset
 
 
 @pytest.mark.parametrize("preset", ["chen", "wegmann"])
 def test_a_small_preset_trains_every_model_of_the_papers(preset, tmp_path):
     trained = []
     for name in (preset, f"{preset}_small"):
-        planner = planner_of(name, tmp_path)
+        planner = plan_preset(name, tmp_path)
         plan_results(planner)
         trained.append({job.title: job for job in planner.plan.jobs.values() if job.step == "train"})
         assert {f"train {model}" for model in planner.experiment.models} <= trained[-1].keys()
@@ -42,7 +36,7 @@ def test_edited_pairs_rerun_the_stages_that_learn_from_them(tmp_path):
     digests = []
     for text in ("taxi,ta-xi", "taxi,tac-xi"):
         pairs.write_text(text)
-        planner = planner_of("loan_words", tmp_path, *changes)
+        planner = plan_preset("loan_words", tmp_path, *changes)
         digests.append([planner.raw_hits(name, "eval") for name in ("words", "known_spelling", "respelled")])
     assert [first == second for first, second in zip(*digests, strict=True)] == [True, False, False]
 

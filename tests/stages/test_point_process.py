@@ -8,12 +8,12 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
-from tests.stages.test_neural import GMM, planner_of, run
+from tests.experiments import TOY_GMM, plan_on_corpus, run_planned
 from tests.toy import write_toy_corpus
 
 SEARCHES = ("monophone", "monophone_network", "monophone_lattice", "ppm_lattice", "ppm")
 ON_A_GMM = (
-    *GMM,
+    *TOY_GMM,
     "models={tri: null, lda: null, sat: null, tdnn: null}",
     *(f"searches.{name}.model=mono" for name in ("words", *SEARCHES)),
     *(f"searches.{name}.tune=wer" for name in SEARCHES if "_" in name),
@@ -29,14 +29,14 @@ def corpus(tmp_path_factory):
 @pytest.fixture
 def planner(corpus, monkeypatch):
     monkeypatch.chdir(corpus[0])
-    return planner_of(corpus[0], "ppm", *ON_A_GMM)
+    return plan_on_corpus(corpus[0], "ppm", *ON_A_GMM)
 
 
 @pytest.mark.parametrize("name", SEARCHES)
 def test_each_search_of_the_preset_finds_the_toy_corpus_keywords(planner, name):
     files = planner.corpus.ecf("test"), planner.reference("test"), planner.corpus.kwlist("test")
     folder, errors = planner.raw_hits(name, "test"), planner.word_error_rate(name, "test")
-    run(planner)
+    run_planned(planner)
     hits = Hits.load(Path(folder.path))
     assert hits.score.min() > 0 and hits.score.max() <= 1 + 1e-6
     assert score(hits, Reference.read(*(Path(file.path) for file in files))).summary().otwv > 0.6
@@ -48,7 +48,7 @@ def test_each_search_of_the_preset_finds_the_toy_corpus_keywords(planner, name):
 def test_an_unknown_word_is_found_and_one_in_another_script_is_warned_of(planner, corpus, caplog):
     kind = planner.experiment.searches["ppm"]
     index, resources = kind.plan_index(planner, "ppm", "test"), kind.plan_resources(planner, "ppm")
-    run(planner)
+    run_planned(planner)
     search = kind.open(Path(index.path), {key: Path(own.path) for key, own in resources.items()})
     hits = search(Kwlist.from_phrases(["ka привет", "kum"]))
     assert hits.oov_count.tolist() == [1, 1] and set(hits.keyword) == {1} and "привет" in caplog.text

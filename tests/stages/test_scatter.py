@@ -15,6 +15,7 @@ from kws.stages.config import presets, read_config, with_changes
 from kws.stages.jobs.job import run_job
 from kws.stages.jobs.layout import read_record
 from kws.stages.recipe import Recipe
+from tests.experiments import run_jobs
 from tests.toy import write_toy_corpus
 
 TINY = (
@@ -42,10 +43,7 @@ def recipe_of(corpus, workdir, *changes):
 
 
 def run(recipe, *steps):
-    with chdir(recipe.workdir):
-        for job in recipe.pending.values():
-            if job.step in steps or not steps:
-                run_job(json.loads(json.dumps(asdict(job))))
+    run_jobs((job for job in recipe.pending.values() if job.step in steps or not steps), recipe.workdir)
     return recipe
 
 

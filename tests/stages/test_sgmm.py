@@ -1,5 +1,4 @@
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,10 @@ from kws.features.table import FeatureTable
 from kws.lattice.alignment import load_alignments
 from kws.lattice.decoder import BeamOptions
 from kws.lattice.sequence_lattice import DenominatorLattices
-from kws.stages.config import presets, read_config, with_changes
-from kws.stages.experiment import parse_experiment
-from kws.stages.jobs.job import run_job
 from kws.stages.models.denominator import DenominatorOptions, plan_denominators
 from kws.stages.models.model import ALIGNMENTS
 from kws.stages.models.sgmm import OBJECTIVES
-from kws.stages.planner import Planner
+from tests.experiments import plan_on_corpus, run_planned
 from tests.toy import write_toy_corpus
 
 TINY = (
@@ -35,18 +31,12 @@ def root(tmp_path_factory):
     return root
 
 
-def planner_of(root, *changes):
-    settings = with_changes(read_config(presets()["sgmm"]), [f"corpus.path={root / 'corpus'}", *changes])
-    return Planner(parse_experiment(settings, "test"), root)
-
-
 def test_an_sgmm_and_mmi_train_and_decode_on_an_unadapted_gmms_features(root, monkeypatch):
     monkeypatch.chdir(root)
-    planner = planner_of(root, *TINY)
+    planner = plan_on_corpus(root, "sgmm", *TINY)
     rates = [planner.word_error_rate(name, "dev") for name in ("sgmm", "sgmm_mmi")]
     halves = [plan_denominators(planner, "sgmm", DenominatorOptions(share=0.5, seed=seed)) for seed in (0, 1)]
-    for job in planner.plan.jobs.values():
-        run_job(asdict(job))
+    run_planned(planner)
     assert all(json.loads(Path(rate.path).read_text())["wer"] < 15 for rate in rates)
 
     kind, trained = planner.experiment.models["sgmm_mmi"], Path(planner.model("sgmm_mmi").path)
@@ -63,11 +53,11 @@ def test_an_sgmm_and_mmi_train_and_decode_on_an_unadapted_gmms_features(root, mo
 
 
 def test_the_preset_builds_on_the_sat_models_features(root):
-    planner = planner_of(root)
+    planner = plan_on_corpus(root, "sgmm")
     for name in ("train", "dev"):
         features = planner.experiment.models["sgmm_mmi"].plan_features(planner, "sgmm_mmi", name)
         assert features == planner.model_inputs("sat", name)
-    other = planner_of(root, "models.sgmm.adaptation.seconds=5")
+    other = plan_on_corpus(root, "sgmm", "models.sgmm.adaptation.seconds=5")
     assert other.model("sgmm_mmi") == planner.model("sgmm_mmi")
     assert other.model_inputs("sgmm_mmi", "dev") != planner.model_inputs("sgmm_mmi", "dev")
 
@@ -81,4 +71,4 @@ def test_the_preset_builds_on_the_sat_models_features(root):
 )
 def test_an_unsuitable_earlier_model_is_refused_before_anything_runs(root, changes, message):
     with pytest.raises(InputError, match=message):
-        planner_of(root, *changes).lattices("sgmm_mmi", "word", "dev", BeamOptions())
+        plan_on_corpus(root, "sgmm", *changes).lattices("sgmm_mmi", "word", "dev", BeamOptions())

@@ -15,7 +15,7 @@ from kws.corpus.importing import ImportOptions
 from kws.corpus.speech import check_speech, write_speech
 from kws.corpus.voice_activity import VoiceActivityOptions
 from kws.errors import InputError, Problems
-from kws.formats.datadir import Place
+from kws.formats.datadir import FileLine
 from kws.progress import track
 from kws.stages.corpus import STEP
 from kws.stages.jobs.local import missing_jobs, run_jobs
@@ -79,7 +79,7 @@ def cut_recordings(out: Path, recordings: list[tuple[str, int, Path]], options: 
     source, workdir, problems = sources.SourceSet(Path("new audio"), cut=True), Path.cwd(), Problems()
     places = {f"{name}-{channel}": (name, channel) for name, channel, _ in recordings}
     for key, (name, channel, path) in zip(places, recordings, strict=True):
-        source.recordings[key] = sources.Recording(path, Place(path), nist_source=(name, channel))
+        source.recordings[key] = sources.Recording(path, FileLine(path), nist_source=(name, channel))
     speech = check_speech(source, ImportOptions(voice_activity=options), AudioCache(workdir), problems)
     problems.raise_if_any()
     write_speech(out / "speech", speech, places, workdir)
@@ -109,7 +109,7 @@ def _read_recordings(paths: Sequence[Path], channel: int | None, workdir: Path) 
     cache, problems, recordings = AudioCache(workdir), Problems(), []
     for path in track(paths, "checking the audio", len(paths)):
         with problems.catching():
-            source = sources.Recording(path, Place(path))
+            source = sources.Recording(path, FileLine(path))
             facts = cache.checked(source)[1]
             if facts.duration < SHORTEST_RECORDING:
                 raise InputError(f"the audio lasts under {SHORTEST_RECORDING} s; leave it out", path)

@@ -2,8 +2,6 @@
 
 import json
 import shutil
-from contextlib import chdir
-from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +9,8 @@ import pytest
 import yaml
 
 from kws.cli.main import main
-from kws.stages.jobs.job import run_job
 from kws.stages.recipe import Recipe
+from tests.experiments import run_jobs
 from tests.toy import write_toy_corpus
 
 CONFIG = """
@@ -41,9 +39,7 @@ class Trained(NamedTuple):
 def run_experiment(settings, workdir):
     workdir.mkdir(exist_ok=True)
     recipe = Recipe(settings, workdir, "test")
-    with chdir(workdir):
-        for job in recipe.pending.values():
-            run_job(json.loads(json.dumps(asdict(job))))
+    run_jobs(recipe.pending.values(), recipe.workdir)
     recipe.publish()
     return {
         (row["system"], row["set"]): row for row in json.loads((workdir / "exp/results.json").read_text())

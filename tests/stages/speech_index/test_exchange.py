@@ -21,7 +21,7 @@ from kws.stages.export import write_slf_files
 from kws.stages.searches.indexing import FILLERS, utterance_places
 from kws.stages.searches.weights import load_weights
 from kws.stages.trained import experiment_of, path_of, planner_of, read_last_run
-from tests.search.test_index import WORDS, chain
+from tests.search.indexes import WORDS, chain
 from tests.stages.speech_index.conftest import KEYWORDS, run_experiment
 from tests.stages.speech_index.test_audio import rows_of
 

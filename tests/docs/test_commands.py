@@ -1,0 +1,170 @@
+"""Run the manual's commands and programs, and every preset, in miniature on the toy corpus.
+
+Bash reads each block, so loops, variables and globs are as a user would have them. It records the commands,
+which then run in this process.
+"""
+
+import argparse
+import doctest
+import gzip
+import importlib
+import io
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import soundfile
+
+from kws.cli.main import COMMANDS, main
+from kws.stages.config import presets
+from tests.conftest import CHECKOUT
+from tests.docs.miniature import miniaturize
+from tests.docs.pages import PAGES, blocks_of
+from tests.toy import WORDS, write_toy_corpus
+
+# A command is its standard input and its arguments, each ended by a NUL, and then a separator.
+RECORDER = r"""
+set -euo pipefail
+record() { printf '%s\0' "$(cat)" "$@"; printf '\36'; }
+kws() { record kws "$@"; }
+python() { record python "$@"; }
+./run.sh() { kws run "$@"; }
+sudo() { test -x "$CHECKOUT/$1"; shift; "$@"; }
+scripts/test.sh() { test -x "$CHECKOUT/scripts/test.sh"; }
+pip() { :; }
+lattice-align-words() { :; }
+"""
+CORPORA = ("CORPUS", "PACK", "path/to/corpus", "../shared/corpora/mboshi", "../shared/corpora/speechocean")
+WORKDIRS = ("DIR", "work")
+# The rest measure speed, or need real data. Their arguments are checked.
+SCRIPTS_TO_RUN = ("results_tables", "fusion_tables", "point_process_tables", "benchmark_gmm")
+
+
+class ArgumentsAreGood(Exception):
+    pass
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    """A folder with every file that the manual supposes. Its work directories are one, to share stages."""
+    desk = tmp_path_factory.mktemp("manual") / "desk"
+    corpus = desk.parent / "toy"
+    write_toy_corpus(corpus, (("train", 40), ("dev", 8), ("test", 8)))
+    for name, target in [*((name, corpus) for name in CORPORA), *((name, desk) for name in WORKDIRS)]:
+        (desk / name).parent.mkdir(parents=True, exist_ok=True)
+        (desk / name).symlink_to(target)
+    with pytest.MonkeyPatch.context() as patch:
+        miniaturize(patch)
+        patch.chdir(desk)
+        patch.setenv("KWS_PLUGIN_PATH", "")
+        patch.setattr(sys, "path", [*sys.path, str(CHECKOUT / "scripts")])
+        assert main(["run", "--config", "gmm", "--corpus", "CORPUS"]) == 0
+        _lay_out_files(desk, corpus)
+        yield desk
+
+
+def _lay_out_files(desk, corpus):
+    prepared = next(desk.glob("data/*/dev")).parent
+    kwslists = {row["set"]: row["kwslist"] for row in json.loads(Path("exp/results.json").read_text())}
+    for name in ("dev", "test"):
+        shutil.copytree(prepared / name, name)
+        for system in "ab":
+            shutil.copy(kwslists[name], f"{system}.{name}.xml")
+    rttm = next(path for path in desk.glob("exp/reference/*/ref.rttm") if "dev0" in path.read_text())
+    for source, copies in {
+        rttm: ("ref.rttm", "dev/ref.rttm"),
+        "dev/ecf.xml": ("ecf.xml",),
+        "dev/kwlist.xml": ("kwlist.xml",),
+        "a.dev.xml": ("hits.xml", "old.xml", "new.xml"),
+    }.items():
+        for copy in copies:
+            shutil.copy(source, copy)
+    Path("calls").mkdir()
+    soundfile.write("calls/one.wav", *soundfile.read(corpus / "audio/test0.flac", frames=80_000))
+    assert main(["export", "kaldi", "-o", "exported"]) == 0
+    Path("lat.1.txt").write_bytes(gzip.decompress(Path("exported/lat.txt.gz").read_bytes()))
+    for name in ("words.txt", "segments"):
+        shutil.copy(f"exported/{name}", name)
+    Path("lexicon.txt").write_text("".join(f"{word} {' '.join(word)}\n" for word in WORDS))
+    Path("names.txt").write_text("taxi\n")
+    Path("pairs.csv").write_text("taxi,tắc-xi\nradio,ra-đi-ô\n", encoding="utf-8")
+
+
+def commands_in(block):
+    recorded = subprocess.run(
+        ["bash", "-c", f"CHECKOUT='{CHECKOUT}'{RECORDER}{block}"], input="", capture_output=True, text=True
+    )
+    assert recorded.returncode == 0, block + recorded.stderr
+    return [command.split("\0")[:-1] for command in recorded.stdout.split("\36")[:-1]]
+
+
+def run_script(path, arguments, patch):
+    parse = argparse.ArgumentParser.parse_args
+
+    def parse_and_stop(parser):
+        parse(parser)
+        raise ArgumentsAreGood
+
+    script = importlib.import_module(Path(path).stem)
+    patch.setattr(sys, "argv", [path, *arguments])
+    if script.__name__ in SCRIPTS_TO_RUN:
+        # Some exit with 1 where a paper's claim fails, as it may on a toy.
+        assert script.main() in (None, 0, 1)
+    else:
+        patch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
+        with pytest.raises(ArgumentsAreGood):
+            script.main()
+
+
+@pytest.mark.parametrize("preset", presets())
+def test_each_preset_runs_to_its_results(desk, preset):
+    assert main(["run", "--config", preset, "--corpus", "CORPUS"]) == 0
+    rows = json.loads((desk / "exp/results.json").read_text())
+    final = next(row for row in rows if (row["system"], row["set"]) == ("final", "test"))
+    assert final["stwv"] > 0 and (desk / final["kwslist"]).is_file()
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks_of(page, "sh")], ids=lambda page: page.name
+)
+def test_the_commands_run(desk, page):
+    for block in blocks_of(page, "sh"):
+        for typed, program, *arguments in commands_in(block):
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(typed.encode())))
+                if program == "kws":
+                    assert main(arguments) == 0, arguments
+                else:
+                    run_script(arguments[0], arguments[1:], patch)
+    for made in ("index", "theirs"):
+        shutil.rmtree(made, ignore_errors=True)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks_of(page, "python")], ids=lambda page: page.name
+)
+def test_the_programs_run(desk, page):
+    assert main(["run", "--config", "gmm", "--corpus", "CORPUS"]) == 0
+    shutil.copy("a.dev.xml", "hits.xml")
+    folder = next(
+        path
+        for path in desk.glob("exp/index/index_lattices-*")
+        if "\nki " in (path / "words.txt").read_text()
+    )
+    for block in blocks_of(page, "python"):
+        if block.startswith(">>>"):
+            session = doctest.DocTestParser().get_doctest(block, {}, page.name, None, 0)
+            assert doctest.DocTestRunner().run(session).failed == 0
+        else:
+            exec(block, {"folder": folder, "__name__": __name__})
+    shutil.rmtree("index", ignore_errors=True)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_has_its_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert capsys.readouterr().out.startswith(f"usage: kws {command}")
