@@ -42,7 +42,7 @@ def tune_lattice_weights(
         alignment = align(search(*weights), reference)
         posteriors = alignment.hits.with_scores(np.clip(alignment.hits.score, 0, 1))
         tried[weights] = smoothed_keyword_twv(alignment, kst(posteriors, reference.ecf.trials))
-        logger.info("acoustic weight %.4f, LM weight %.3f: MTWV %.4f", *weights, tried[weights].mean())
+        logger.debug("acoustic weight %.4f, LM weight %.3f: MTWV %.4f", *weights, tried[weights].mean())
         return -float(tried[weights].mean())
 
     def loss(point: Floats) -> float:

@@ -74,7 +74,8 @@ class StreamFeatures(Features):
         table = planner.plan.add(
             "features",
             compute_features,
-            f"features of {set_name}" + (f" at speed {speed:g}" if speed != 1 else ""),
+            f"{'+'.join(stream.kind for stream in self.streams)} features of {set_name}"
+            + (f" at speed {speed:g}" if speed != 1 else ""),
             options=self,
             speech=planner.corpus.speech(set_name),
             trained=[self._plan_training(planner, stream) for stream in self.streams],
