@@ -10,9 +10,9 @@
 corpus: {kind: auto}
 
 features:
-  # Streams are pasted side by side. Pitch (or f0, and its variation ffv) is what tells tones apart.
+  # Streams are pasted side by side. Pitch, or its variation (ffv), is what tells tones apart.
   plp: {streams: [plp, pitch]}
-  mfcc: {streams: [mfcc, f0, ffv]}
+  mfcc: {streams: [mfcc, ffv]}
 
 units:
   # The lexicon's words, under an n-gram model of the training text.

@@ -1,4 +1,4 @@
-# Karakos et al.: every normaliser on one system (their Table 1), and every combiner on two (Table 2).
+# Karakos et al.: the papers' normalisers on one system (Table 1), and their combiners on two (Table 2).
 # scripts/fusion_tables.py runs this, and prints the tables.
 extends: sgmm
 

@@ -1,6 +1,6 @@
 """An end-to-end, Kaldi-style keyword-search recipe.
 
-The names here are its Python API: for searching (docs/indexing.md), and for plug-ins (docs/configuration.md).
+The names here are its Python API: for searching (docs/indexing.md), and for plug-ins (docs/plugins.md).
 """
 
 import importlib
@@ -16,8 +16,10 @@ _MODULES = {
     "index_lattices": "kws.stages.speech_index.lattices",
     # For stages of one's own.
     "Combiner": "kws.fusion.combiner",
+    "FrameModel": "kws.stages.models.frame_model",
     "Hits": "kws.formats.hits",
     "ImportedCorpus": "kws.stages.corpus",
+    "LatticeSearch": "kws.stages.searches.lattice",
     "Model": "kws.stages.models.model",
     "Normalizer": "kws.fusion.normalizer",
     "Search": "kws.stages.searches.search",

@@ -137,6 +137,8 @@ def parse_options(options_class: type[SomeOptions], data: Any, source: str) -> S
             message = mistake["msg"].removeprefix("Value error, ")
             if mistake["type"] == "missing":
                 message = "this key is required"
+            elif mistake["type"] == "tuple_type":
+                message = f"give a list, as in [a, b], not {mistake['input']!r}"
             elif mistake["type"] != "value_error":
                 message += f", not {mistake['input']!r}"
             problems.add(f"{key}: {message}" if key else message, source)

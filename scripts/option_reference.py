@@ -4,6 +4,7 @@ import inspect
 import json
 import sys
 import typing
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,31 +21,64 @@ Every key of a config, with its default. [Configuration](configuration.md) expla
 
 
 def reference_page() -> str:
-    sections = [INTRODUCTION, "## Top level", table(Experiment)]
-    queue, seen = list(nested(Experiment)), set()
-    for options in queue:
-        if options in seen:
-            continue
-        seen.add(options)
-        sections.append(f"## {options.__name__}")
-        if issubclass(options, Kind):
-            for name in options.kinds:
-                member = options.member(name)
-                default = " (the default)" if name == options.default_kind else ""
-                sections += [f"### `{name}`{default}", inspect.cleandoc(member.__doc__ or ""), table(member)]
-                queue += nested(member)
-        else:
-            sections += [inspect.cleandoc(options.__doc__ or ""), table(options)]
-            queue += nested(options)
+    classes: list[type[Options]] = [Experiment]
+    for options in classes:
+        for member in members(options).values() or [options]:
+            classes += [inner for inner in dict.fromkeys(nested(member)) if inner not in classes]
+    families = [options for options in classes if members(options)]
+    groups = sorted(
+        (options for options in classes[1:] if not members(options)), key=lambda own: own.__name__
+    )
+    contents = [
+        f"| {link(family)} | {', '.join(f'`{name}`' for name in members(family))} |" for family in families
+    ]
+    sections = [INTRODUCTION, "\n".join(["| Family | Kinds |", "| --- | --- |", *contents])]
+    sections += ["## Top level", table(rows(Experiment))]
+    for family in families:
+        sections += family_sections(family)
+    for options in groups:
+        sections += [f"## {options.__name__}", summary(options), table(rows(options))]
     return "\n\n".join(filter(None, sections)) + "\n"
 
 
-def table(options: type[Options]) -> str:
-    rows = [
-        f"| `{name}` | {default_of(field)} | {meaning(field)} |"
+def family_sections(family: type[Options]) -> list[str]:
+    """A row that a kind shares with an earlier one is not given again."""
+    sections = [f"## {family.__name__}"]
+    first_with: dict[str, str] = {}
+    for name, member in members(family).items():
+        own, shared = {}, defaultdict(list)
+        for key, row in rows(member).items():
+            if row in first_with:
+                shared[first_with[row]].append(f"`{key}`")
+            else:
+                first_with[row], own[key] = name, row
+        default = " (the default)" if name == getattr(family, "default_kind", None) else ""
+        also = " ".join(f"As for `{other}`: {', '.join(keys)}." for other, keys in shared.items())
+        sections += [f"### `{name}`{default}", summary(member), table(own), also]
+    return sections
+
+
+def members(options: type[Options]) -> dict[str, type[Options]]:
+    return {name: options.member(name) for name in options.kinds} if issubclass(options, Kind) else {}
+
+
+def summary(options: type[Options]) -> str:
+    return inspect.cleandoc(options.__doc__ or "")
+
+
+def link(options: type[Options]) -> str:
+    return f"[{options.__name__}](#{options.__name__.lower()})"
+
+
+def rows(options: type[Options]) -> dict[str, str]:
+    return {
+        name: f"| `{name}` | {default_of(field)} | {meaning(field)} |"
         for name, field in options.model_fields.items()
-    ]
-    return "\n".join(["| Key | Default | Meaning |", "| --- | --- | --- |", *rows]) if rows else ""
+    }
+
+
+def table(lines: dict[str, str]) -> str:
+    return "\n".join(["| Key | Default | Meaning |", "| --- | --- | --- |", *lines.values()]) if lines else ""
 
 
 def default_of(field: FieldInfo) -> str:
@@ -65,7 +99,7 @@ def meaning(field: FieldInfo) -> str:
         parts.append(
             "One of " + ", ".join(f"`{choice}`" for choice in typing.get_args(field.annotation)) + "."
         )
-    parts += [f"See [{inner.__name__}](#{inner.__name__.lower()})." for inner in classes_in(field.annotation)]
+    parts += [f"See {link(inner)}." for inner in classes_in(field.annotation)]
     return " ".join(parts)
 
 

@@ -49,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change one option, as in models.sat.gaussians=8000; may be repeated",
     )
+    parser.add_argument(
+        "-n", "--dry-run", action="store_true", help="check the config, and list the jobs to run"
+    )
     parser.add_argument("snakemake", nargs="*", metavar="-- SNAKEMAKE_ARGS", help="passed on to Snakemake")
 
 
@@ -72,8 +75,13 @@ def run(arguments: argparse.Namespace) -> int:
         recipe = Recipe(
             settings, workdir, f"{arguments.config} with --set" if arguments.changes else arguments.config
         )
-        to_run = len(recipe.pending.keys() & recipe.jobs.keys())
-        print(f"{to_run} of {len(recipe.jobs)} jobs to run; logs are in {workdir / 'exp/log'}", flush=True)
+        to_run = [job.title for folder, job in recipe.pending.items() if folder in recipe.jobs]
+        if arguments.dry_run:
+            print(f"{len(to_run)} of {len(recipe.jobs)} jobs would run", *to_run, sep="\n  ")
+            return 0
+        print(
+            f"{len(to_run)} of {len(recipe.jobs)} jobs to run; logs are in {workdir / 'exp/log'}", flush=True
+        )
         if (recipe.pending or arguments.snakemake) and (
             status := run_snakemake(recipe, arguments.cores, arguments.snakemake)
         ):
@@ -81,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
         # Snakemake may have been asked for a dry run, or for part of the work.
         if is_finished(workdir / recipe.results, LARGEST_REREAD):
             recipe.publish()
-            print_results(workdir / recipe.results)
+            print_results(workdir, recipe.results)
             print(f"Results: {workdir / 'exp/results.json'}\nReport:  {workdir / 'exp/report.html'}")
         elif not arguments.snakemake:
             raise InputError(DAMAGED, workdir / recipe.results)

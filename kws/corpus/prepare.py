@@ -60,7 +60,7 @@ def write_corpus(
         hours = sum(utterance.end - utterance.start for utterance in speech.utterances) / 3600
         speakers = {utterance.speaker for utterance in speech.utterances}
         logger.info(
-            "%s: %.2f h, %d utterances, %d speakers", name, hours, len(speech.utterances), len(speakers)
+            "%s: %.2f h; utterances: %d; speakers: %d", name, hours, len(speech.utterances), len(speakers)
         )
     # Sets that share a file would each report its faults.
     problems.messages = list(dict.fromkeys(problems.messages))

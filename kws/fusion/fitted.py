@@ -48,7 +48,12 @@ class FittedNormalizer:
     def apply(self, hits: Hits, task: Task) -> Hits:
         """The hits inside the ECF, with new scores and decisions."""
         hits, task = _prepare(self.normalizer, hits, task)
-        normalized = hits.with_scores(self.normalizer.apply(self.parameters, hits, task))
+        scores = self.normalizer.apply(self.parameters, hits, task)
+        if isinstance(scores, Hits) or np.shape(scores) != (len(hits),):
+            raise InputError(
+                f"'{self.normalizer.kind}': `apply` must return an array with a score for each hit"
+            )
+        normalized = hits.with_scores(scores)
         if not np.isfinite(normalized.score).all():
             raise InputError(f"'{self.normalizer.kind}' gave scores that are not finite; check its input")
         return normalized.decided(self.threshold)
@@ -75,12 +80,12 @@ class FittedCombiner:
     ) -> "FittedCombiner":
         lists = _prepare_lists(combiner, lists, task)
         parameters = combiner.fit(lists, task, _usable(reference, combiner))
-        combined = combiner.apply(parameters, lists, task)
+        combined = _combine(combiner, parameters, lists, task)
         return cls(combiner, parameters, FittedNormalizer.fit(combiner.normalize, combined, task, reference))
 
     def combine(self, lists: Sequence[Hits], task: Task) -> Hits:
         """The combined hits, before they are normalised."""
-        return self.combiner.apply(self.parameters, _prepare_lists(self.combiner, lists, task), task)
+        return _combine(self.combiner, self.parameters, _prepare_lists(self.combiner, lists, task), task)
 
     def apply(self, lists: Sequence[Hits], task: Task) -> Hits:
         return self.normalizer.apply(self.combine(lists, task), task)
@@ -112,6 +117,13 @@ def read_saved(path: Path) -> Any:
         return json.loads(read_text(path))
     except json.JSONDecodeError as error:
         raise InputError(f"not a saved model ({error.msg}); fit it again", path, error.lineno) from error
+
+
+def _combine(combiner: Combiner, parameters: Parameters, lists: Sequence[Hits], task: Task) -> Hits:
+    combined = combiner.apply(parameters, lists, task)
+    if not isinstance(combined, Hits):
+        raise InputError(f"'{combiner.kind}': `apply` must return kws.Hits, not {type(combined).__name__}")
+    return combined
 
 
 def _to_json(family: str, options: Normalizer | Combiner, parameters: Parameters) -> dict[str, Any]:

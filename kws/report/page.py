@@ -16,6 +16,7 @@ from kws import __version__
 from kws.corpus.dataset import read_clip
 from kws.errors import InputError
 from kws.report import wording
+from kws.report.cautions import cautions
 from kws.report.plots import COLOURS, det_plot, threshold_plot
 from kws.units import Hertz, Seconds
 
@@ -45,6 +46,7 @@ def render_report(
     return environment.get_template("report.html").render(
         version=__version__,
         final=findings["final"],
+        cautions=list(cautions(findings)),
         sets={name: _set_view(findings, name, (speech or {}).get(name)) for name in names},
         wer={(row["set"], row["system"]): row["wer"] for row in results},
         conditions={row["system"]: row["condition"] for row in results},

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from kws.report import wording
+from kws.report.cautions import cautions
 from kws.report.findings import FINAL, read_findings
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -33,9 +34,9 @@ def _printable(cell: object) -> str:
     return _CONTROL_CHARACTERS.sub("\ufffd", text)
 
 
-def print_results(results_folder: Path) -> None:
+def print_results(workdir: Path, results: str) -> None:
     """A run's figures, set by set, and whether its systems really differ."""
-    findings = read_findings(results_folder)
+    findings = read_findings(workdir / results)
     final = findings["final"]
     for name in dict.fromkeys(row["set"] for row in findings["results"]):
         rows = [
@@ -46,12 +47,16 @@ def print_results(results_folder: Path) -> None:
         if name not in findings["sets"]:
             title = f"{name}: not scored, as it has no reference in which a keyword occurs"
             print_table(
-                title, ("system", "kwslist"), ((row["system"], row["kwslist"]) for row in rows), labels=2
+                title,
+                ("system", "kwslist"),
+                ((row["system"], workdir / row["kwslist"]) for row in rows),
+                labels=2,
             )
             continue
         systems = findings["sets"][name]["systems"]
         print_table(
-            f"{name}: {systems[final]['keywords']} keywords occur, {systems[final]['targets']} times in all",
+            f"{name}: {wording.counted(systems[final]['keywords'], 'keyword')}, "
+            f"said {wording.counted(systems[final]['targets'], 'time')} in all",
             ("system", "ATWV", "95% interval", "IV", "OOV", "MTWV", "OTWV", "STWV", "WER", "condition"),
             (
                 (
@@ -66,6 +71,8 @@ def print_results(results_folder: Path) -> None:
             ),
         )
         print_comparisons(systems)
+    for caution in cautions(findings):
+        print(f"Caution: {caution}")
 
 
 def print_comparisons(systems: Mapping[str, Mapping[str, Any]]) -> None:

@@ -24,3 +24,7 @@ def comparison(result: Mapping[str, Any] | None) -> str:
         return "too few keywords to compare"
     evidence = f"{interval(result)}, {p_value(result['p_value'])}"
     return f"{result['difference']:+z.4f} ({evidence}): {result['verdict']}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -83,7 +83,9 @@ def with_base(
     """Resolve `extends`, and paths, in settings that were written in `folder`."""
     settings = dict(settings)
     base: Settings = {}
-    if (name := settings.pop("extends", None)) is not None:
+    if "extends" in settings:
+        if (name := settings.pop("extends")) is None:
+            raise InputError("`extends` is empty; name a preset or a file, or remove it", path)
         base = read_config(find_config(str(name), folder, path), [*seen, path.resolve()] if path else seen)
     for keys in PATH_KEYS:
         settings = _anchored(settings, keys, folder)

@@ -89,7 +89,8 @@ class ImportedCorpus(Corpus, ImportOptions):
             if source.cut:
                 # The pieces take their words from the RTTM.
                 parts = {part: digest_of([own, speech, given["rttm"]]) for part, own in parts.items()}
-            derived_ecf = [speech, unscored_utterances(dataset), source.source_type, survey.language]
+            # Not the language: that may be just the folder's name, and nothing is tuned by it.
+            derived_ecf = [speech, unscored_utterances(dataset), source.source_type]
             parts[prepare.ECF] = digest_of(given.get("ecf", derived_ecf))
             if "rttm" in given:
                 parts[prepare.RTTM] = digest_of(given["rttm"])

@@ -164,7 +164,7 @@ def finish_features(out: Path, parts: list[Path], options: StreamFeatures, max_f
 
     write_feature_table(out, items(), FRAME_SHIFT)
     frame_count = sum(speaker.count for speaker in statistics.values())
-    logger.info("%d frames of %d speakers", frame_count, len(statistics))
+    logger.debug("%d frames of %d speakers", frame_count, len(statistics))
 
 
 def _paste(matrices: Sequence[Floats], streams: Sequence[Stream], utterance_id: str) -> Floats:

@@ -35,6 +35,7 @@ python() { record python "$@"; }
 sudo() { test -x "$CHECKOUT/$1"; shift; "$@"; }
 scripts/test.sh() { test -x "$CHECKOUT/scripts/test.sh"; }
 pip() { :; }
+.() { test "$1" = .venv/bin/activate; }
 lattice-align-words() { :; }
 """
 CORPORA = ("CORPUS", "PACK", "path/to/corpus", "../shared/corpora/mboshi", "../shared/corpora/speechocean")
@@ -154,13 +155,70 @@ def test_the_programs_run(desk, page):
         for path in desk.glob("exp/index/index_lattices-*")
         if "\nki " in (path / "words.txt").read_text()
     )
+    names = {"folder": folder, "__name__": __name__}
     for block in blocks_of(page, "python"):
         if block.startswith(">>>"):
             session = doctest.DocTestParser().get_doctest(block, {}, page.name, None, 0)
             assert doctest.DocTestRunner().run(session).failed == 0
         else:
-            exec(block, {"folder": folder, "__name__": __name__})
+            exec(block, names)
     shutil.rmtree("index", ignore_errors=True)
+
+
+def run_plugins(desk, name, *edits):
+    page = CHECKOUT / "docs/plugins.md"
+    module = "\n".join(blocks_of(page, "python"))
+    for old, new in edits:
+        assert old in module
+        module = module.replace(old, new)
+    (desk / f"{name}.py").write_text(module)
+    (desk / "mine.yaml").write_text(blocks_of(page, "yaml")[0].replace("my_module", name))
+    importlib.invalidate_caches()
+    return main(["run", "--config", "mine.yaml", "--corpus", "CORPUS"])
+
+
+def test_the_example_plugins_find_keywords(desk):
+    assert run_plugins(desk, "examples") == 0
+    rows = [row for row in json.loads((desk / "exp/results.json").read_text()) if row["set"] == "test"]
+    assert {row["system"] for row in rows if row["stwv"] > 0.7} == {"words", "nearest", "long", "final"}
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "message"),
+    [
+        ("array", ("return pooled.select(", "return np.array("), "must return kws.Hits, not ndarray"),
+        ("table", ("hits.score**self.exponent", "hits"), "a score for each hit"),
+        ("turned", ("lambda features: features @", "lambda features: features[1:] @"), "frames by pdfs"),
+    ],
+)
+def test_a_plugin_that_gives_the_wrong_thing_is_told_so(desk, capsys, name, edit, message):
+    assert run_plugins(desk, name, edit) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_dry_run_names_the_jobs_that_a_change_reruns(desk, capsys):
+    command = [
+        "run",
+        "--config",
+        "gmm",
+        "--corpus",
+        "CORPUS",
+        "--set",
+        "searches.words.normalize.threshold=0.3",
+    ]
+    for _ in range(2):
+        assert main([*command, "--dry-run"]) == 0
+        assert capsys.readouterr().out.split("\n  ")[1:] == [
+            "normalise words",
+            "score all systems",
+            "write the report\n",
+        ]
+
+
+def test_a_short_dev_list_is_warned_of(desk, capsys):
+    assert main(["run", "--config", "gmm", "--corpus", "CORPUS"]) == 0
+    assert "Caution: dev has 12 keywords" in capsys.readouterr().out
+    assert "too few to tune" in (desk / "exp/report.html").read_text()
 
 
 @pytest.mark.parametrize("command", COMMANDS)

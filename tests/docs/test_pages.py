@@ -45,7 +45,7 @@ def test_the_source_files_that_are_named_exist(page):
     "page", [page for page in PAGES if blocks_of(page, "yaml")], ids=lambda page: page.name
 )
 def test_the_configs_are_valid(page, tmp_path, monkeypatch):
-    (tmp_path / "my_module.py").write_text(blocks_of(CHECKOUT / "docs/configuration.md", "python")[0])
+    (tmp_path / "my_module.py").write_text("\n".join(blocks_of(CHECKOUT / "docs/plugins.md", "python")))
     monkeypatch.syspath_prepend(tmp_path)
     # Those that need the torchaudio extra are left to its own tests.
     for block in (block for block in blocks_of(page, "yaml") if "torchaudio" not in block):

@@ -77,7 +77,7 @@ def test_a_training_transcript_reruns_training_but_not_features(project):
 
 def test_changed_audio_reruns_its_own_set_alone(project):
     soundfile.write(project.corpus / "audio/test 1.wav", tone(1000), RATE)
-    assert "features of test" in project.titles()
+    assert "plp+pitch features of test" in project.titles()
     assert not any(
         "dev" in job.title or job.step == "train" for job in project.rerun() if job.step != "score"
     )

@@ -44,6 +44,7 @@ def test_every_preset_is_valid(name):
         ("combinations.words={kind: combsum, of: [words, words]}", "words"),
         ("models.sat.kind=no_such_module:Model", "cannot load kind"),
         ("models.sat.kind=pathlib:Path", "must be a subclass"),
+        ("combinations.both={kind: combsum, of: words}", "both.of: give a list"),
         ("models.sat.leaves", "KEY=VALUE"),
     ],
 )
@@ -101,6 +102,7 @@ def test_a_config_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("models:\n\tsat: {}\n", r"own.yaml:2: .*spaces, not tabs"),
         ("extends: gmm\nmodels: {}\nmodels: {}\n", "own.yaml:3: .*'models' is given twice"),
         ("- gmm\n", "a mapping of sections"),
+        ("extends:\n", "`extends` is empty"),
         ("extends: gmn\n", "did you mean 'gmm'"),
         ("extends: other.yaml\n", "extends itself"),
     ],

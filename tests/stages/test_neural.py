@@ -9,6 +9,7 @@ import pytest
 
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
+from kws.stages.models.ensemble import gather_ensemble
 from kws.stages.models.neural import HISTORY, paste_features
 from tests.experiments import TOY_GMM, plan_on_corpus, run_planned
 from tests.toy import write_toy_corpus
@@ -69,10 +70,20 @@ def test_an_ensemble_scores_the_weighted_mean_of_its_members(root, monkeypatch):
     assert scaled_scores("both") == pytest.approx(mean, abs=1e-4)
     assert json.loads(Path(rate.path).read_text())["wer"] < 20
 
-    planner = plan_on_corpus(root, "tdnn", *changes, "models.both={kind: ensemble, members: [tdnn, mono]}")
-    planner.model("both")
-    with pytest.raises(InputError, match="model 2 differs from the first in its tied states"):
-        run_planned(planner)
+    kinds, folders = zip(
+        *((planner.scorer(name), Path(planner.model(name).path)) for name in ("tdnn", "mono")), strict=True
+    )
+    with pytest.raises(InputError, match="model 2 and the first have different tied states"):
+        gather_ensemble(root / "out", kinds, folders)
+
+
+@pytest.mark.parametrize(
+    "other", ["{kind: tdnn, align_with: sat, leaves: 80}", "{kind: dnn, align_with: sat}"]
+)
+def test_an_ensemble_of_misfits_is_refused_before_training(root, other):
+    changes = f"models.other={other}", "models.both={kind: ensemble, members: [tdnn, other]}"
+    with pytest.raises(InputError, match=r"models\.both\.members: 'other' and 'tdnn' have different"):
+        plan_on_corpus(root, "tdnn", *changes).model("both")
 
 
 def test_a_subsampled_model_cannot_give_frame_targets(root, monkeypatch):

@@ -91,7 +91,7 @@ def test_a_run_from_raw_hits_to_the_report(tmp_path, monkeypatch, capsys):
         (scores.twv.mean(), scores.twv[0], scores.twv[1:].mean())
     )
     assert f"{row['atwv']:.4f}" in (folder / "report.html").read_text()
-    print_results(folder)
+    print_results(folder.parent, folder.name)
     printed = capsys.readouterr().out
     assert all(words in printed for words in ("again (final)", "Paired bootstrap", "blind: not scored"))
 

@@ -22,7 +22,7 @@ from kws.options import OptionalStageName, StageName
 from kws.stages.jobs.plan import Artefact
 from kws.stages.models.denominator import DenominatorOptions, plan_denominators
 from kws.stages.models.model import ALIGNMENTS, MODEL, Model
-from kws.stages.models.neural import adapted_features, frame_targets, save_history
+from kws.stages.models.neural import frame_targets, own_or_adapted_features, save_history
 
 if TYPE_CHECKING:
     from kws.acoustic.neural.perceptron import DnnModel
@@ -51,9 +51,7 @@ class Dnn(Model, DnnOptions):
         )
 
     def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
-        if self.features is None:
-            return adapted_features(planner, self.align_with, set_name)
-        return planner.features(self.features, set_name)
+        return own_or_adapted_features(planner, self.features, self.align_with, set_name)
 
     def load(self, trained: Path) -> AcousticModel:
         return _load(trained, self)

@@ -14,27 +14,46 @@ from kws.errors import InputError
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
-from kws.options import StageNames
+from kws.options import OptionalStageName, StageNames
 from kws.progress import track
 from kws.stages.jobs.plan import Artefact
 from kws.stages.jobs.shards import WHOLE, Shard
+from kws.stages.models.dnn import Dnn, Smbr
+from kws.stages.models.external import External
+from kws.stages.models.frame_model import FrameModel
+from kws.stages.models.gmm import Gmm, Mono
 from kws.stages.models.model import ALIGNMENTS, HMM, MODEL, Model
+from kws.stages.models.sgmm import Sgmm, SgmmMmi
+from kws.stages.models.tdnn import Tdnn
 from kws.units import Floats
 
 if TYPE_CHECKING:
     from kws.stages.planner import Planner
 
 ENSEMBLE_FORMAT = StoreFormat("ensemble", 1)
+OTHER_STATES = (
+    "different tied states or frame rates; give all the same align_with, leaves and subsampling, "
+    "or combine their searches instead"
+)
 
 
 class Ensemble(Model):
     """The mean of several models' log-likelihoods. A set is scored once, for all the searches that use it."""
 
+    features: OptionalStageName = None
+    """Only for a model that aligns with this one, and names no features of its own."""
     members: StageNames = Field(min_length=2)
     """Models with the same tied states: `tdnn`s with one `align_with` and `leaves`, or `dnn`s with one
     `align_with`. Their features, shapes and seeds may differ."""
 
     def plan(self, planner: "Planner", name: str) -> Artefact:
+        origins = {
+            member: origin for member in self.members if (origin := _origin_of_states(planner, member))
+        }
+        if len(set(origins.values())) > 1:
+            first = next(iter(origins))
+            other = next(member for member in origins if origins[member] != origins[first])
+            raise InputError(f"models.{name}.members: '{other}' and '{first}' have {OTHER_STATES}")
         return planner.plan.add(
             "train",
             gather_ensemble,
@@ -59,14 +78,26 @@ class Ensemble(Model):
         return _load(trained)
 
 
+def _origin_of_states(planner: "Planner", name: str) -> tuple[object, ...] | None:
+    """What decides a model's tied states, so that a misfit is told before training. None for a plug-in."""
+    kind = planner.experiment.models[name]
+    if isinstance(kind, Tdnn):
+        return planner.model(kind.align_with), kind.leaves, kind.subsampling
+    if isinstance(kind, Dnn | Smbr | SgmmMmi | External | FrameModel):
+        return _origin_of_states(planner, kind.align_with)
+    if isinstance(kind, Ensemble):
+        return _origin_of_states(planner, kind.members[0])
+    # Every monophone model of one lexicon has the same states.
+    if isinstance(kind, Mono):
+        return ("monophones",)
+    return (planner.model(name),) if isinstance(kind, Gmm | Sgmm) else None
+
+
 def gather_ensemble(out: Path, kinds: list[Model], trained: list[Path]) -> None:
     first, *others = models = [kind.load(folder) for kind, folder in zip(kinds, trained, strict=True)]
     for number, other in enumerate(others, start=2):
         if (other.hmm.fingerprint, other.frame_shift) != (first.hmm.fingerprint, first.frame_shift):
-            raise InputError(
-                f"members: model {number} differs from the first in its tied states or its frame rate; give "
-                "all the same align_with, leaves and subsampling, or combine their searches instead"
-            )
+            raise InputError(f"members: model {number} and the first have {OTHER_STATES}")
     first.hmm.save(out / HMM)
     shutil.copytree(trained[0] / ALIGNMENTS, out / ALIGNMENTS)
     scale = sum(model.acoustic_scale for model in models) / len(models)

@@ -18,7 +18,7 @@ from kws.formats.ark import read_ark, read_at, read_scp
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import load_alignments
-from kws.options import StageName
+from kws.options import OptionalStageName, StageName
 from kws.stages.jobs.failures import Failures
 from kws.stages.jobs.plan import Artefact
 from kws.stages.models.model import ALIGNMENTS, HMM, MODEL, Model
@@ -40,6 +40,8 @@ class External(Model):
     `kws export alignments` gives the targets on which to train such a model.
     """
 
+    features: OptionalStageName = None
+    """Only for a model that aligns with this one, and names no features of its own."""
     align_with: StageName
     """The model whose states (pdfs) the columns score, and whose frame rate the rows have."""
     archives: dict[str, Path]

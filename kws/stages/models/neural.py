@@ -27,6 +27,10 @@ def adapted_features(planner: "Planner", model: str, set_name: str) -> Artefact:
     return getattr(kind, "plan_features", kind.plan_inputs)(planner, model, set_name)
 
 
+def own_or_adapted_features(planner: "Planner", own: str | None, model: str, set_name: str) -> Artefact:
+    return adapted_features(planner, model, set_name) if own is None else planner.features(own, set_name)
+
+
 def frame_targets(table: FeatureTable, previous: Path) -> tuple[dict[str, Alignment], Hmm]:
     """An earlier model's alignments, and the HMM whose pdfs they give for each frame."""
     alignments, hmm = alignments_for(table, previous), Hmm.load(previous / HMM)

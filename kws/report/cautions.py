@@ -1,0 +1,30 @@
+"""Signs in a run's findings that its figures and decisions are not to be trusted."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from kws.corpus.sources import DEV
+from kws.report import wording
+
+FEWEST_DEV_KEYWORDS = 50
+HOPELESS_WER = 85.0
+
+
+def cautions(findings: Mapping[str, Any]) -> Iterator[str]:
+    if "results" not in findings:
+        return
+    final = findings["sets"].get(DEV, {}).get("systems", {}).get(findings["final"], {"keywords": 0})
+    if final["keywords"] < FEWEST_DEV_KEYWORDS:
+        yield (
+            f"dev has {wording.counted(final['keywords'], 'keyword')} of its list, too few to tune "
+            "thresholds and fusions on. Give dev a longer list, or none, to have one drawn from its "
+            "transcripts; a short list of your own belongs in the folder of the set to search."
+        )
+    if final["keywords"] and not final["correct"] + final["false_alarms"]:
+        yield "no threshold pays on dev, so hardly any hit is a YES. The hits are still ranked."
+    rates = [row["wer"] for row in findings["results"] if row["set"] == DEV and row["wer"] is not None]
+    if rates and min(rates) > HOPELESS_WER:
+        yield (
+            f"the best WER on dev is {min(rates):.0f}%. Train on an hour or more of several speakers, "
+            "and check that the transcripts match the audio."
+        )
