@@ -3,6 +3,9 @@
 
 extends: tdnn
 
+features:
+  tonal: {streams: [{kind: fbank, mel_bins: 40}, pitch, f0, ffv, creak]}
+
 units:
   bpe: {kind: bpe, size: 300}
 
@@ -10,27 +13,17 @@ models:
   # Adapt in full, as `gmm` does.
   sat: {adaptation: null}
   sgmm: {kind: sgmm, align_with: sat, gaussians: 300, leaves: 2500, groups: 1000, substates: 6000}
-  # Two unlike networks, a core each. The first reads speaker-adapted features too; the second is wider.
-  tdnn: {epochs: 54, dropout: 0.15, threads: 1, augmentation: {warp: 0.15, time_masks: 1.5}}
-  wide:
-    kind: tdnn
-    features: fbank
-    align_with: sat
-    adapt: false
-    channels: 48
-    width: 512
-    dilations: [1, 1, 1, 2, 2, 2]
-    epochs: 36
-    seed: 1
-    threads: 1
-  tdnns: {kind: ensemble, members: [tdnn, wide]}
+  # On so little speech, unlike networks gain more than a longer training. Each has a tree, and a core, of its own.
+  tdnn: &tdnn {kind: tdnn, features: fbank, align_with: sat, threads: 1}
+  tonal: {<<: *tdnn, features: tonal, adapt: false, leaves: 700, seed: 2}
+  shuffled: {<<: *tdnn, leaves: 450, augmentation: {word_shuffling: 0.5}, seed: 4}
 
 searches:
-  words: {model: tdnns}
   sgmm: {model: sgmm}
-  bpe: &pieces {model: tdnns, units: bpe, decoding: {max_active: 2000}, normalize: by_vocabulary}
-  fuzzy: {<<: *pieces, kind: fuzzy}
-  filler: {kind: keyword_filler, model: tdnns, weigh_states: false}
+  fuzzy: {kind: fuzzy, model: tdnn, units: bpe, decoding: {max_active: 2000}}
+  filler: {kind: keyword_filler, model: tdnn}
+  tonal_filler: &filler {kind: keyword_filler, model: tonal, weigh_states: false}
+  shuffled_filler: {<<: *filler, model: shuffled}
 
 combinations:
-  final: {kind: log_linear, of: [words, sgmm, bpe, fuzzy, filler]}
+  final: {kind: log_linear, of: [words, sgmm, fuzzy, filler, tonal_filler, shuffled_filler]}
