@@ -15,7 +15,8 @@ from kws.lattice.trellis import LINK, NODE, Trellis, prune_trellis
 from kws.options import Options
 from kws.units import Floats
 
-RETRY_FACTORS = (1, 2, 4)
+# The last is for speech that the model fits very badly, whose likely paths all stop inside a word.
+RETRY_FACTORS = (1, 2, 4, 16)
 
 
 class BeamOptions(Options):

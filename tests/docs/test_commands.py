@@ -53,7 +53,7 @@ def desk(tmp_path_factory):
     """A folder with every file that the manual supposes. Its work directories are one, to share stages."""
     desk = tmp_path_factory.mktemp("manual") / "desk"
     corpus = desk.parent / "toy"
-    write_toy_corpus(corpus, (("train", 40), ("dev", 8), ("test", 8)))
+    write_toy_corpus(corpus, (("train", 40), ("dev", 14), ("test", 14)))
     for name, target in [*((name, corpus) for name in CORPORA), *((name, desk) for name in WORKDIRS)]:
         (desk / name).parent.mkdir(parents=True, exist_ok=True)
         (desk / name).symlink_to(target)
@@ -74,12 +74,13 @@ def _lay_out_files(desk, corpus):
         shutil.copytree(prepared / name, name)
         for system in "ab":
             shutil.copy(kwslists[name], f"{system}.{name}.xml")
-    rttm = next(path for path in desk.glob("exp/reference/*/ref.rttm") if "dev0" in path.read_text())
+    rttms = {path.read_text().split()[1]: path for path in desk.glob("exp/reference/*/ref.rttm")}
     for source, copies in {
-        rttm: ("ref.rttm", "dev/ref.rttm"),
+        rttms["dev0"]: ("ref.rttm", "dev/ref.rttm"),
+        rttms["test0"]: (corpus / "test/ref.rttm",),
         "dev/ecf.xml": ("ecf.xml",),
         "dev/kwlist.xml": ("kwlist.xml",),
-        "a.dev.xml": ("hits.xml", "old.xml", "new.xml"),
+        "a.dev.xml": ("old.xml", "new.xml"),
     }.items():
         for copy in copies:
             shutil.copy(source, copy)
@@ -132,6 +133,7 @@ def test_each_preset_runs_to_its_results(desk, preset):
     "page", [page for page in PAGES if blocks_of(page, "sh")], ids=lambda page: page.name
 )
 def test_the_commands_run(desk, page):
+    shutil.copy("a.dev.xml", "hits.xml")
     for block in blocks_of(page, "sh"):
         for typed, program, *arguments in commands_in(block):
             with pytest.MonkeyPatch.context() as patch:
@@ -186,7 +188,7 @@ def test_the_example_plugins_find_keywords(desk):
 @pytest.mark.parametrize(
     ("name", "edit", "message"),
     [
-        ("array", ("return pooled.select(", "return np.array("), "must return kws.Hits, not ndarray"),
+        ("vector", ("return pooled.select(", "return np.array("), "must return kws.Hits, not ndarray"),
         ("table", ("hits.score**self.exponent", "hits"), "a score for each hit"),
         ("turned", ("lambda features: features @", "lambda features: features[1:] @"), "frames by pdfs"),
     ],

@@ -9,6 +9,7 @@ from scripts.option_reference import reference_page
 from tests.conftest import CHECKOUT
 from tests.docs.pages import PAGES, blocks_of
 
+EXAMPLE_PLUGIN = "my_module.py"
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -38,14 +39,18 @@ def test_the_source_files_that_are_named_exist(page):
         for path in (CHECKOUT / top).rglob("*.*")
     ]
     for name in re.findall(r"`([\w/]+\.(?:py|sh))`", page.read_text(encoding="utf-8")):
-        assert (CHECKOUT / name).exists() or any(file.endswith(f"/{name}") for file in files), name
+        assert (
+            name == EXAMPLE_PLUGIN
+            or (CHECKOUT / name).exists()
+            or any(file.endswith(f"/{name}") for file in files)
+        ), name
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks_of(page, "yaml")], ids=lambda page: page.name
 )
 def test_the_configs_are_valid(page, tmp_path, monkeypatch):
-    (tmp_path / "my_module.py").write_text("\n".join(blocks_of(CHECKOUT / "docs/plugins.md", "python")))
+    (tmp_path / EXAMPLE_PLUGIN).write_text("\n".join(blocks_of(CHECKOUT / "docs/plugins.md", "python")))
     monkeypatch.syspath_prepend(tmp_path)
     # Those that need the torchaudio extra are left to its own tests.
     for block in (block for block in blocks_of(page, "yaml") if "torchaudio" not in block):

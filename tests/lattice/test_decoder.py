@@ -10,6 +10,7 @@ from kws.errors import InputError
 from kws.formats.fst import to_openfst
 from kws.formats.lexicon import Phone
 from kws.lang.dictionary import Dictionary
+from kws.lang.hmm import Hmm, monophone_tree
 from kws.lang.transcript import transcript_graph
 from kws.lattice.aligner import align, align_evenly
 from kws.lattice.decoder import BeamOptions, Decoder
@@ -158,6 +159,16 @@ def test_max_active_thins_the_search(larger):
 def test_too_few_frames_for_any_path_is_a_failure(larger):
     hmm, graph, scores = larger
     assert Decoder(graph, hmm, BeamOptions(), SCALE).decode(scores[:2]) is None
+
+
+def test_speech_that_stops_inside_a_word_is_not_lost():
+    tree = monophone_tree(DICTIONARY.phones, 3)
+    hmm = Hmm.of_tree(DICTIONARY.phones, tree, np.full(tree.senone_count, 0.5))
+    k = next(number for number, phone in enumerate(DICTIONARY.phones.phones) if phone.base == "k")
+    # No word ends in k, and the three frames that would end one cost 120: over four beams.
+    scores = np.full((30, hmm.pdf_count), -40 / SCALE)
+    scores[:, hmm.entry_pdf[tree.senones(np.array([[k, k, k]]))]] = 0
+    assert Decoder(toy_graph(hmm), hmm, BeamOptions(), SCALE).decode(scores) is not None
 
 
 def test_a_graph_or_scores_of_another_model_are_refused(larger):

@@ -71,13 +71,14 @@ def test_null_is_a_value_where_an_option_allows_it_and_else_the_default():
     own = experiment(
         "searches.words.normalize={kind: expected_twv, threshold: null}",
         "searches.ppm={kind: point_process, model: sat, word_models: {prior_examples: null}}",
+        "models.sat.leaves=7",
         "models.sat={leaves: null, pitch: null}",
         "models.theirs={kind: external, align_with: sat, archives: {dev: a.ark, test: null}}",
         "searches.words.kind=null",
     )
     assert own.searches["words"].normalize.threshold is None
     assert own.searches["ppm"].word_models.prior_examples is None
-    assert own.models["sat"].leaves == type(own.models["sat"]).model_fields["leaves"].default != 950
+    assert own.models["sat"].leaves == type(own.models["sat"]).model_fields["leaves"].default != 7
     assert list(own.models["theirs"].archives) == ["dev"]
 
 
