@@ -16,14 +16,12 @@ models:
   # On so little speech, unlike networks gain more than a longer training. Each has a tree, and a core, of its own.
   tdnn: &tdnn {kind: tdnn, features: fbank, align_with: sat, threads: 1}
   tonal: {<<: *tdnn, features: tonal, adapt: false, leaves: 700, seed: 2}
-  shuffled: {<<: *tdnn, leaves: 450, augmentation: {word_shuffling: 0.5}, seed: 4}
 
 searches:
   sgmm: {model: sgmm}
   fuzzy: {kind: fuzzy, model: tdnn, units: bpe, decoding: {max_active: 2000}}
   filler: {kind: keyword_filler, model: tdnn}
-  tonal_filler: &filler {kind: keyword_filler, model: tonal, weigh_states: false}
-  shuffled_filler: {<<: *filler, model: shuffled}
+  tonal_filler: {kind: keyword_filler, model: tonal, weigh_states: false}
 
 combinations:
-  final: {kind: log_linear, of: [words, sgmm, fuzzy, filler, tonal_filler, shuffled_filler]}
+  final: {kind: log_linear, of: [words, sgmm, fuzzy, filler, tonal_filler]}

@@ -10,6 +10,8 @@ rule train_model:
         "exp/log/train/{job}.log",
     params:
         job=agenda.specification,
+    # The longest jobs, and those that most others wait for: started late, they would leave cores idle.
+    priority: 1
     threads: agenda.threads
     resources:
         mem_mb=agenda.memory(6000, per_extra_thread=700),
