@@ -13,14 +13,14 @@ from tests.experiments import plan_preset
 # A preset, a system of it on the demo, and that system's folder.
 NAMES = [
     ("default", "final", "exp/combine/log_linear-72c16e96be22"),
-    ("best", "final", "exp/combine/log_linear-ffad19a282ba"),
+    ("best", "final", "exp/combine/log_linear-2a919eaba751"),
     ("chen", "s1+s2+s3", "exp/combine/fusionx-4746be2b4951"),
     ("dnn", "smbr", "exp/normalize/kst-438e8163a016"),
     ("fusion", "p2", "exp/combine/bbn-dedac050fdc6"),
     ("karakos", "p2", "exp/combine/bbn-b51bb76a27b5"),
     ("loan_words", "respelled", "exp/normalize/kst-d4d8fc58e495"),
-    ("oov", "final", "exp/combine/log_linear-ea4a02b89b51"),
-    ("ppm", "ppm_lattice", "exp/normalize/kst-fdc99a2e1cb7"),
+    ("oov", "final", "exp/combine/log_linear-2d790a9c4776"),
+    ("ppm", "ppm_lattice", "exp/normalize/kst-af6da8b96adf"),
     ("sgmm", "sgmm_mmi", "exp/normalize/kst-59dc0675f265"),
     ("tandem", "words", "exp/normalize/kst-6574065d1197"),
     ("wegmann", "baseline+bno+plp", "exp/combine/max-cd9be26d40dd"),

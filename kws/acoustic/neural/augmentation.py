@@ -11,9 +11,7 @@ import numpy as np
 
 from kws.acoustic.neural.options import AugmentationOptions
 from kws.acoustic.neural.standardizer import Standardizer
-from kws.lang.transcript import PAUSE
-from kws.lattice.alignment import Alignment
-from kws.ragged import pairs_in_ranges, starts_of
+from kws.ragged import starts_of
 from kws.units import Bools, Floats, Hertz, Ints, Seconds
 
 # So that the network still hears long silences.
@@ -50,19 +48,6 @@ def subsample_durations(durations: Ints, frames_per_output: float) -> Ints:
     places = np.arange(len(durations) + 1)
     edges = np.rint(starts_of(durations) / frames_per_output).astype(np.int64)
     return np.diff(np.maximum.accumulate(edges - places) + places)
-
-
-def shuffle_words(
-    features: Floats, alignment: Alignment, random: np.random.Generator
-) -> tuple[Floats, Alignment]:
-    """Pauses stay where they are among the words. The contexts' neighbours are left as they were."""
-    bounds = np.flatnonzero(np.diff(alignment.tokens, prepend=PAUSE - 1, append=PAUSE - 1))
-    order = np.arange(len(bounds) - 1)
-    is_word = alignment.tokens[bounds[:-1]] != PAUSE
-    order[is_word] = random.permutation(order[is_word])
-    frame_bounds = starts_of(alignment.durations.sum(axis=1))[bounds]
-    phones, frames = (pairs_in_ranges(own[order], own[order + 1])[1] for own in (bounds, frame_bounds))
-    return features[frames], Alignment(*(column[phones] for column in alignment))
 
 
 @dataclass(frozen=True)

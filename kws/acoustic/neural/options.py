@@ -36,8 +36,6 @@ class AugmentationOptions(Options):
     """SpecAugment: runs of frames that are blanked in each second."""
     time_mask_frames: int = Field(default=12, ge=0)
     """The longest such run."""
-    word_shuffling: float = Field(default=0.0, ge=0, le=1)
-    """Share of utterances whose words are put in a random order, lest the network learn the text by heart."""
     adaptation_dropout: float = Field(default=0.5, ge=0, le=1)
     """Share of utterances whose adapted features are blanked, lest the network lean on them alone."""
     max_pause: Seconds = Field(default=0.25, ge=0.1)

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from kws.acoustic.checkpoint import Checkpoints
-from kws.acoustic.neural.augmentation import Augmenter, InputLayout, shuffle_words
+from kws.acoustic.neural.augmentation import Augmenter, InputLayout
 from kws.acoustic.neural.device import Hardware, choose_hardware
 from kws.acoustic.neural.lfmmi import ENTRY, LOOP, Denominator, lfmmi
 from kws.acoustic.neural.muon import Muon
@@ -125,12 +125,9 @@ class Chunker:
     def _join(self, utterances: list[str], random: np.random.Generator) -> tuple[Floats, Ints, Bools]:
         pieces = []
         for utterance in utterances:
-            spoken, alignment = self.table[utterance], self.alignments[utterance]
-            if (share := self.options.augmentation.word_shuffling) and random.random() < share:
-                spoken, alignment = shuffle_words(spoken, alignment, random)
-            contexts, durations, _ = alignment
+            contexts, durations, _ = self.alignments[utterance]
             is_pause = contexts[:, CENTRE] == SILENCE_PHONE
-            distorted = self.augment(spoken, durations.sum(axis=1), is_pause, random)
+            distorted = self.augment(self.table[utterance], durations.sum(axis=1), is_pause, random)
             pieces.append((*distorted, contexts))
         features, durations, contexts = map(np.concatenate, zip(*pieces, strict=True))
         contexts[1:, LEFT] = contexts[:-1, CENTRE]

@@ -1,5 +1,3 @@
-from itertools import groupby
-
 import numpy as np
 import pytest
 import soxr
@@ -11,15 +9,12 @@ from kws.acoustic.neural.augmentation import (
     Augmenter,
     InputLayout,
     change_tempo,
-    shuffle_words,
     subsample_durations,
     warp_bands,
 )
 from kws.acoustic.neural.options import AugmentationOptions
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.features.spectral import Fbank, mel_filters
-from kws.lang.transcript import PAUSE
-from kws.lattice.alignment import Alignment
 
 RATE = 8000
 NOTHING = {"tempo": 0, "warp": 0, "colouring": 0, "band_masks": 0, "time_masks": 0, "adaptation_dropout": 0}
@@ -78,24 +73,3 @@ def test_masks_blank_bands_frames_and_the_adapted_columns():
     blank_columns, blank_frames = (features == 0).all(axis=0), (features == 0).all(axis=1)
     assert 0 < blank_columns[:20].sum() <= 12 and 0 < blank_frames.sum() < 150
     assert blank_columns[20:].tolist() == [False] * 2 + [True] * 4
-
-
-def test_shuffled_words_keep_their_frames_and_the_pauses_their_places():
-    tokens = np.array([PAUSE, 0, 0, 1, PAUSE, 2, 2, 2, 3, PAUSE])
-    durations = np.random.default_rng(0).integers(1, 5, (len(tokens), 3))
-    phones = np.arange(len(tokens))
-    alignment = Alignment(np.column_stack([phones] * 3), durations, tokens)
-    frames = np.column_stack([alignment.phones(), np.arange(durations.sum())])
-    orders = set()
-    for seed in range(200):
-        features, shuffled = shuffle_words(frames, alignment, np.random.default_rng(seed))
-        assert features[:, 0].tolist() == shuffled.phones().tolist()
-        assert sorted(features[:, 1]) == list(range(len(frames)))
-        runs = [token for token, _ in groupby(shuffled.tokens.tolist())]
-        assert [token == PAUSE for token in runs] == [True, False, False, True, False, False, True]
-        assert all(
-            (np.diff(features[np.isin(features[:, 0], phones[tokens == word]), 1]) == 1).all()
-            for word in range(4)
-        )
-        orders.add(tuple(runs))
-    assert len(orders) == 24
