@@ -5,7 +5,7 @@ import numpy as np
 from kws.units import Bools, Floats
 
 NEWTON_STEPS = 50
-MOST_HALVINGS = 30
+MAX_HALVINGS = 30
 # It has converged when no weight moves by this much.
 TOLERANCE = 1e-4
 BIAS_PENALTY = 1e-3
@@ -41,7 +41,7 @@ def fit_logistic(
         hessian = (design.T * (stake * probability * (1 - probability))) @ design + np.diag(penalty)
         step = np.linalg.solve(hessian, gradient)
         # Where the classes are nearly parted, the curvature vanishes and a whole step overshoots.
-        for _ in range(MOST_HALVINGS):
+        for _ in range(MAX_HALVINGS):
             if (reached := loss(weights - step)) <= lowest:
                 break
             step /= 2

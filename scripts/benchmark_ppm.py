@@ -21,7 +21,7 @@ from kws.stages.planner import Planner
 from kws.units import Seconds
 
 HOUR: Seconds = 3600
-LEAST_SPEED, MOST_MB_AN_HOUR = 500_000, 5
+MIN_SPEED, MAX_MB_AN_HOUR = 500_000, 5
 
 
 def seconds_of(index: EventIndex) -> Seconds:
@@ -63,7 +63,7 @@ def measure(planner: Planner, name: str, hours: float, keyword_count: int) -> bo
         f"an hour; {len(kwlist.keywords)} keywords, {len(hits):,} hits, {1000 * each:.1f} CPU ms a keyword, "
         f"{speed:,.0f} x real time"
     )
-    return speed >= LEAST_SPEED and size < MOST_MB_AN_HOUR
+    return speed >= MIN_SPEED and size < MAX_MB_AN_HOUR
 
 
 def main() -> int:

@@ -21,7 +21,7 @@ from kws.stages.config import plugin_folders
 from kws.stages.jobs.layout import is_finished, read_record
 
 ALLOWED_GROWTH = 1.2
-MOST_MEGABYTES = 4000
+MAX_MEGABYTES = 4000
 # How many of the first fields of each line are ids, which each copy needs its own of.
 ID_FIELDS = {"wav.scp": 1, "text": 1, "segments": 2, "utt2spk": 2}
 
@@ -84,7 +84,7 @@ def main() -> int:
             f"{once['title']:36}{once['cpu_seconds']:8.1f}{many['cpu_seconds']:10.1f}{growth:8.1f}"
             f"{once['peak_memory_mb']:9d}{many['peak_memory_mb']:10d}{sum(many['files'].values()) >> 20:9d}"
         )
-        is_met &= growth <= ALLOWED_GROWTH * arguments.times and many["peak_memory_mb"] <= MOST_MEGABYTES
+        is_met &= growth <= ALLOWED_GROWTH * arguments.times and many["peak_memory_mb"] <= MAX_MEGABYTES
     return 0 if is_met else 1
 
 

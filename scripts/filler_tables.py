@@ -39,7 +39,7 @@ from kws.units import Bools, Floats
 ALIGNER = "sat"
 REPLICATES = 500
 # A phone with fewer hits or fewer false alarms has no AUC worth giving.
-LEAST_TRIALS = 10
+MIN_TRIALS = 10
 # Whether each realigns, and whether it weighs states.
 SYSTEMS = {
     "Baseline": (False, False),
@@ -117,7 +117,7 @@ class Study:
         aucs = {}
         for phone, label in enumerate(dict.fromkeys(each.base for each in loop.hmm.phones.phones)):
             own = phones == phone
-            if min(is_hit[own].sum(), (~is_hit[own]).sum()) >= LEAST_TRIALS:
+            if min(is_hit[own].sum(), (~is_hit[own]).sum()) >= MIN_TRIALS:
                 aucs[label] = phone_aucs(plain[own], weighted[own], is_hit[own], self.random)
         aucs["Average"] = np.mean(list(aucs.values()), axis=0)
         for label, figures in aucs.items():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
+from kws.acoustic.mixtures import Mixtures
 from kws.features.table import FeatureTable, write_feature_table
 from kws.formats.lexicon import Phone
 from kws.lang.dictionary import Dictionary
@@ -133,3 +134,11 @@ def _chord(letter, frames):
     times = np.arange(frames * RATE // 100) / RATE
     number = LETTERS.index(letter)
     return 0.2 * bool(letter) * sum(np.sin(2 * np.pi * (base + 300 * number) * times) for base in (300, 2000))
+
+
+def random_mixtures(random, sizes=(1, 3, 2), dimension=4):
+    weights = np.concatenate([random.dirichlet(np.ones(size)) for size in sizes])
+    shape = (sum(sizes), dimension)
+    return Mixtures(
+        np.cumsum([0, *sizes]), weights, 2 * random.normal(size=shape), random.uniform(0.3, 2, shape)
+    )

@@ -33,7 +33,7 @@ MLLT_FRAMES = 400_000
 FLAT_START_FRAMES = 100_000
 # Workers share out whole buffers, so a small corpus gets smaller ones. Their number plays no part in this.
 BUFFER_FRAMES = 50_000
-FEWEST_BUFFERS = 8
+MIN_BUFFERS = 8
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class GmmTrainer:
         self._scratch = scratch
         self._pdfs: Ints | None = None
         self.set_front_end(front_end)
-        self._buffer_frames = min(BUFFER_FRAMES, self._plain.frame_count // FEWEST_BUFFERS)
+        self._buffer_frames = min(BUFFER_FRAMES, self._plain.frame_count // MIN_BUFFERS)
         self._buffers = self._buffers_of(list(self._plain.rows))
         self._sizes = self._plain.sizes(self._buffers)
 

@@ -10,8 +10,8 @@ from kws.units import Floats, Ints
 
 # As a share of the variance of all the data.
 VARIANCE_FLOOR = 0.005
-FEWEST_FRAMES_TO_KEEP = 5.0
-FEWEST_FRAMES_TO_SPLIT = 20.0
+MIN_FRAMES_TO_KEEP = 5.0
+MIN_FRAMES_TO_SPLIT = 20.0
 # Gaussians go to pdfs in proportion to this power of their counts.
 ALLOCATION_POWER = 0.25
 SPLIT_DISTANCE = 0.15
@@ -48,7 +48,7 @@ def estimate(model: Mixtures, statistics: GaussianStatistics, variance_prior: fl
 def resize(model: Mixtures, counts: Floats, total: int, random: np.random.Generator) -> Mixtures:
     """Drop starved Gaussians, then split the heaviest of each pdf until there are about `total` in all."""
     pdf_of, starts = model.pdf_of_gaussian, model.offsets[:-1]
-    kept = (counts >= FEWEST_FRAMES_TO_KEEP) | (counts == np.maximum.reduceat(counts, starts)[pdf_of])
+    kept = (counts >= MIN_FRAMES_TO_KEEP) | (counts == np.maximum.reduceat(counts, starts)[pdf_of])
     sizes = np.bincount(pdf_of[kept])
     new_sizes = allocate(np.add.reduceat(counts, starts), sizes, total)
     offsets = starts_of(new_sizes)
@@ -72,7 +72,7 @@ def allocate(
     sizes: Ints,
     total: int,
     power: float = ALLOCATION_POWER,
-    fewest_frames: float = FEWEST_FRAMES_TO_SPLIT,
+    fewest_frames: float = MIN_FRAMES_TO_SPLIT,
 ) -> Ints:
     """Grow `sizes` to sum to `total`, each step where count ** power per component is highest."""
     grown, demand = sizes.tolist(), (counts**power).tolist()

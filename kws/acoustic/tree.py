@@ -15,7 +15,7 @@ from kws.lattice.alignment import Alignment, join_alignments
 from kws.units import Bools, Floats, Ints
 
 VARIANCE_FLOOR = 0.01
-FEWEST_FRAMES_IN_LEAF = 40
+MIN_FRAMES_IN_LEAF = 40
 # In a standard deviation of the features.
 GRID_STEPS = 256
 
@@ -123,7 +123,7 @@ def grow_tree(
             present, phone_of_member = np.unique(contexts[members, side], return_inverse=True)
             by_phone = class_sums(phone_of_member, moments[members, state], len(present))
             whole, yes = by_phone.sum(axis=0), questions[:, present] @ by_phone
-            valid = np.flatnonzero(np.minimum(yes[:, 0], whole[0] - yes[:, 0]) >= FEWEST_FRAMES_IN_LEAF)
+            valid = np.flatnonzero(np.minimum(yes[:, 0], whole[0] - yes[:, 0]) >= MIN_FRAMES_IN_LEAF)
             if len(valid):
                 losses = (
                     _log_likelihood(whole) - _log_likelihood(yes[valid]) - _log_likelihood(whole - yes[valid])

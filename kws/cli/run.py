@@ -17,7 +17,7 @@ from kws.stages.config import (
 from kws.stages.jobs.disk import explaining_full_disk
 from kws.stages.jobs.layout import (
     DAMAGED,
-    LARGEST_REREAD,
+    MAX_REREAD,
     is_finished,
 )
 from kws.stages.jobs.snakemake import run_snakemake
@@ -87,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         ):
             return status
         # Snakemake may have been asked for a dry run, or for part of the work.
-        if is_finished(workdir / recipe.results, LARGEST_REREAD):
+        if is_finished(workdir / recipe.results, MAX_REREAD):
             recipe.publish()
             print_results(workdir, recipe.results)
             print(f"Results: {workdir / 'exp/results.json'}\nReport:  {workdir / 'exp/report.html'}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import get_args
 
 from kws.errors import InputError
-from kws.formats.kwlist import LARGEST_LIST, Keyword
+from kws.formats.kwlist import MAX_LIST, Keyword
 from kws.formats.text import decode_text, read_stream
 from kws.lang.transliteration.transliterator import Method, TransliterationOptions, Transliterator
 
@@ -41,9 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
     transliterator = Transliterator(options, arguments.encoding)
     if sys.stdin.isatty():
         print("Type a word on each line, then Ctrl-D.", file=sys.stderr)
-    lines = decode_text(
-        read_stream(sys.stdin.buffer, SOURCE, LARGEST_LIST), SOURCE, arguments.encoding
-    ).split("\n")
+    lines = decode_text(read_stream(sys.stdin.buffer, SOURCE, MAX_LIST), SOURCE, arguments.encoding).split(
+        "\n"
+    )
     for number, line in enumerate(lines, 1):
         if fault := Keyword("", line).fault:
             raise InputError(f"this line {fault}", SOURCE, number)

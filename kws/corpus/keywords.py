@@ -12,7 +12,7 @@ SHARE_BY_LENGTH = {1: 0.6, 2: 0.3, 3: 0.1}
 # Nobody searches for function words, or for a word so short that it hides in many others.
 MOST_COMMON_SHARE = 0.005
 ALWAYS_RARE_COUNT = 5
-FEWEST_LETTERS = 3
+MIN_LETTERS = 3
 
 
 def sample_keywords(transcripts: Iterable[Sequence[ReferenceToken]], count: int, seed: int) -> list[str]:
@@ -28,7 +28,7 @@ def sample_keywords(transcripts: Iterable[Sequence[ReferenceToken]], count: int,
     candidates = sorted(
         phrase
         for phrase, times in phrases.items()
-        if times <= most_times and len("".join(phrase)) >= FEWEST_LETTERS
+        if times <= most_times and len("".join(phrase)) >= MIN_LETTERS
     ) or sorted(phrases)
     random.Random(seed).shuffle(candidates)
     # Ranking by place in the queue of each length keeps the shares, until a length runs out.

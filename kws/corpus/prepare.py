@@ -27,7 +27,7 @@ TOKENS = "reference_tokens"
 ECF = "ecf.xml"
 KWLIST = "kwlist.xml"
 RTTM = "ref.rttm"
-LARGEST_UNKNOWN_SHARE = 0.5
+MAX_UNKNOWN_SHARE = 0.5
 
 logger = logging.getLogger(__name__)
 
@@ -119,7 +119,7 @@ def _check_vocabulary(train: SetSurvey, vocabulary: set[str], problems: Problems
     )
     if train.text and not words and not train.source.lost_transcripts:
         problems.add("the transcripts hold no words; transcribe the training set", train.source.folder)
-    elif unknown.total() > LARGEST_UNKNOWN_SHARE * words.total():
+    elif unknown.total() > MAX_UNKNOWN_SHARE * words.total():
         problems.add(f"{summary}; add them, or set corpus.lexicon to 'graphemic'", train.source.folder)
     elif unknown:
         logger.warning("%s; they are trained as unknown speech, and cannot be recognised", summary)

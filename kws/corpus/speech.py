@@ -25,7 +25,7 @@ from kws.units import Seconds
 
 LONGEST_UTTERANCE: Seconds = 120.0
 # As in Kaldi's extract-segments: rounding and codecs move the end of a recording a little.
-LARGEST_OVERSHOOT: Seconds = 0.5
+MAX_OVERSHOOT: Seconds = 0.5
 
 logger = logging.getLogger(__name__)
 
@@ -99,7 +99,7 @@ def _utterances(
 ) -> list[Utterance]:
     key, recording, speaker, start = segment.id, segment.recording, segment.speaker, segment.start
     end = audio.duration if segment.end is None else segment.end
-    if start >= audio.duration or end > audio.duration + LARGEST_OVERSHOOT:
+    if start >= audio.duration or end > audio.duration + MAX_OVERSHOOT:
         raise InputError(
             f"'{key}' ({start:g} to {end:g} s) runs past the end of '{recording}' ({audio.duration:.2f} s); "
             "correct the times, or restore the audio",

@@ -29,7 +29,7 @@ PREDICTION_ORDER = 10
 LOWEST_FORMANT = 200.0
 WIDEST_FORMANT = 600.0
 ROOT_TOLERANCE = 1e-4
-MOST_ROOT_ITERATIONS = 60
+MAX_ROOT_ITERATIONS = 60
 
 
 def measure_creak(samples: Floats, pitch: Floats, voiced: Bools) -> Floats:
@@ -92,7 +92,7 @@ def polynomial_roots(coefficients: Floats) -> Floats:
         for index in range(order):
             # The nudge parts equal roots, and lets a conjugate pair become two real roots.
             roots[index] += (0.9 if row == 0 else 0.01) * np.exp(2j * np.pi * (index + 0.3) / order)
-        for _ in range(MOST_ROOT_ITERATIONS):
+        for _ in range(MAX_ROOT_ITERATIONS):
             largest_step = 0.0
             for index in range(order):
                 value = spread = 1 + 0j

@@ -12,8 +12,8 @@ from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_te
 from kws.formats.text import MEGABYTE, OTHER_SPACE, normalize_word, split_fields, split_lines
 
 VOCABULARY_ATTRIBUTE = "Vocabulary"
-LARGEST_LIST = 64 * MEGABYTE
-MOST_WORDS = 50
+MAX_LIST = 64 * MEGABYTE
+MAX_WORDS = 50
 LONGEST_WORD = 100
 
 _ELEMENTS = {"kwlist": ("kw",), "kw": ("kwtext", "kwinfo"), "kwinfo": ("attr",), "attr": ("name", "value")}
@@ -39,8 +39,8 @@ class Keyword:
     @property
     def fault(self) -> str | None:
         """Why it cannot be searched for, if so."""
-        if len(self.words) > MOST_WORDS:
-            return f"has {len(self.words)} words, and the limit is {MOST_WORDS}; give each phrase on its own"
+        if len(self.words) > MAX_WORDS:
+            return f"has {len(self.words)} words, and the limit is {MAX_WORDS}; give each phrase on its own"
         if (longest := max(map(len, self.words), default=0)) > LONGEST_WORD:
             return (
                 f"has a word of {longest} letters, and the limit is {LONGEST_WORD}; put spaces between words"
@@ -66,7 +66,7 @@ class Kwlist:
 
 def read_kwlist(path: Path, encoding: str | None = None) -> Kwlist:
     """A plain list's lines are `phrase`, or all of them `kwid<TAB>phrase`."""
-    text = read_declared_text(path, encoding, LARGEST_LIST)
+    text = read_declared_text(path, encoding, MAX_LIST)
     is_xml = path.suffix.lower() == ".xml" or _LOOKS_LIKE_XML.match(text)
     kwlist = _parse_xml(path, text) if is_xml else _parse_plain(path, text)
     if not kwlist.keywords:

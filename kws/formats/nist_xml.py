@@ -9,14 +9,14 @@ from xml.sax.saxutils import escape
 
 from kws.errors import InputError, Problems
 from kws.formats.nist_fields import MAX_PROBLEMS
-from kws.formats.text import LARGEST_FILE, decode_text, read_bytes
+from kws.formats.text import MAX_FILE, decode_text, read_bytes
 
 _DECLARED_ENCODING = re.compile(rb"""<[^<>]*\sencoding\s*=\s*["']([\w.-]+)["']""")
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _CHUNK = 1 << 20
 
 
-def read_declared_text(path: Path, encoding: str | None = None, limit: int = LARGEST_FILE) -> str:
+def read_declared_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE) -> str:
     """Decode as any text file, but honour a code page named by the XML declaration or the root element."""
     data = read_bytes(path, limit)
     if declared := _DECLARED_ENCODING.search(data[:2048]):

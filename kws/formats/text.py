@@ -26,10 +26,10 @@ OTHER_SPACE = re.compile(r"[^\S \t]")
 # Editors add these unasked: soft hyphens, zero-width spaces, direction marks, curly apostrophes.
 TYPOGRAPHY = str.maketrans("\u2019", "'", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
 # From a few accented letters, a detector names code pages at random.
-FEWEST_BYTES_FOR_A_GUESS = 200
+MIN_BYTES_FOR_A_GUESS = 200
 GZIP_MARK = b"\x1f\x8b"
 MEGABYTE = 1 << 20
-LARGEST_FILE = 4096 * MEGABYTE
+MAX_FILE = 4096 * MEGABYTE
 LONGEST_LINE = 16 * MEGABYTE
 
 logger = logging.getLogger(__name__)
@@ -39,12 +39,12 @@ class NotTextError(InputError):
     """The file is binary, so no choice of encoding would help."""
 
 
-def read_text(path: str | Path, encoding: str | None = None, limit: int = LARGEST_FILE) -> str:
+def read_text(path: str | Path, encoding: str | None = None, limit: int = MAX_FILE) -> str:
     """The file's text, with "\\n" for line ends. `encoding` is for files that are not in Unicode."""
     return decode_text(read_bytes(path, limit), path, encoding)
 
 
-def read_bytes(path: str | Path, limit: int = LARGEST_FILE) -> bytes:
+def read_bytes(path: str | Path, limit: int = MAX_FILE) -> bytes:
     """The content of a text file or a pipe, of at most `limit` bytes."""
     try:
         _check_size(Path(path).stat().st_size, limit, path)
@@ -75,7 +75,7 @@ def stream_lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int,
             block = file.read(MEGABYTE)
             if _marked_encoding(block) not in (None, "utf-8"):
                 # In UTF-16, the byte of a line feed may be half of any letter.
-                block += read_stream(file, path, LARGEST_FILE)  # type: ignore[arg-type]
+                block += read_stream(file, path, MAX_FILE)  # type: ignore[arg-type]
             while block:
                 block += (rest := file.readline(LONGEST_LINE))
                 lines = decode_text(block, path, encoding, number).split("\n")
@@ -183,6 +183,6 @@ def _likely_encoding(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     sample = raw[:100_000]
-    has_evidence = sum(byte >= 0x80 for byte in sample) >= FEWEST_BYTES_FOR_A_GUESS
+    has_evidence = sum(byte >= 0x80 for byte in sample) >= MIN_BYTES_FOR_A_GUESS
     guess = from_bytes(sample).best() if has_evidence else None
     return f" (it may be in a legacy code page such as {guess.encoding if guess else 'cp1252'})"

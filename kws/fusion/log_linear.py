@@ -16,8 +16,8 @@ from kws.scoring.alignment import align
 from kws.scoring.reference import Reference
 from kws.units import Floats
 
-LEAST_SCORE = 1e-6
-LEAST_COMPLEMENT = 1e-2
+MIN_SCORE = 1e-6
+MIN_COMPLEMENT = 1e-2
 
 
 class LogLinear(OverlapCombiner):
@@ -72,10 +72,10 @@ def _evidence(merged: Hits, vectors: Floats, task: Task) -> Floats:
     letters = np.array([len("".join(words)) for words in phrases])[merged.keyword]
     return np.column_stack(
         [
-            np.log(scores + LEAST_SCORE),
-            np.log(1 - scores + LEAST_COMPLEMENT),
+            np.log(scores + MIN_SCORE),
+            np.log(1 - scores + MIN_COMPLEMENT),
             np.isnan(vectors),
-            np.log(rates + LEAST_SCORE),
+            np.log(rates + MIN_SCORE),
             np.log([len(words) for words in phrases])[merged.keyword],
             np.log(letters),
             np.log((merged.duration + 0.01) / letters),

@@ -14,7 +14,7 @@ from kws.options import Options
 
 # For counts of 1, 2, and 3 or more, where the text is too small or too regular to estimate them.
 FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)
-LARGEST_DISCOUNTED_COUNT = 7
+MAX_DISCOUNTED_COUNT = 7
 
 Discount = Callable[[int], float]
 
@@ -100,7 +100,7 @@ def good_turing_discount(counts_of_counts: Counter[int]) -> Discount:
     Here r* = (r + 1) n[r + 1] / n[r], and k is the largest limit that keeps every discount within (0, r).
     """
     n = counts_of_counts
-    for limit in range(LARGEST_DISCOUNTED_COUNT, 1, -1):
+    for limit in range(MAX_DISCOUNTED_COUNT, 1, -1):
         counts = range(1, limit + 1)
         if not all(n[count] for count in counts) or (limit + 1) * n[limit + 1] >= n[1]:
             continue

@@ -18,7 +18,7 @@ Method: TypeAlias = Literal["bpe", "unigram", "syllable", "character", "phone"]
 # sentencepiece sees each symbol as one character of Unicode's private planes.
 FIRST_CODE_POINT = 0xF0000
 # A piece keeps the pronunciations that are at least this common beside its commonest.
-LEAST_VARIANT_SHARE = 0.1
+MIN_VARIANT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def segment(entries: Sequence[Entry], method: Method, alphabet: Alphabet, size: 
         Entry(piece.name, sound)
         for piece, counts in sorted(sounds_of_piece.items())
         for sound, count in sorted(counts.items())
-        if count >= LEAST_VARIANT_SHARE * max(counts.values())
+        if count >= MIN_VARIANT_SHARE * max(counts.values())
     ]
     tags = [entry for entry in entries if is_tag(entry.word)]
     return Segmentation({word: list(variants) for word, variants in words.items()}, [*tags, *lexicon])

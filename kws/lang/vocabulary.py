@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterable, Sequence
 
 from kws.formats.arpa import LOG_ZERO, Ngram, NgramModel
 
-LARGEST_NEW_SHARE = 0.5
+MAX_NEW_SHARE = 0.5
 
 
 def with_words(model: NgramModel, words: Collection[str], weight: float) -> NgramModel:
     """Each new word is a unigram, `weight` times as likely as the average. Histories still sum to 1."""
     new = [(word,) for word in words if (word,) not in model.entries]
-    share = min(weight * len(new) / (len(model.words) + weight * len(new)), LARGEST_NEW_SHARE)
+    share = min(weight * len(new) / (len(model.words) + weight * len(new)), MAX_NEW_SHARE)
     return with_phrases(model, new, share)
 
 

@@ -16,7 +16,7 @@ from kws.units import Seconds
 # HTK's marks, Sphinx's noises and Kaldi's disambiguation symbols.
 _MARK = re.compile(r"!(null|sent_start|sent_end|enter|exit)|\+\+.+\+\+|#\d+")
 # Further from zero, a cost means "never", and would overflow a sum in single precision.
-_LARGEST_COST = 1e30
+_MAX_COST = 1e30
 
 
 class Vocabulary:
@@ -46,7 +46,7 @@ def from_word_graph(graph: WordGraph, vocabulary: Vocabulary, frame_shift: Secon
     sources, targets, words, *costs = zip(*graph.links, strict=True)
     arcs = np.empty(len(sources), LATTICE_ARC)
     arcs["source"], arcs["target"], arcs["word"] = sources, targets, list(map(vocabulary.id_of, words))
-    arcs["graph_cost"], arcs["acoustic_cost"] = np.clip(costs, -_LARGEST_COST, _LARGEST_COST)
+    arcs["graph_cost"], arcs["acoustic_cost"] = np.clip(costs, -_MAX_COST, _MAX_COST)
     return Lattice.of_arcs(np.rint(np.array(graph.times) / frame_shift), arcs, frame_shift)
 
 

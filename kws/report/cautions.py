@@ -6,7 +6,7 @@ from typing import Any
 from kws.corpus.sources import DEV
 from kws.report import wording
 
-FEWEST_DEV_KEYWORDS = 50
+MIN_DEV_KEYWORDS = 50
 HOPELESS_WER = 85.0
 
 
@@ -14,7 +14,7 @@ def cautions(findings: Mapping[str, Any]) -> Iterator[str]:
     if "results" not in findings:
         return
     final = findings["sets"].get(DEV, {}).get("systems", {}).get(findings["final"], {"keywords": 0})
-    if final["keywords"] < FEWEST_DEV_KEYWORDS:
+    if final["keywords"] < MIN_DEV_KEYWORDS:
         yield (
             f"dev has {wording.counted(final['keywords'], 'keyword')} of its list, too few to tune "
             "thresholds and fusions on. Give dev a longer list, or none, to have one drawn from its "

@@ -29,7 +29,7 @@ ENTRIES, ENTRIES_FORMAT = "entries", StoreFormat("sorted entries", 1)
 
 # TWV's prior probability of a keyword, which stands in for the LM's.
 KEYWORD_PRIOR = 1e-4
-FEWEST_MATCHES = 20_000
+MIN_MATCHES = 20_000
 # The beam narrows by this much until a keyword's matches fit.
 BEAM_STEP = 1.5
 
@@ -150,4 +150,4 @@ class FuzzySearcher:
         heard = self.index.occurrences
         lengths = np.zeros(len(self.index.places), np.int32)
         np.maximum.at(lengths, heard["utterance"][1:], heard["end"][1:])
-        return max(FEWEST_MATCHES, round(self.options.effort * lengths.sum() * self.index.frame_shift / 3600))
+        return max(MIN_MATCHES, round(self.options.effort * lengths.sum() * self.index.frame_shift / 3600))

@@ -12,7 +12,7 @@ MATCH = np.dtype(
     [("weight", "<f4"), ("best", "<f4"), *((name, "<i4") for name in ("asked", "start", "label", "next"))]
 )
 NO_MATCH = 0
-LARGEST_WEIGHT = 1e30
+MAX_WEIGHT = 1e30
 
 
 def new_buffers(state_count: int, match_count: int) -> tuple[np.ndarray, Ints, np.ndarray]:
@@ -59,7 +59,7 @@ def fuzzy_spans(
             else:
                 matches[before].next = place
         match = matches[place]
-        match.weight = min(match.weight + weight, LARGEST_WEIGHT)
+        match.weight = min(match.weight + weight, MAX_WEIGHT)
         if weight > match.best:
             match.best, match.start = weight, start
 

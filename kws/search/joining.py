@@ -18,7 +18,7 @@ from kws.search.spans import concatenate_rows
 from kws.units import Ints
 
 # OpenFst's files number arcs with 32 bits.
-MOST_ARCS = 2**31 - 1
+MAX_ARCS = 2**31 - 1
 _ARCS_IN_A_BLOCK = 1 << 23
 
 
@@ -81,9 +81,9 @@ def join_indexes(folders: Sequence[Path], out: Path) -> None:
         states += len(index.fst.states) - 1
         labels += len(index.occurrences) - 1
         inner_arcs += len(index.fst.arcs) - len(postings.followers)
-    if labels + inner_arcs > MOST_ARCS:
+    if labels + inner_arcs > MAX_ARCS:
         raise InputError(
-            f"an index holds at most {MOST_ARCS} arcs, not {labels + inner_arcs}; split the set", out
+            f"an index holds at most {MAX_ARCS} arcs, not {labels + inner_arcs}; split the set", out
         )
 
     out.mkdir(parents=True, exist_ok=True)

@@ -13,10 +13,10 @@ from kws.search.lookup import find_hits
 from kws.search.spans import SPAN, concatenate_rows
 
 # Hits below this can never be said YES to, and there may be very many.
-LEAST_POSTERIOR = 1e-7
+MIN_POSTERIOR = 1e-7
 # Word arcs times keywords: about a second's search.
 WORK_WORTH_THREADS = 10**10
-MOST_THREADS = 8
+MAX_THREADS = 8
 
 
 def search_keywords(index: Index, kwlist: Kwlist) -> Hits:
@@ -38,7 +38,7 @@ def search_keywords(index: Index, kwlist: Kwlist) -> Hits:
 def _allowed_threads() -> int:
     """Snakemake gives each job its share of the cores in OMP_NUM_THREADS."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
-    return max(int(allowed), 1) if allowed.isdecimal() else min(os.cpu_count() or 1, MOST_THREADS)
+    return max(int(allowed), 1) if allowed.isdecimal() else min(os.cpu_count() or 1, MAX_THREADS)
 
 
 def spans_to_hits(
@@ -52,5 +52,5 @@ def spans_to_hits(
 
 
 def _likely(spans: np.ndarray) -> np.ndarray:
-    is_likely = spans["posterior"] >= LEAST_POSTERIOR
+    is_likely = spans["posterior"] >= MIN_POSTERIOR
     return spans if is_likely.all() else spans.compress(is_likely)

@@ -27,7 +27,7 @@ Proxy: TypeAlias = tuple[float, tuple[int, ...]]
 # Most of the states that a composition keeps are inside a word, and so end in no proxy.
 STATES_PER_PROXY = 4
 # Of a keyword's best match. A poor proxy may be a word that is said thousands of times.
-LEAST_SHARE = 1e-3
+MIN_SHARE = 1e-3
 
 
 class ProxyOptions(Options):
@@ -79,7 +79,7 @@ class ProxySearcher:
                 spans["posterior"] *= math.exp(proxies[0][0] - cost) / (1 + spans["posterior"].sum())
                 found.append(spans)
         spans = np.concatenate(found)
-        return spans[spans["posterior"] >= LEAST_SHARE * spans["posterior"].max(initial=0)]
+        return spans[spans["posterior"] >= MIN_SHARE * spans["posterior"].max(initial=0)]
 
     @cached_property
     def _finder(self) -> ProxyFinder:

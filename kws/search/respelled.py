@@ -18,7 +18,7 @@ from kws.search.keywords import spans_to_hits
 from kws.search.lookup import find_phrase
 from kws.search.spans import SPAN, merge_overlaps
 
-MOST_PHRASES = 500
+MAX_PHRASES = 500
 
 
 def search_respelled(index: Index, kwlist: Kwlist, respell: Callable[[str], Sequence[str]]) -> Hits:
@@ -39,12 +39,12 @@ def search_respelled(index: Index, kwlist: Kwlist, respell: Callable[[str], Sequ
         if word in ids:
             return [(ids[word],)]
         respellings = respell(word) if is_foreign(word) else ()
-        each = (islice(product(*map(nearest, native_syllables(own))), MOST_PHRASES) for own in respellings)
+        each = (islice(product(*map(nearest, native_syllables(own))), MAX_PHRASES) for own in respellings)
         return list(dict.fromkeys(filter(None, chain(*each))))
 
     found = []
     for keyword in kwlist.keywords:
-        phrases = islice(product(*map(stand_ins, keyword.words)), MOST_PHRASES)
+        phrases = islice(product(*map(stand_ins, keyword.words)), MAX_PHRASES)
         spans = [find_phrase(index, list(chain(*phrase))) for phrase in phrases]
         found.append(merge_overlaps(np.concatenate([np.empty(0, SPAN), *spans])))
     oov_counts = [sum(word not in ids for word in keyword.words) for keyword in kwlist.keywords]

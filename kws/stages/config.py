@@ -28,7 +28,7 @@ PATH_KEYS = (
 # A stage's options lie under its section and its name.
 STAGE_DEPTH = 2
 # With aliases written out. A few lines of them can stand for billions.
-MOST_VALUES = 100_000
+MAX_VALUES = 100_000
 DEEPEST_NESTING = 50
 # No-break spaces where YAML wants plain ones, as in text copied from a web page.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \u00a0]+", re.MULTILINE)
@@ -145,7 +145,7 @@ class _Loader(yaml.SafeLoader):
         pending, count = [(node, 0)], 0
         while pending:
             own, depth = pending.pop()
-            if count > MOST_VALUES or depth > DEEPEST_NESTING:
+            if count > MAX_VALUES or depth > DEEPEST_NESTING:
                 raise RecursionError
             if isinstance(own, yaml.CollectionNode):
                 inner = chain.from_iterable(own.value) if isinstance(own, yaml.MappingNode) else own.value
@@ -174,7 +174,7 @@ def _parse_yaml(text: str, source: Path | str) -> Any:
         remedy = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else "correct it"
         raise InputError(f"not valid YAML ({error.problem}); {remedy}", source, line) from error
     except RecursionError:
-        limits = f"{MOST_VALUES} values or {DEEPEST_NESTING} levels"
+        limits = f"{MAX_VALUES} values or {DEEPEST_NESTING} levels"
         raise InputError(
             f"with its aliases written out, this passes the limit of {limits}; simplify it", source
         ) from None

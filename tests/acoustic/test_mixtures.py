@@ -5,15 +5,7 @@ from scipy.stats import norm
 
 from kws.acoustic.cells import aligned_cells
 from kws.acoustic.mixture_update import allocate, estimate, resize
-from kws.acoustic.mixtures import Mixtures
-
-
-def random_mixtures(random, sizes=(1, 3, 2), dimension=4):
-    weights = np.concatenate([random.dirichlet(np.ones(size)) for size in sizes])
-    shape = (sum(sizes), dimension)
-    return Mixtures(
-        np.cumsum([0, *sizes]), weights, 2 * random.normal(size=shape), random.uniform(0.3, 2, shape)
-    )
+from tests.toy import random_mixtures
 
 
 def densities(model, features):

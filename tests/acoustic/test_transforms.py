@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from kws.acoustic.cells import aligned_cells
 from kws.acoustic.transforms import FmllrStatistics, apply_affine, estimate_lda, estimate_mllt
-from tests.acoustic.test_mixtures import random_mixtures
+from tests.toy import random_mixtures
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import unicodedata
 import pytest
 
 from kws.cli.main import main
-from tests.formats.test_ways_of_saving import WAYS
+from tests.formats.samples import WAYS
 
 
 @pytest.fixture

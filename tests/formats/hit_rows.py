@@ -15,3 +15,10 @@ def from_rows(kwids, rows):
 def as_rows(hits):
     columns = zip(hits.keyword, hits.recording, hits.start, hits.duration, hits.score, strict=True)
     return [(hits.kwids[keyword], *hits.recordings[place], *rest) for keyword, place, *rest in columns]
+
+
+def scores_by_place(hits):
+    return {
+        (kwid, file, channel, round(start, 2)): score
+        for kwid, file, channel, start, _, score in as_rows(hits)
+    }

@@ -1,5 +1,6 @@
-"""A small sound file of each text format that users give, with its reader."""
+"""A small sound file of each text format that users give, with its reader; and the ways to save one."""
 
+import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -140,4 +141,20 @@ SAMPLES = {
         takes_encoding=False,
         has_columns=False,
     ),
+}
+
+
+WAYS = {
+    "BOM": lambda clean: clean.encode("utf-8-sig"),
+    "UTF-16": lambda clean: clean.encode("utf-16"),
+    "UTF-16 without a mark": lambda clean: clean.encode("utf-16-be"),
+    "UTF-32": lambda clean: clean.encode("utf-32"),
+    "CRLF": lambda clean: clean.replace("\n", "\r\n").encode(),
+    "CR": lambda clean: clean.replace("\n", "\r").encode(),
+    "Notepad's Unicode": lambda clean: clean.replace("\n", "\r\n").encode("utf-16"),
+    "NFD": lambda clean: unicodedata.normalize("NFD", clean).encode(),
+    "blank lines": lambda clean: ("\n" + clean.replace("\n", "\n\n")).encode(),
+    "trailing spaces": lambda clean: clean.replace("\n", "  \n").encode(),
+    "no last line end": lambda clean: clean.rstrip().encode(),
+    "capitals": lambda clean: clean.replace("café", "CAFÉ").replace("noir", "Noir").encode(),
 }

@@ -4,7 +4,6 @@ import gzip
 import os
 import re
 import threading
-import unicodedata
 
 import pytest
 
@@ -12,22 +11,8 @@ from kws.errors import InputError
 from kws.formats import text
 from kws.formats.kwlist import read_kwlist
 from kws.stages.config import read_config
-from tests.formats.samples import SAMPLES, keywords
+from tests.formats.samples import SAMPLES, WAYS, keywords
 
-WAYS = {
-    "BOM": lambda clean: clean.encode("utf-8-sig"),
-    "UTF-16": lambda clean: clean.encode("utf-16"),
-    "UTF-16 without a mark": lambda clean: clean.encode("utf-16-be"),
-    "UTF-32": lambda clean: clean.encode("utf-32"),
-    "CRLF": lambda clean: clean.replace("\n", "\r\n").encode(),
-    "CR": lambda clean: clean.replace("\n", "\r").encode(),
-    "Notepad's Unicode": lambda clean: clean.replace("\n", "\r\n").encode("utf-16"),
-    "NFD": lambda clean: unicodedata.normalize("NFD", clean).encode(),
-    "blank lines": lambda clean: ("\n" + clean.replace("\n", "\n\n")).encode(),
-    "trailing spaces": lambda clean: clean.replace("\n", "  \n").encode(),
-    "no last line end": lambda clean: clean.rstrip().encode(),
-    "capitals": lambda clean: clean.replace("café", "CAFÉ").replace("noir", "Noir").encode(),
-}
 WITH_COLUMNS = [name for name, sample in SAMPLES.items() if sample.has_columns]
 
 
@@ -126,7 +111,7 @@ def test_a_keyword_list_may_come_through_a_pipe(tmp_path):
 )
 def test_a_file_past_the_limit_is_refused_unread(tmp_path, name):
     with (tmp_path / name).open("wb") as file:
-        file.truncate(text.LARGEST_FILE + 1)
+        file.truncate(text.MAX_FILE + 1)
     with pytest.raises(InputError, match=r"passes the limit of \d+ MB"):
         SAMPLES[name].read(tmp_path / name)
 

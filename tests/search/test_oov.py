@@ -186,7 +186,7 @@ def test_fuzzy_search_narrows_its_beam_to_stay_within_its_memory(monkeypatch):
     lattices = lattices_of(
         *[{"s+ +u+ +m+ +i": 1}] * 50, {"s+ +a+ +m+ +i": 1}, words=[own.name for own in singles(LETTERS)]
     )
-    monkeypatch.setattr("kws.search.fuzzy.FEWEST_MATCHES", 120)
+    monkeypatch.setattr("kws.search.fuzzy.MIN_MATCHES", 120)
     ample, tight = (
         fuzzy_searcher(lattices, Confusions.guess(LETTERS), match_beam=20, effort=effort)
         for effort in (10**7, 1000)

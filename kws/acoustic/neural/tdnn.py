@@ -19,7 +19,7 @@ from kws.units import Floats, Ints, Seconds
 TDNN_FORMAT = StoreFormat("tdnn", 1)
 
 # Scores stay within this of zero, so that the products of LF-MMI fit single precision.
-LARGEST_SCORE = 20.0
+MAX_SCORE = 20.0
 # Blocks take their dropout masks from one draw, this far apart: drawing is slow on a CPU.
 MASK_OFFSET = 1009
 
@@ -106,7 +106,7 @@ class TdnnModel:
     @torch.inference_mode()
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         scores = self.network.output(self._last_layer(features))
-        likelihoods = scores.clamp_(-LARGEST_SCORE, LARGEST_SCORE).cpu().numpy()
+        likelihoods = scores.clamp_(-MAX_SCORE, MAX_SCORE).cpu().numpy()
         return likelihoods if pdfs is None else likelihoods[:, pdfs]
 
     @torch.inference_mode()

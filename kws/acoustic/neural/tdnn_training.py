@@ -18,7 +18,7 @@ from kws.acoustic.neural.muon import Muon
 from kws.acoustic.neural.options import TdnnOptions
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.streaming import frame_counts_of, plan_blocks
-from kws.acoustic.neural.tdnn import LARGEST_SCORE, TdnnModel, TdnnNetwork, TdnnShape
+from kws.acoustic.neural.tdnn import MAX_SCORE, TdnnModel, TdnnNetwork, TdnnShape
 from kws.acoustic.neural.trainer import History, Loss, Trainer, with_gradient
 from kws.acoustic.tree import ContextStatistics, context_statistics, grow_tree
 from kws.features.table import FeatureTable
@@ -165,7 +165,7 @@ class LfmmiLoss:
         """Of (pdfs, frames x chunks) scores. The gradient also carries the SCORE_PENALTY."""
         by_frame = scores.unflatten(1, (-1, len(batch.senones))).transpose(0, 1)
         likelihoods = by_frame.to(torch.float32, memory_format=torch.contiguous_format, copy=True)
-        likelihoods = likelihoods.clamp_(-LARGEST_SCORE, LARGEST_SCORE).exp_().cpu()
+        likelihoods = likelihoods.clamp_(-MAX_SCORE, MAX_SCORE).exp_().cpu()
         objective, gradient = lfmmi(
             likelihoods.numpy(), batch.senones, batch.starts, self.denominator, self.options.tolerance
         )

@@ -22,7 +22,7 @@ from kws.progress import track
 CHECKPOINT_FORMAT = StoreFormat("network checkpoint", 1)
 
 WARM_UP_SHARE = 0.05
-LARGEST_GRADIENT_NORM = 5.0
+MAX_GRADIENT_NORM = 5.0
 # A block's mean loss has diverged when it is this many times the very first loss.
 DIVERGENCE_FACTOR = 10.0
 
@@ -104,7 +104,7 @@ class Trainer(Generic[Batch]):
             loss = self.loss_of(batch)
             self.network.zero_grad()
             loss.value.backward()
-            norm = nn.utils.clip_grad_norm_(self.network.parameters(), LARGEST_GRADIENT_NORM, foreach=True)
+            norm = nn.utils.clip_grad_norm_(self.network.parameters(), MAX_GRADIENT_NORM, foreach=True)
             value = loss.value.item()
             if not math.isfinite(value + norm.item()):
                 raise self._diverged(block, "the loss or its gradient is no longer finite")

@@ -24,7 +24,7 @@ from kws.options import Options
 from kws.units import Floats
 
 # In the objective a frame: several times what a whole training gains.
-LARGEST_FALL = 0.1
+MAX_FALL = 0.1
 
 logger = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ def train_mmi(
         for done in range(len(state.objectives), options.iterations + 1):
             statistics = Statistics(state.model.subspace) if done < options.iterations else None
             state.record(
-                mmi_pass(state.model, state.vectors, speech, lattices, options, statistics), LARGEST_FALL
+                mmi_pass(state.model, state.vectors, speech, lattices, options, statistics), MAX_FALL
             )
             logger.info("objective %.4f a frame after %d iterations", state.objectives[-1], done)
             if statistics is not None:

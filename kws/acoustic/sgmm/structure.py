@@ -13,7 +13,7 @@ from kws.ragged import pairs_in_ranges, starts_of
 from kws.units import Floats, Ints
 
 ALLOCATION_POWER = 0.2
-FEWEST_FRAMES_PER_SUBSTATE = 40.0
+MIN_FRAMES_PER_SUBSTATE = 40.0
 # In standard deviations, along each axis of the phonetic subspace.
 SPLIT_DISTANCE = 0.1
 
@@ -63,7 +63,7 @@ def split_substates(model: Subspace, counts: Floats, total: int, random: np.rand
     """Split the heaviest sub-states of each group, by their `counts`, until there are about `total`."""
     old_offsets, sizes = model.group_offsets, np.diff(model.group_offsets)
     group_counts = np.add.reduceat(counts, old_offsets[:-1])
-    new_sizes = allocate(group_counts, sizes, total, ALLOCATION_POWER, FEWEST_FRAMES_PER_SUBSTATE)
+    new_sizes = allocate(group_counts, sizes, total, ALLOCATION_POWER, MIN_FRAMES_PER_SUBSTATE)
     offsets = starts_of(new_sizes)
     _, places = pairs_in_ranges(offsets[:-1], offsets[:-1] + sizes)
     # Each new sub-state has a part of an old one's weight, and lies a small way from it.

@@ -42,7 +42,7 @@ GROWING_SHARE = 0.7
 # The speech is aligned again once, after this share of the iterations.
 REALIGNING_SHARE = 0.8
 # In log-likelihood a frame. Splitting costs a little; a fall like this is never mended.
-LARGEST_FALL = 5.0
+MAX_FALL = 5.0
 
 logger = logging.getLogger(__name__)
 
@@ -149,7 +149,7 @@ def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptio
     for totals, seen in speech.scatter(accumulate, model, state.vectors):
         statistics.add_totals(totals)
         frame_count += seen
-    state.record(statistics.log_likelihood / frame_count, LARGEST_FALL)
+    state.record(statistics.log_likelihood / frame_count, MAX_FALL)
     logger.debug(
         "iteration %d: log-likelihood %.3f a frame, %d sub-states",
         *(iteration, state.objectives[-1], len(model.subspace.vectors)),

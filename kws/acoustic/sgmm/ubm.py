@@ -17,7 +17,7 @@ EM_ROUNDS = 3
 SHARING_GAUSSIANS = 3
 # Frames' worth of pull on each covariance towards the average.
 COVARIANCE_PRIOR = 40.0
-FEWEST_FRAMES_PER_GAUSSIAN = 100
+MIN_FRAMES_PER_GAUSSIAN = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Ubm:
 
 def train_ubm(sample: Floats, gaussians: int, random: np.random.Generator) -> Ubm:
     """K-means from random frames, then EM. A small sample gets fewer Gaussians."""
-    gaussians = max(1, min(gaussians, len(sample) // FEWEST_FRAMES_PER_GAUSSIAN))
+    gaussians = max(1, min(gaussians, len(sample) // MIN_FRAMES_PER_GAUSSIAN))
     nearest = _k_means(sample, gaussians, random)
     ubm = _estimate(sample, nearest[:, None], np.ones((len(sample), 1)))
     for _ in range(EM_ROUNDS):

@@ -17,7 +17,7 @@ from kws.acoustic.transforms import class_sums
 from kws.units import Floats, Ints
 
 BLOCK_SUBSTATES = 512
-SMALLEST_MIXTURE_WEIGHT = 1e-5
+MIN_MIXTURE_WEIGHT = 1e-5
 WEIGHT_ROUNDS = 2
 WEIGHT_HALVINGS = 8
 # The vectors move at the same time to mend the same errors, so a whole step would overshoot.
@@ -34,7 +34,7 @@ MMI_PROJECTION_DAMPING = 500.0
 MMI_WEIGHT_DAMPING = 50.0
 MMI_COVARIANCE_DAMPING = 500.0
 MMI_MIXTURE_DAMPING = 10.0
-LARGEST_COVARIANCE_CHANGE = 2.0
+MAX_COVARIANCE_CHANGE = 2.0
 
 
 class Derivatives:
@@ -148,7 +148,7 @@ def extended_baum_welch(statistics: Statistics, rate: float) -> Subspace:
     excess = derivatives.scatters() - derivatives.gaussian_counts[:, None, None] * model.covariances
     excess *= rate / (derivatives.gaussian_magnitudes + MMI_COVARIANCE_DAMPING)[:, None, None]
     changes, axes = np.linalg.eigh(model.whiteners @ excess @ model.whiteners.mT)
-    factors = np.clip(1 + changes, 1 / LARGEST_COVARIANCE_CHANGE, LARGEST_COVARIANCE_CHANGE)
+    factors = np.clip(1 + changes, 1 / MAX_COVARIANCE_CHANGE, MAX_COVARIANCE_CHANGE)
     roots = np.linalg.solve(model.whiteners, axes) * np.sqrt(factors)[:, None]
 
     counts, magnitudes, weights = (
@@ -217,7 +217,7 @@ def _fit_weights(statistics: Statistics, vectors: Floats) -> Floats:
 
 
 def _normalised(model: Subspace, counts: Floats) -> Floats:
-    floored = np.maximum(counts / model.pdf_totals(counts), SMALLEST_MIXTURE_WEIGHT)
+    floored = np.maximum(counts / model.pdf_totals(counts), MIN_MIXTURE_WEIGHT)
     return floored / model.pdf_totals(floored)
 
 

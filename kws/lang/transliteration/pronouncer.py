@@ -13,13 +13,13 @@ NATIVE_CODAS = {"-l": "-n", "-k": "-c"}
 CLUSTER_VOWEL = "ơ\u0300"
 # A pack lists a syllable once for each dialect that says it differently.
 VARIANTS = 3
-LEAST_POSTERIOR = 0.15
+MIN_POSTERIOR = 0.15
 # A lexicon of another language has a few words that happen to spell Vietnamese syllables.
-LEAST_SYLLABLE_SHARE = 0.3
+MIN_SYLLABLE_SHARE = 0.3
 
 
 def is_vietnamese(lexicon: Lexicon) -> bool:
-    return sum(parse_syllable(word) is not None for word in lexicon) > LEAST_SYLLABLE_SHARE * len(lexicon)
+    return sum(parse_syllable(word) is not None for word in lexicon) > MIN_SYLLABLE_SHARE * len(lexicon)
 
 
 def native_syllables(respelling: str) -> list[str]:
@@ -59,7 +59,7 @@ class SyllablePronouncer:
             return self._syllables[syllable]
         letters, mark = split_tone(syllable)
         ranked = self._g2p.pronounce(letters, VARIANTS)
-        likely = [bases for rank, (bases, share) in enumerate(ranked) if not rank or share >= LEAST_POSTERIOR]
+        likely = [bases for rank, (bases, share) in enumerate(ranked) if not rank or share >= MIN_POSTERIOR]
         return [tuple(self._tagged(base, mark) for base in bases) for bases in likely]
 
     def _tagged(self, base: str, mark: str) -> Phone:

@@ -21,8 +21,8 @@ STEPS_FILE = "steps.bin"
 
 # A log score is stored as its distance below the best of its row, in steps of this size.
 STEP = 1 / 8
-MOST_STEPS = 255
-_FACTORS = np.exp(-STEP * np.arange(MOST_STEPS + 1))
+MAX_STEPS = 255
+_FACTORS = np.exp(-STEP * np.arange(MAX_STEPS + 1))
 
 
 class Scores(NamedTuple):
@@ -125,7 +125,7 @@ class ScoreIndex:
 
 def _quantize(log_scores: Floats) -> tuple[Ints, Floats]:
     tops = log_scores.max(axis=1)
-    return np.minimum(np.rint((tops[:, None] - log_scores) / STEP), MOST_STEPS).astype(np.uint8), tops
+    return np.minimum(np.rint((tops[:, None] - log_scores) / STEP), MAX_STEPS).astype(np.uint8), tops
 
 
 def _state_likelihoods(hmm: Hmm, likelihoods: Floats, scale: float) -> tuple[Floats, Floats]:

@@ -13,9 +13,9 @@ from kws.units import Floats, Ints, Seconds
 
 # Posteriors are calibrated, so they need no scaling down against the language model.
 NETWORK_SCALE = 1.2
-LEAST_POSTERIOR = 1e-5
+MIN_POSTERIOR = 1e-5
 # Every bin may be skipped with at least this probability.
-LEAST_SKIP = 0.01
+MIN_SKIP = 0.01
 
 
 class Bin(NamedTuple):
@@ -36,7 +36,7 @@ def cluster(
     """Bins in order of time. From the likeliest down, a detection joins a leader that it overlaps by over
     half of the shorter: one whose bin has its word, or else the most alike in sound and time."""
     bins: list[Bin] = []
-    order = np.argsort(-posteriors, kind="stable")[: np.count_nonzero(posteriors >= LEAST_POSTERIOR)]
+    order = np.argsort(-posteriors, kind="stable")[: np.count_nonzero(posteriors >= MIN_POSTERIOR)]
     columns = words, detections["start"], detections["end"], posteriors
     for word, start, end, posterior in zip(*(column[order].tolist() for column in columns), strict=True):
         open_bins = [
@@ -67,7 +67,7 @@ def network_lattice(bins: Sequence[Bin], unigram_costs: Floats, length: int, tim
     for one, limit in zip(bins, [*(later.start for later in bins[1:]), length], strict=False):
         node = len(frames)
         frames += [one.start, min(one.end, limit)]
-        skip = max(1 - sum(one.posteriors.values()), LEAST_SKIP)
+        skip = max(1 - sum(one.posteriors.values()), MIN_SKIP)
         total = skip + sum(one.posteriors.values())
         arcs += [(node - 1, node, 0, 0.0, 0.0), (node, node + 1, 0, 0.0, math.log(total / skip))]
         arcs += [

@@ -16,7 +16,7 @@ from kws.units import Floats, Ints, Seconds
 FILTER_STEP: Seconds = 0.01
 FILTER_REACH = 15
 # Smaller posteriors, which are nearly all of them, are not filtered.
-LEAST_POSTERIOR = 1e-3
+MIN_POSTERIOR = 1e-3
 
 
 class Events(NamedTuple):
@@ -94,7 +94,7 @@ def _filter(trajectories: Floats, frame_at: Ints, filters: Floats) -> Floats:
     for unit in range(len(trajectories)):
         for time in range(len(frame_at)):
             posterior = trajectories[unit, frame_at[time]]
-            if posterior > LEAST_POSTERIOR:
+            if posterior > MIN_POSTERIOR:
                 for tap in range(filters.shape[1]):
                     filtered[unit, time + tap] += posterior * filters[unit, tap]
     return filtered

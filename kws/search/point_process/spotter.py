@@ -20,10 +20,10 @@ from kws.search.point_process.statistics import Phones
 from kws.search.spans import concatenate_rows
 from kws.units import Floats
 
-MOST_PRONUNCIATIONS = 4
+MAX_PRONUNCIATIONS = 4
 # Below this score the background explains the events better than the keyword does.
-LEAST_SCORE = 0.0
-LEAST_POSTERIOR = 3e-4
+MIN_SCORE = 0.0
+MIN_POSTERIOR = 3e-4
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Spotter:
         for keyword in track(kwlist.keywords, "keywords", len(kwlist.keywords)):
             variants = self._pronunciations(keyword.words)
             sizes = self.builder.sizes(variants[0][1]) if variants else (1, 0)
-            needed = calibration.score_for(LEAST_POSTERIOR, *sizes) if calibration else LEAST_SCORE
-            least = max(needed, LEAST_SCORE)
+            needed = calibration.score_for(MIN_POSTERIOR, *sizes) if calibration else MIN_SCORE
+            least = max(needed, MIN_SCORE)
             each = (detect_phones(self.index, self.builder, words, least, prior) for prior, words in variants)
             found.append(peaks(*each))
             rows.append(evidence(found[-1]["score"], *sizes))
@@ -63,5 +63,5 @@ class Spotter:
                 (prior + math.log(variant.weight), (*before, encode(variant.phones)))
                 for (prior, before), variant in product(best, variants)
             )
-            best = heapq.nlargest(MOST_PRONUNCIATIONS, longer, key=lambda scored: scored[0])
+            best = heapq.nlargest(MAX_PRONUNCIATIONS, longer, key=lambda scored: scored[0])
         return best if words else []

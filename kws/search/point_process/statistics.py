@@ -24,9 +24,9 @@ STATISTICS_FORMAT = StoreFormat("point process statistics", 1)
 
 # A unit's confusions and duration are drawn towards its base phone's, as if by this many instances.
 SMOOTHING_INSTANCES = 5.0
-MOST_EXAMPLES = 100
+MAX_EXAMPLES = 100
 # No duration's deviation is taken to be a smaller share of its mean.
-LEAST_VARIATION = 0.05
+MIN_VARIATION = 0.05
 # A word that is aligned to more than this times its expected duration has swallowed a silence.
 LONGEST_STRETCH = 2.0
 
@@ -108,7 +108,7 @@ def estimate_statistics(
             is_outside[inside] = False
             bounds += [start, end]
             words.append((spoken[rows], end - start))
-            if len(examples[phones]) < MOST_EXAMPLES:
+            if len(examples[phones]) < MAX_EXAMPLES:
                 relative = (times[inside] - start) / (end - start)
                 heard = relative, events.units[inside], events.weights[inside]
                 examples[phones].append(Examples(np.array([end - start]), *heard))
@@ -170,4 +170,4 @@ def _fit_variance(predicted_and_actual: list[tuple[Seconds, Seconds]]) -> Floats
     predicted, actual = np.array(predicted_and_actual).T
     errors = np.minimum(actual / predicted, LONGEST_STRETCH) - 1
     terms = np.column_stack([1 / predicted, np.ones(len(predicted))])
-    return np.maximum(nnls(terms, errors**2)[0], (0, LEAST_VARIATION**2))
+    return np.maximum(nnls(terms, errors**2)[0], (0, MIN_VARIATION**2))

@@ -28,7 +28,7 @@ RUN_VARIABLE = "KWS_RUN"
 PUBLISHED = ("results.json", "report.html")
 AGENDA = "agenda.json"
 # A shard's share of its rule's time is at least this.
-FEWEST_MINUTES = 30
+MIN_MINUTES = 30
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Agenda:
 
         def request(wildcards: Any, attempt: int) -> int:
             _, shards = self._read(wildcards)["arguments"].get("shard", (0, 1))
-            return max(math.ceil(unscattered / shards), FEWEST_MINUTES) << (attempt - 1)
+            return max(math.ceil(unscattered / shards), MIN_MINUTES) << (attempt - 1)
 
         return request
 

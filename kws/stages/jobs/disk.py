@@ -15,7 +15,7 @@ from kws.errors import InputError
 
 FULL_DISK = "the disk, or your quota, is full; make room, and the same command goes on from here"
 FULL_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT)
-FEWEST_FREE_BYTES = 1 << 16
+MIN_FREE_BYTES = 1 << 16
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ def locked(path: Path, waiting_for: str) -> Iterator[None]:
 
 
 def is_disk_full(folder: Path) -> bool:
-    return shutil.disk_usage(folder).free < FEWEST_FREE_BYTES
+    return shutil.disk_usage(folder).free < MIN_FREE_BYTES
 
 
 @contextmanager

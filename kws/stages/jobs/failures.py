@@ -8,7 +8,7 @@ from kws.errors import InputError
 from kws.stages.jobs.shards import WHOLE, Shard
 
 FAILED_LIST = "failed.txt"
-MOST_IN_MESSAGE = 20
+MAX_IN_MESSAGE = 20
 
 logger = logging.getLogger(__name__)
 
@@ -47,10 +47,10 @@ class Failures:
         if share <= self.max_share and share < 1:
             logger.warning("%s; they are left out, and listed in the stage's %s", summary, FAILED_LIST)
             return
-        if len(lines) > MOST_IN_MESSAGE:
+        if len(lines) > MAX_IN_MESSAGE:
             # A failed job's folder does not last, so the log keeps the whole list.
             logger.warning("%s:\n  %s", summary, "\n  ".join(lines))
-            lines[MOST_IN_MESSAGE:] = [f"and {len(lines) - MOST_IN_MESSAGE} more, listed in the job's log"]
+            lines[MAX_IN_MESSAGE:] = [f"and {len(lines) - MAX_IN_MESSAGE} more, listed in the job's log"]
         remedy = "mend or remove them" + (f", or raise max_failed_share ({self.max_share:g})" * (share < 1))
         raise InputError("\n  ".join([f"{summary}; {remedy}:", *lines]))
 

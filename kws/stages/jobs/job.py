@@ -29,7 +29,7 @@ from kws.stages.jobs.disk import explaining_full_disk, locked
 from kws.stages.jobs.layout import (
     CONSOLE_PREFIX,
     DAMAGED,
-    LARGEST_REREAD,
+    MAX_REREAD,
     RECORD,
     RECORD_VERSION,
     await_folder,
@@ -52,7 +52,7 @@ def run_job(specification: dict[str, Any], earlier_cpu_seconds: float | None = N
     with locked(Path(f"{scratch_path(job.folder)}.lock"), "another run, which is at this job"):
         if not is_finished(folder) and not (job.whole and is_finished(Path(job.whole))):
             for part in job.parts():
-                if not is_finished(Path(part.folder), LARGEST_REREAD):
+                if not is_finished(Path(part.folder), MAX_REREAD):
                     run_job(asdict(part))
                     earlier_cpu_seconds = None
             _check_inputs(job)
@@ -65,7 +65,7 @@ def run_job(specification: dict[str, Any], earlier_cpu_seconds: float | None = N
 
 def _check_inputs(job: Job) -> None:
     for folder in map(Path, job.needs):
-        if (folder / RECORD).exists() and not is_finished(folder, LARGEST_REREAD):
+        if (folder / RECORD).exists() and not is_finished(folder, MAX_REREAD):
             raise InputError(DAMAGED, folder)
 
 

@@ -22,7 +22,7 @@ EXPERIMENT_VERSION = 1
 CONSOLE_PREFIX = "[kws] "
 
 # Before a job reads them, files up to this size are checked again even if nothing has touched them.
-LARGEST_REREAD = 64 << 20
+MAX_REREAD = 64 << 20
 # NFS may take a minute to show one host what another has written.
 NFS_DELAY: Seconds = 90.0
 DAMAGED = "this is damaged; run the same command again, which will make it anew"

@@ -31,7 +31,7 @@ EXTERNAL_FORMAT = StoreFormat("external model", 1)
 # Programs frame the ends of an utterance differently.
 LENGTH_TOLERANCE: Seconds = 0.1
 # It stands for minus infinity, which the decoder's sums could not bear.
-LEAST_SCORE = -1e4
+MIN_SCORE = -1e4
 
 
 class External(Model):
@@ -143,7 +143,7 @@ def import_scores(
             elif not (matrix < np.inf).all():
                 failures.add(name, "has scores that are NaN or infinite")
             else:
-                scores = np.maximum(matrix, LEAST_SCORE)
+                scores = np.maximum(matrix, MIN_SCORE)
                 yield name, utterance.speaker, scores - arrays["log_priors"] if are_posteriors else scores
 
     write_feature_table(out, items(), shift)

@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 TUNING_KEYWORDS = 2000
 
 
-FEWEST_UNKNOWN_KEYWORDS = 100
+MIN_UNKNOWN_KEYWORDS = 100
 
 
 TUNING_SEARCHES = 12
@@ -51,7 +51,7 @@ def tune_for_twv(
     speller = load_speller(decoded.words, spelling) if spelling else None
     if speller:
         unknown = [phrase for phrase in drawn if speller.oov_count(phrase.split())]
-        drawn = unknown if len(unknown) >= FEWEST_UNKNOWN_KEYWORDS else drawn
+        drawn = unknown if len(unknown) >= MIN_UNKNOWN_KEYWORDS else drawn
         drawn = list(filter(speller.pronouncer.can_say, drawn))
     kwlist = Kwlist.from_phrases(drawn)
 

@@ -44,7 +44,7 @@ from kws.units import Seconds
 LATTICE_NAME = re.compile(r"(lat(\.\d+)?(\.txt)?|.*\.(lat|slf|htk)(\.txt)?)(\.gz)?", re.IGNORECASE)
 ARCS_IN_A_BATCH = 3_000_000
 # With no dev set to say, a short index is scored as if it held this much audio.
-LEAST_SECONDS: Seconds = 1800.0
+MIN_SECONDS: Seconds = 1800.0
 # Beside a batch's transcript: the digest of each of its lattices.
 UTTERANCES, UTTERANCES_FORMAT = "utterances", StoreFormat("indexed utterances", 1)
 _SEARCH = "lattices"
@@ -179,7 +179,7 @@ def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Ent
         folder=folder.name,
         searches={_SEARCH: StoredSearch(options=to_plain(kind), index=_SEARCH, resources=resources)},
         fitted={_SEARCH: unfitted.to_json()},
-        least_seconds=LEAST_SECONDS,
+        least_seconds=MIN_SECONDS,
         origin=origin,
     )
 

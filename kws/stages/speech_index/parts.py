@@ -10,7 +10,7 @@ from kws.stages.jobs.layout import RECORD, VERIFIED
 from kws.stages.speech_index.catalogue import IndexWriter, checked
 
 # Well within the number of arcs that one FST can hold, and it bounds the memory of joining.
-LARGEST_FST = 8 << 30
+MAX_FST = 8 << 30
 _FILES_OF_AN_INDEX = {HEADER, FST_FILE, SYMBOLS_FILE, POSTINGS, "occurrences.npy", RECORD, VERIFIED}
 
 logger = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ def join_parts(writer: IndexWriter) -> None:
         sizes = [(writer.store / name / FST_FILE).stat().st_size for name in names]
         first = len(names) - 1
         for place in reversed(range(first)):
-            if sizes[place] <= 2 * sum(sizes[place + 1 :]) and sum(sizes[place:]) <= LARGEST_FST:
+            if sizes[place] <= 2 * sum(sizes[place + 1 :]) and sum(sizes[place:]) <= MAX_FST:
                 first = place
         if first < len(names) - 1:
             logger.info("joining %d parts of the index", len(names) - first)

@@ -10,15 +10,8 @@ import kws as api
 from kws.formats.kwslist import read_kwslist
 from kws.stages.speech_index import audio
 from kws.stages.speech_index.catalogue import Catalogue, IndexWriter
+from tests.formats.hit_rows import scores_by_place
 from tests.stages.speech_index.conftest import KEYWORDS, UNSEEN, run_experiment
-
-
-def rows_of(hits):
-    columns = zip(hits.keyword, hits.recording, hits.start, hits.score, strict=True)
-    return {
-        (hits.kwids[keyword], *hits.recordings[own], round(start, 2)): score
-        for keyword, own, start, score in columns
-    }
 
 
 def said_at(truth, word):
@@ -62,9 +55,9 @@ def test_a_grown_and_moved_index_gives_the_experiments_own_hits(trained, kws, tm
         hidden.rename(trained.workdir)
     results = json.loads((trained.workdir / "exp/results.json").read_text())
     (own,) = (row["kwslist"] for row in results if (row["system"], row["set"]) == ("final", "test"))
-    expected = rows_of(read_kwslist(trained.workdir / own))
+    expected = scores_by_place(read_kwslist(trained.workdir / own))
     assert len(expected) > 30
-    assert rows_of(read_kwslist(tmp_path / "hits.xml")) == pytest.approx(expected, abs=0.02)
+    assert scores_by_place(read_kwslist(tmp_path / "hits.xml")) == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize("word", ["musa", UNSEEN])

@@ -21,9 +21,9 @@ from kws.stages.export import write_slf_files
 from kws.stages.searches.indexing import FILLERS, utterance_places
 from kws.stages.searches.weights import load_weights
 from kws.stages.trained import experiment_of, path_of, planner_of, read_last_run
+from tests.formats.hit_rows import scores_by_place
 from tests.search.indexes import WORDS, chain
 from tests.stages.speech_index.conftest import KEYWORDS, run_experiment
-from tests.stages.speech_index.test_audio import rows_of
 
 
 @pytest.fixture(scope="module")
@@ -45,11 +45,11 @@ def test_exported_lattices_give_the_experiments_hits_when_indexed_again(
     lattices = LatticeSet.load(path_of(planner, kind.plan_lattices(planner, "dev")))
     places = utterance_places(path_of(planner, planner.corpus.speech("dev")))
     own = build_index(lattices, places, Weights(weights.lm_weight) if scale else weights, FILLERS)
-    expected = rows_of(search_keywords(own, kwlist))
+    expected = scores_by_place(search_keywords(own, kwlist))
     assert len(expected) > 20
-    assert rows_of(api.SpeechIndex(tmp_path / "index").search_list(kwlist, raw=True)) == pytest.approx(
-        expected, abs=1e-3
-    )
+    assert scores_by_place(
+        api.SpeechIndex(tmp_path / "index").search_list(kwlist, raw=True)
+    ) == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_ctm_has_the_words_at_their_times(trained, kws, tmp_path):
@@ -98,7 +98,8 @@ def elsewhere(trained, planner, tmp_path):
             merged(trained.settings, own | with_base({"models": own["models"]}, tmp_path)), workdir
         )
         return [
-            rows_of(read_kwslist(workdir / results[name, "test"]["kwslist"])) for name in ("words", "theirs")
+            scores_by_place(read_kwslist(workdir / results[name, "test"]["kwslist"]))
+            for name in ("words", "theirs")
         ]
 
     return run

@@ -9,7 +9,7 @@ import pytest
 import kws as api
 from kws.formats.audio import read_audio
 from kws.formats.kwlist import read_kwlist
-from kws.search.keywords import LEAST_POSTERIOR
+from kws.search.keywords import MIN_POSTERIOR
 from kws.stages.speech_index import lattices
 from kws.stages.speech_index.catalogue import Catalogue, writing
 
@@ -161,7 +161,7 @@ def test_our_hits_on_kaldis_lattices_are_kaldis(shared, tmp_path):
     is_alike = []
     for kwid, own in theirs.items():
         assert all(near(hit, own) for hit in ours[kwid])
-        assert all(near(hit, ours[kwid]) for hit in own if hit[2] > 2 * LEAST_POSTERIOR)
+        assert all(near(hit, ours[kwid]) for hit in own if hit[2] > 2 * MIN_POSTERIOR)
         assert sum(hit[2] for hit in ours[kwid]) == pytest.approx(sum(hit[2] for hit in own), abs=0.005)
         is_alike += [any(abs(other[2] - hit[2]) < 0.001 for other in near(hit, ours[kwid])) for hit in own]
     # Kaldi keeps a few hits that are fainter than we do, and leaves a few that overlap apart.
