@@ -10,7 +10,7 @@ from kws.formats.kwlist import VOCABULARY_ATTRIBUTE, Keyword, Kwlist
 # As in Babel's lists, most keywords are single words, and the rest short phrases.
 SHARE_BY_LENGTH = {1: 0.6, 2: 0.3, 3: 0.1}
 # Nobody searches for function words, or for a word so short that it hides in many others.
-MOST_COMMON_SHARE = 0.005
+MAX_SHARE_OF_WORDS = 0.005
 ALWAYS_RARE_COUNT = 5
 MIN_LETTERS = 3
 
@@ -24,7 +24,7 @@ def sample_keywords(transcripts: Iterable[Sequence[ReferenceToken]], count: int,
             windows = (tuple(words[first : first + length]) for first in range(len(words) - length + 1))
             phrases.update(window for window in windows if all(window))
     word_count = sum(times for phrase, times in phrases.items() if len(phrase) == 1)
-    most_times = max(MOST_COMMON_SHARE * word_count, ALWAYS_RARE_COUNT)
+    most_times = max(MAX_SHARE_OF_WORDS * word_count, ALWAYS_RARE_COUNT)
     candidates = sorted(
         phrase
         for phrase, times in phrases.items()
