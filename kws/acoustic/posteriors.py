@@ -9,6 +9,7 @@ from numba import njit
 from scipy.special import softmax
 
 from kws.acoustic.model import AcousticModel
+from kws.acoustic.senone_counts import SenoneCounts
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment
@@ -37,17 +38,12 @@ class SenoneLoop(NamedTuple):
     @classmethod
     def estimate(cls, hmm: Hmm, alignments: Mapping[str, Alignment]) -> "SenoneLoop":
         """The alignments may be those of any model with the same phones."""
-        count = hmm.tree.senone_count
-        frames, visits, pairs = np.ones(count), np.ones(count), []
-        for alignment in alignments.values():
-            senones = hmm.tree.senones(alignment.contexts).ravel().astype(np.int64)
+        sentences = [hmm.tree.senones(alignment.contexts).ravel() for alignment in alignments.values()]
+        frames = np.ones(hmm.tree.senone_count)
+        for senones, alignment in zip(sentences, alignments.values(), strict=True):
             np.add.at(frames, senones, state_durations(alignment, hmm).ravel())
-            np.add.at(visits, senones, 1)
-            pairs.append(senones[:-1] * count + senones[1:])
-        seen, times = np.unique(np.concatenate(pairs), return_counts=True)
-        sources, targets = np.divmod(seen, count)
-        weights = times / np.bincount(sources, times)[sources]
-        return cls(frames / frames.sum(), visits / visits.sum(), sources, targets, weights)
+        counts = SenoneCounts.of(sentences, hmm.tree.senone_count)
+        return cls(frames / frames.sum(), counts.unigram(), counts.sources, counts.targets, counts.bigram())
 
     def save(self, folder: Path) -> None:
         SENONE_LOOP_FORMAT.write(folder, self._asdict())

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from kws.acoustic.senone_counts import SenoneCounts
 from kws.units import Bools, Floats, Ints
 
 ENTRY, LOOP = 0, 1
@@ -29,14 +30,11 @@ class Denominator(NamedTuple):
 
     @classmethod
     def estimate(cls, sentences: Iterable[Ints], senone_count: int, leak: float) -> "Denominator":
-        unigram, bigram = np.ones(senone_count), np.zeros((senone_count, senone_count), np.float32)
-        for senones in sentences:
-            np.add.at(unigram, senones, 1)
-            np.add.at(bigram, (senones[:-1], senones[1:]), 1)
-        bigram /= np.maximum(bigram.sum(axis=1, keepdims=True), 1)
-        sources, targets = np.array(np.nonzero(bigram), np.uint32, order="C")
-        unigram = (unigram / unigram.sum()).astype(np.float32)
-        return cls(unigram, bigram, leak, sources, targets, bigram[sources, targets])
+        counts = SenoneCounts.of(sentences, senone_count)
+        sources, targets = counts.sources.astype(np.uint32), counts.targets.astype(np.uint32)
+        bigram = np.zeros((senone_count, senone_count), np.float32)
+        bigram[sources, targets] = weights = counts.bigram().astype(np.float32)
+        return cls(counts.unigram().astype(np.float32), bigram, leak, sources, targets, weights)
 
 
 def lfmmi(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kws.acoustic.senone_counts import SenoneCounts
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import CENTRE, LEFT, RIGHT, Hmm
 from kws.lang.phones import BEGIN, SILENCE_PHONE
@@ -82,20 +83,19 @@ def _witten_bell(hmm: Hmm, spoken: Ints, bigram: bool) -> Transitions:
     size, states, places = hmm.tree.senone_count, hmm.states_per_phone, hmm.monophone_states
     hub_before = np.where(places % states == 0, BETWEEN_PHONES, places)
     hub_after = np.where((places + 1) % states == 0, BETWEEN_PHONES, places + 1)
-    unigram = np.bincount(spoken, minlength=size) + 1.0
-    seen = spoken if bigram else spoken[:0]
-    pairs, counts = np.unique(seen[:-1].astype(np.int64) * size + seen[1:], return_counts=True)
-    sources, targets = np.divmod(pairs, size)
+    visits, sources, targets, times = SenoneCounts.of([spoken], size)
+    if not bigram:
+        sources, targets, times = sources[:0], targets[:0], times[:0]
     kinds = np.maximum(np.bincount(sources, minlength=size), 1)
-    totals = np.bincount(sources, counts, size) + kinds
+    totals = np.bincount(sources, times, size) + kinds
     return Transitions(
         sources.astype(np.uint32),
         targets.astype(np.uint32),
-        counts / totals[sources],
+        times / totals[sources],
         kinds / totals,
         hub_after.astype(np.uint32),
         hub_before.astype(np.uint32),
-        unigram / np.bincount(hub_before, unigram)[hub_before],
+        visits / np.bincount(hub_before, visits)[hub_before],
     )
 
 
