@@ -9,13 +9,14 @@ The last table needs the extra `dev`.
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from ablation import cross_validated_atwv
 from benchmark_gmm import compare_decoders, stage_records
 from presets import TEST, corpora_parser, located, run_preset
 from tables import print_markdown
 
 from kws.corpus.sources import DEV
 from kws.report import wording
-from kws.report.findings import read_findings
+from kws.report.findings import FINAL, read_findings
 from kws.stages.jobs.layout import read_record
 from kws.stages.planner import Planner
 from kws.stages.results import plan_results
@@ -65,6 +66,15 @@ def gain_rows(runs: Runs) -> Iterator[list[str]]:
         yield [corpus, f"`{final['baseline']}`", gain, f"{minutes[True]:.0f}", f"{minutes[False]:.0f}"]
 
 
+def ablation_rows(runs: Runs) -> Iterator[list[str]]:
+    for corpus, planner in runs:
+        searches = planner.experiment.combinations[FINAL].of
+        whole = cross_validated_atwv(planner, FINAL, searches)
+        rests = ([name for name in searches if name != dropped] for dropped in searches)
+        changes = (cross_validated_atwv(planner, FINAL, rest) - whole for rest in rests)
+        yield [corpus, wording.figure(whole, 3), *(f"{change:+.3f}" for change in changes)]
+
+
 def speed_rows(runs: Runs) -> Iterator[list[str]]:
     for stage, kaldi in KALDI_SECONDS.items():
         row = [stage]
@@ -99,6 +109,8 @@ def main() -> None:
         "The rest",
     ]
     print_markdown(header, gain_rows(best))
+    header = ["Dev", "All", *(f"Without `{name}`" for name in best[0][1].experiment.combinations[FINAL].of)]
+    print_markdown(header, ablation_rows(best))
     print_markdown(["Set", *HEADER], [*accuracy_rows(gmm, "SAT", DEV), *accuracy_rows(gmm, "SAT", TEST)])
     print_markdown(
         ["Stage", *(name for corpus, _ in gmm for name in (f"{corpus}: Kaldi", "Ours"))], speed_rows(gmm)

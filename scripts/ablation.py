@@ -1,0 +1,42 @@
+"""What each search adds to a combination, judged on dev alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from presets import located, reference_of
+
+from kws.corpus.sources import DEV
+from kws.formats.hits import Hits
+from kws.fusion.fitted import FittedCombiner
+from kws.fusion.task import Task
+from kws.fusion.validation import deal_into_folds
+from kws.scoring.twv import score
+from kws.stages.planner import Planner
+from kws.stages.systems import HITS, plan_system
+
+FOLDS = 5
+
+
+def cross_validated_atwv(planner: Planner, combination: str, searches: Sequence[str]) -> float:
+    """Of the combination over just these searches' raw hits. No keyword is scored by a fit that saw it."""
+    combiner = planner.experiment.combinations[combination].model_copy(update={"of": tuple(searches)})
+    reference = reference_of(planner, DEV)
+    task, truth = Task(reference.ecf, reference.kwlist), reference.occurrences
+    combined = Hits.load(located(planner, plan_system(planner, combination).part(f"{DEV}/{HITS}")))
+    raw = (Hits.load(located(planner, planner.raw_hits(name, DEV))) for name in searches)
+    lists = [
+        replace(hits.renumbered(combined.kwids, hits.recordings), oov_count=combined.oov_count)
+        for hits in raw
+    ]
+    fold_of_keyword, twv = deal_into_folds(len(truth.kwids), FOLDS), np.zeros(len(truth.kwids))
+    for fold in range(FOLDS):
+        seen = fold_of_keyword != fold
+        fitted = FittedCombiner.fit(
+            combiner,
+            [hits.select(seen[hits.keyword]) for hits in lists],
+            task,
+            replace(reference, occurrences=truth.select(seen[truth.keyword])),
+        )
+        twv[~seen] = score(fitted.apply(lists, task), reference).twv[~seen]
+    return float(twv[reference.targets > 0].mean())
