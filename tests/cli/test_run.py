@@ -202,6 +202,19 @@ def test_a_run_killed_in_training_is_finished_by_the_same_command(finished, tmp_
     assert results_in(workdir) == finished.results
 
 
+def test_a_run_in_the_background_of_a_script_stops_with_its_jobs_when_told_to(finished, tmp_path):
+    workdir, command = without(finished, tmp_path, "train/sat-*")
+    # A shell starts what follows `&` with SIGINT ignored.
+    deafened = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *KWS, *command]
+    with subprocess.Popen(deafened, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        assert any("train sat: started" in line for line in process.stdout)
+        process.terminate()
+        _, complaints = process.communicate()
+    assert process.returncode == 128 + signal.SIGTERM
+    assert complaints == "kws run: stopped. The same command goes on from here.\n"
+    assert not list(workdir.glob("exp/train/sat-*"))
+
+
 def test_plain_snakemake_needs_no_unlocking_after_a_kill(finished, tmp_path):
     workdir, _ = without(finished, tmp_path)
     (workdir / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n")

@@ -6,20 +6,17 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+import psutil
+
 from kws.errors import InputError, Problems
-from kws.stages.config import (
-    recipe_folder,
-)
+from kws.stages.config import recipe_folder
 from kws.stages.jobs.agenda import RUN_VARIABLE
 from kws.stages.jobs.disk import FULL_DISK, FULL_DISK_ERRORS, is_disk_full
-from kws.stages.jobs.layout import (
-    CONSOLE_PREFIX,
-    error_path,
-    log_path,
-)
+from kws.stages.jobs.layout import CONSOLE_PREFIX, error_path, log_path
 from kws.stages.recipe import Recipe
 
 SHOWN_LINES = 30
@@ -36,6 +33,15 @@ def _with_profile_found(extra: list[str]) -> list[str]:
     return found
 
 
+def _interrupt(pid: int) -> None:
+    """As Ctrl-C would. Told alone, Snakemake cancels a cluster's jobs but waits for this machine's."""
+    with suppress(psutil.NoSuchProcess):
+        snakemake = psutil.Process(pid)
+        for process in [snakemake, *snakemake.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(signal.SIGINT)
+
+
 def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
     for folder in recipe.pending:
         (recipe.workdir / error_path(folder)).unlink(missing_ok=True)
@@ -50,6 +56,15 @@ def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
     ]
     started, output = time.monotonic(), []
     environment = os.environ | {"PYTHONIOENCODING": "utf-8", RUN_VARIABLE: recipe.start().folder}
+    # In the background of a script SIGINT is ignored, which Snakemake and its jobs must not inherit.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    is_stopped = False
+
+    def stop(*_: object) -> None:
+        nonlocal is_stopped
+        is_stopped = True
+        _interrupt(process.pid)
+
     with subprocess.Popen(
         command,
         cwd=recipe.workdir,
@@ -59,8 +74,7 @@ def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
         encoding="utf-8",
         errors="replace",
     ) as process:
-        # Told to stop, we stop the jobs too; on SIGTERM itself, Snakemake would let them finish.
-        signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
+        signal.signal(signal.SIGTERM, stop)
         assert process.stdout is not None
         for line in process.stdout:
             output.append(line)
@@ -69,6 +83,9 @@ def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
                 print(f"{minutes:3d}:{seconds:02d}  {line.removeprefix(CONSOLE_PREFIX)}", end="", flush=True)
             elif extra:
                 print(line, end="", flush=True)
+    if is_stopped:
+        print("kws run: stopped. The same command goes on from here.", file=sys.stderr)
+        return 128 + signal.SIGTERM
     if process.returncode:
         _explain_failure(recipe, output, is_shown=bool(extra))
     return min(abs(process.returncode), 1)
