@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from presets import located, reference_of
@@ -10,12 +11,13 @@ from kws.corpus.sources import DEV
 from kws.formats.hits import Hits
 from kws.fusion.fitted import FittedCombiner
 from kws.fusion.task import Task
-from kws.fusion.validation import deal_into_folds
 from kws.scoring.twv import score
 from kws.stages.planner import Planner
 from kws.stages.systems import HITS, plan_system
 
 FOLDS = 5
+# One deal of the keywords into folds moves the ATWV by about as much as one search does.
+DEALS = 4
 
 
 def cross_validated_atwv(planner: Planner, combination: str, searches: Sequence[str]) -> float:
@@ -29,14 +31,14 @@ def cross_validated_atwv(planner: Planner, combination: str, searches: Sequence[
         replace(hits.renumbered(combined.kwids, hits.recordings), oov_count=combined.oov_count)
         for hits in raw
     ]
-    fold_of_keyword, twv = deal_into_folds(len(truth.kwids), FOLDS), np.zeros(len(truth.kwids))
-    for fold in range(FOLDS):
-        seen = fold_of_keyword != fold
+    twv = np.zeros((DEALS, len(truth.kwids)))
+    for deal, fold in product(range(DEALS), range(FOLDS)):
+        seen = np.random.default_rng(deal).permutation(len(truth.kwids)) % FOLDS != fold
         fitted = FittedCombiner.fit(
             combiner,
             [hits.select(seen[hits.keyword]) for hits in lists],
             task,
             replace(reference, occurrences=truth.select(seen[truth.keyword])),
         )
-        twv[~seen] = score(fitted.apply(lists, task), reference).twv[~seen]
-    return float(twv[reference.targets > 0].mean())
+        twv[deal, ~seen] = score(fitted.apply(lists, task), reference).twv[~seen]
+    return float(twv[:, reference.targets > 0].mean())
