@@ -8,12 +8,12 @@ import numpy as np
 from presets import located, reference_of
 
 from kws.corpus.sources import DEV
-from kws.formats.hits import Hits
 from kws.fusion.fitted import FittedCombiner
 from kws.fusion.task import Task
+from kws.fusion.validation import deal_into_folds
 from kws.scoring.twv import score
 from kws.stages.planner import Planner
-from kws.stages.systems import HITS, plan_system
+from kws.stages.systems import load_lists
 
 FOLDS = 5
 # One deal of the keywords into folds moves the ATWV by about as much as one search does.
@@ -25,15 +25,11 @@ def cross_validated_atwv(planner: Planner, combination: str, searches: Sequence[
     combiner = planner.experiment.combinations[combination].model_copy(update={"of": tuple(searches)})
     reference = reference_of(planner, DEV)
     task, truth = Task(reference.ecf, reference.kwlist), reference.occurrences
-    combined = Hits.load(located(planner, plan_system(planner, combination).part(f"{DEV}/{HITS}")))
-    raw = (Hits.load(located(planner, planner.raw_hits(name, DEV))) for name in searches)
-    lists = [
-        replace(hits.renumbered(combined.kwids, hits.recordings), oov_count=combined.oov_count)
-        for hits in raw
-    ]
+    folders = [located(planner, planner.raw_hits(name, DEV)) for name in searches]
+    lists = load_lists(folders, task, located(planner, planner.corpus.lexicon))
     twv = np.zeros((DEALS, len(truth.kwids)))
     for deal, fold in product(range(DEALS), range(FOLDS)):
-        seen = np.random.default_rng(deal).permutation(len(truth.kwids)) % FOLDS != fold
+        seen = deal_into_folds(len(truth.kwids), FOLDS, seed=deal) != fold
         fitted = FittedCombiner.fit(
             combiner,
             [hits.select(seen[hits.keyword]) for hits in lists],

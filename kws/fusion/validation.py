@@ -12,8 +12,8 @@ from kws.units import Bools, Floats, Ints
 MIN_KEYWORDS_PER_FOLD = 4
 
 
-def deal_into_folds(keywords: int, folds: int) -> Ints:
-    return np.random.default_rng(0).permutation(keywords) % folds
+def deal_into_folds(keywords: int, folds: int, seed: int = 0) -> Ints:
+    return np.random.default_rng(seed).permutation(keywords) % folds
 
 
 def held_out_twv(alignment: Alignment, learn: Callable[[Bools], Floats], folds: int) -> Floats:

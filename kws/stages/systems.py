@@ -117,7 +117,9 @@ def normalize_search(
                 tasks[index] = with_dev_false_alarms(
                     tasks[index], Hits.load(folder), reference, is_dev=not index
                 )
-    lists = [_load([folder], task, corpus)[0] for folder, task in zip(raw_hits, tasks, strict=True)]
+    lists = [
+        load_lists([folder], task, corpus.lexicon)[0] for folder, task in zip(raw_hits, tasks, strict=True)
+    ]
     fitted = FittedNormalizer.fit(normalizer, lists[0], tasks[0], corpus.dev_reference())
     save_fitted(out / MODEL, fitted)
     for searched, hits, task in zip(corpus.sets, lists, tasks, strict=True):
@@ -128,18 +130,18 @@ def combine_systems(out: Path, combiner: Combiner, corpus: CorpusFacts, inputs: 
     """`inputs` has, for each set, a folder of hits per system."""
     tasks = corpus.tasks()
     fitted = FittedCombiner.fit(
-        combiner, _load(inputs[0], tasks[0], corpus), tasks[0], corpus.dev_reference()
+        combiner, load_lists(inputs[0], tasks[0], corpus.lexicon), tasks[0], corpus.dev_reference()
     )
     save_fitted(out / MODEL, fitted)
     for searched, folders, task in zip(corpus.sets, inputs, tasks, strict=True):
-        combined = fitted.combine(_load(folders, task, corpus), task)
+        combined = fitted.combine(load_lists(folders, task, corpus.lexicon), task)
         combined.save(out / searched.name / RAW_HITS)
         _write(out / searched.name, fitted.normalizer.apply(combined, task), task)
 
 
-def _load(folders: Sequence[Path], task: Task, corpus: CorpusFacts) -> list[Hits]:
+def load_lists(folders: Sequence[Path], task: Task, lexicon_path: Path) -> list[Hits]:
     """With OOV counts by the corpus's lexicon, whatever units or added words each search used."""
-    lexicon = read_prepared_lexicon(corpus.lexicon)
+    lexicon = read_prepared_lexicon(lexicon_path)
     oov_count = [sum(word not in lexicon for word in keyword.words) for keyword in task.kwlist.keywords]
     lists = (Hits.load(folder) for folder in folders)
     return [
