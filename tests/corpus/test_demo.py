@@ -1,3 +1,4 @@
+import hashlib
 import random
 import subprocess
 import sys
@@ -10,7 +11,8 @@ import pytest
 from kws.corpus.dataset import read_clip, read_reference_tokens, read_utterances
 from kws.corpus.demo.channel import level
 from kws.corpus.demo.grammar import Grammar
-from kws.corpus.demo.pack import VOICES
+from kws.corpus.demo.options import DemoOptions
+from kws.corpus.demo.pack import VOICES, write_demo_pack
 from kws.corpus.demo.vocabulary import LOAN_WORDS
 from kws.corpus.vietnamese.dialects import pronounce
 from kws.formats.kwlist import read_kwlist
@@ -87,15 +89,17 @@ def test_voices_and_some_syllables_are_kept_from_training():
     assert [word for word in searched if not pronounce(LOAN_WORDS.get(word, word), "northern")] == []
 
 
-def test_the_seed_decides_every_byte(tmp_path):
-    # espeak-ng keeps state, so each pack gets a process, as it does in the recipe.
+def test_the_seed_decides_every_byte_whatever_the_process_said_before(tmp_path):
+    sizes = {"train_minutes": 0.25, "dev_minutes": 0.25, "eval_minutes": 0.25}
     script = (
         "import sys, pathlib; from kws.corpus.demo.pack import *; "
-        "sizes = dict(train_minutes=0.25, dev_minutes=0.25, eval_minutes=0.25); "
-        "write_demo_pack(pathlib.Path(sys.argv[1]), DemoOptions(**sizes, seed=int(sys.argv[2])))"
+        f"write_demo_pack(pathlib.Path(sys.argv[1]), DemoOptions(**{sizes}, seed=1))"
     )
-    packs = []
-    for name, seed in (("first", "1"), ("again", "1"), ("other", "2")):
-        subprocess.run([sys.executable, "-c", script, tmp_path / name, seed], check=True)
-        packs.append([path.read_bytes() for path in sorted((tmp_path / name).rglob("*.*"))])
-    assert packs[0] == packs[1] != packs[2]
+    subprocess.run([sys.executable, "-c", script, tmp_path / "fresh"], check=True)
+    write_demo_pack(tmp_path / "other", DemoOptions(**sizes, seed=2))
+    write_demo_pack(tmp_path / "again", DemoOptions(**sizes, seed=1))
+    fresh, other, again = (
+        [hashlib.sha256(path.read_bytes()).digest() for path in sorted((tmp_path / name).rglob("*.*"))]
+        for name in ("fresh", "other", "again")
+    )
+    assert fresh == again != other

@@ -47,7 +47,7 @@ class Prosody:
 
 
 class Espeak:
-    """The library keeps global state, which reaches the samples: use one instance in a process."""
+    """The library keeps global state, which reaches the samples: close one instance before making another."""
 
     def __init__(self, seed: int):
         try:
@@ -73,6 +73,10 @@ class Espeak:
         self._library.espeak_SetSynthCallback(self._callback)
 
     def close(self) -> None:
+        """Unload the library: initialised a second time, it reads phoneme tables that it has freed."""
+        self._library.espeak_Terminate()
+        ctypes.CDLL(None).dlclose(ctypes.c_void_p(self._library._handle))
+        del self._library
         self._folder.cleanup()
 
     def set_voice(self, name: str) -> None:
