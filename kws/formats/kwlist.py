@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -62,6 +62,9 @@ class Kwlist:
     @cached_property
     def kwids(self) -> tuple[str, ...]:
         return tuple(keyword.kwid for keyword in self.keywords)
+
+    def oov_counts(self, vocabulary: Container[str]) -> list[int]:
+        return [sum(word not in vocabulary for word in keyword.words) for keyword in self.keywords]
 
 
 def read_kwlist(path: Path, encoding: str | None = None) -> Kwlist:

@@ -31,8 +31,7 @@ def search_keywords(index: Index, kwlist: Kwlist) -> Hits:
     threads = _allowed_threads() if len(index.occurrences) * len(phrases) > WORK_WORTH_THREADS else 1
     with ThreadPoolExecutor(threads) as pool:
         found = list((pool.map if threads > 1 else map)(find, phrases))
-    oov_counts = [sum(word not in ids for word in words) for words in phrases]
-    return spans_to_hits(index, kwlist.kwids, found, oov_counts)
+    return spans_to_hits(index, kwlist.kwids, found, kwlist.oov_counts(ids))
 
 
 def _allowed_threads() -> int:

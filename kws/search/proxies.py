@@ -48,7 +48,7 @@ class ProxySearcher:
         """A keyword of known words gets just the hits of a plain search."""
         phrases = [keyword.words for keyword in kwlist.keywords]
         of_word = {word: self.proxies_of(word) for word in {word for words in phrases for word in words}}
-        found, oov_counts = [], [sum(word not in self._ids for word in words) for words in phrases]
+        found, oov_counts = [], kwlist.oov_counts(self._ids)
         for words, oov_count in zip(phrases, oov_counts, strict=True):
             proxies: list[Proxy] = [(0.0, ())]
             for word in words:

@@ -47,5 +47,4 @@ def search_respelled(index: Index, kwlist: Kwlist, respell: Callable[[str], Sequ
         phrases = islice(product(*map(stand_ins, keyword.words)), MAX_PHRASES)
         spans = [find_phrase(index, list(chain(*phrase))) for phrase in phrases]
         found.append(merge_overlaps(np.concatenate([np.empty(0, SPAN), *spans])))
-    oov_counts = [sum(word not in ids for word in keyword.words) for keyword in kwlist.keywords]
-    return spans_to_hits(index, kwlist.kwids, found, oov_counts)
+    return spans_to_hits(index, kwlist.kwids, found, kwlist.oov_counts(ids))

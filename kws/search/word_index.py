@@ -28,7 +28,7 @@ class WordIndex:
         self._entries: dict[str, np.ndarray] = {}
 
     def search(self, kwlist: Kwlist) -> Hits:
-        oov_counts = [sum(word not in self._ids for word in keyword.words) for keyword in kwlist.keywords]
+        oov_counts = kwlist.oov_counts(self._ids)
         found = [
             np.empty(0, SPAN) if oov_count else self.find(keyword.words)
             for keyword, oov_count in zip(kwlist.keywords, oov_counts, strict=True)

@@ -141,8 +141,7 @@ def combine_systems(out: Path, combiner: Combiner, corpus: CorpusFacts, inputs: 
 
 def load_lists(folders: Sequence[Path], task: Task, lexicon_path: Path) -> list[Hits]:
     """With OOV counts by the corpus's lexicon, whatever units or added words each search used."""
-    lexicon = read_prepared_lexicon(lexicon_path)
-    oov_count = [sum(word not in lexicon for word in keyword.words) for keyword in task.kwlist.keywords]
+    oov_count = task.kwlist.oov_counts(read_prepared_lexicon(lexicon_path))
     lists = (Hits.load(folder) for folder in folders)
     return [
         replace(hits.renumbered(task.kwlist.kwids, hits.recordings), oov_count=np.array(oov_count, np.int32))

@@ -9,7 +9,7 @@ import numpy as np
 from kws.corpus.dataset import read_transcripts
 from kws.formats.ecf import Ecf, Excerpt, read_ecf
 from kws.formats.hits import Hits
-from kws.formats.kwlist import Keyword, Kwlist
+from kws.formats.kwlist import Kwlist
 from kws.formats.lexicon import read_prepared_words
 from kws.formats.rttm import RttmRow, read_rttm
 from kws.fusion.by_vocabulary import HALVES, ByVocabularyCombiner
@@ -86,13 +86,13 @@ class OpenSystem:
 
     def _inputs(self, combiner: Combiner, task: Task, raw: bool, found: _Found) -> list[Hits]:
         """Each system is asked for just the keywords that the combiner takes from it."""
-        lists = []
+        lists, oov_counts = [], task.kwlist.oov_counts(self._known_words or ())
         for place, name in enumerate(combiner.of):
             half = HALVES[place] if isinstance(combiner, ByVocabularyCombiner) else combiner.keywords
             own = tuple(
                 keyword
-                for keyword in task.kwlist.keywords
-                if half in ("all", HALVES[self._oov_count(keyword) > 0])
+                for keyword, oov_count in zip(task.kwlist.keywords, oov_counts, strict=True)
+                if half in ("all", HALVES[oov_count > 0])
             )
             part = replace(task, kwlist=replace(task.kwlist, keywords=own))
             hits = self._hits(name, part, raw, found) if own else Hits.from_columns((), ())
@@ -111,10 +111,7 @@ class OpenSystem:
         hits = hits.renumbered(kwlist.kwids, self._ecf.recordings)
         if self._known_words is None:
             return hits
-        return replace(hits, oov_count=np.array(list(map(self._oov_count, kwlist.keywords)), np.int32))
-
-    def _oov_count(self, keyword: Keyword) -> int:
-        return sum(word not in (self._known_words or ()) for word in keyword.words)
+        return replace(hits, oov_count=np.array(kwlist.oov_counts(self._known_words), np.int32))
 
     def _with_alarms(self, name: str, task: Task) -> Task:
         if name not in self._in_dev:
