@@ -8,9 +8,12 @@ import numpy as np
 from presets import located, reference_of
 
 from kws.corpus.sources import DEV
+from kws.formats.hits import Hits
+from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner
 from kws.fusion.task import Task
 from kws.fusion.validation import deal_into_folds
+from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 from kws.stages.planner import Planner
 from kws.stages.systems import load_lists
@@ -21,12 +24,18 @@ DEALS = 4
 
 
 def cross_validated_atwv(planner: Planner, combination: str, searches: Sequence[str]) -> float:
-    """Of the combination over just these searches' raw hits. No keyword is scored by a fit that saw it."""
+    """Of the combination over just these searches' raw hits."""
     combiner = planner.experiment.combinations[combination].model_copy(update={"of": tuple(searches)})
     reference = reference_of(planner, DEV)
-    task, truth = Task(reference.ecf, reference.kwlist), reference.occurrences
     folders = [located(planner, planner.raw_hits(name, DEV)) for name in searches]
+    task = Task(reference.ecf, reference.kwlist)
     lists = load_lists(folders, task, located(planner, planner.corpus.lexicon))
+    return held_out_atwv(combiner, lists, task, reference)
+
+
+def held_out_atwv(combiner: Combiner, lists: Sequence[Hits], task: Task, reference: Reference) -> float:
+    """No keyword is scored by a fit that saw it."""
+    truth = reference.occurrences
     twv = np.zeros((DEALS, len(truth.kwids)))
     for deal, fold in product(range(DEALS), range(FOLDS)):
         seen = deal_into_folds(len(truth.kwids), FOLDS, seed=deal) != fold
