@@ -98,12 +98,16 @@ def write_prepared_lexicon(path: Path, entries: Iterable[Entry]) -> None:
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def read_prepared_entries(path: Path) -> list[Entry]:
+def _prepared_lines(path: Path) -> list[str]:
     header, *lines = path.read_text(encoding="utf-8").removesuffix("\n").split("\n")
     if header != PREPARED_HEADER:
         raise InputError("this release did not prepare this lexicon; delete its folder and run again", path)
+    return lines
+
+
+def read_prepared_entries(path: Path) -> list[Entry]:
     entries = []
-    for line in lines:
+    for line in _prepared_lines(path):
         word, bases, tags, sizes = line.split("\t")
         phones = tuple(
             Phone(base, () if joined == NO_TAGS else tuple(joined.split(",")))
@@ -115,7 +119,7 @@ def read_prepared_entries(path: Path) -> list[Entry]:
 
 def read_prepared_words(path: Path) -> set[str]:
     """Much quicker than reading their pronunciations too."""
-    return {line.partition("\t")[0] for line in path.read_text(encoding="utf-8").split("\n")[1:-1]}
+    return {line.partition("\t")[0] for line in _prepared_lines(path)}
 
 
 def read_prepared_lexicon(path: Path) -> Lexicon:

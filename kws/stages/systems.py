@@ -13,7 +13,7 @@ from kws.formats.ecf import read_ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import write_kwslist
-from kws.formats.lexicon import read_prepared_lexicon
+from kws.formats.lexicon import read_prepared_words
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer, save_fitted, with_dev_false_alarms
 from kws.fusion.normalizer import Normalizer
@@ -141,7 +141,7 @@ def combine_systems(out: Path, combiner: Combiner, corpus: CorpusFacts, inputs: 
 
 def load_lists(folders: Sequence[Path], task: Task, lexicon_path: Path) -> list[Hits]:
     """With OOV counts by the corpus's lexicon, whatever units or added words each search used."""
-    oov_count = task.kwlist.oov_counts(read_prepared_lexicon(lexicon_path))
+    oov_count = task.kwlist.oov_counts(read_prepared_words(lexicon_path))
     lists = (Hits.load(folder) for folder in folders)
     return [
         replace(hits.renumbered(task.kwlist.kwids, hits.recordings), oov_count=np.array(oov_count, np.int32))

@@ -8,6 +8,7 @@ from kws.formats.lexicon import (
     read_kaldi_lexicon,
     read_prepared_entries,
     read_prepared_lexicon,
+    read_prepared_words,
     write_babel_lexicon,
     write_prepared_lexicon,
 )
@@ -52,6 +53,7 @@ def test_entries_survive_both_written_forms(saved, tmp_path):
     write_babel_lexicon(tmp_path / "babel", entries)
     assert read_prepared_entries(tmp_path / "prepared") == read_babel_lexicon(tmp_path / "babel") == entries
     assert read_prepared_lexicon(tmp_path / "prepared")["#a"] == [entry.phones for entry in entries[:2]]
+    assert read_prepared_words(tmp_path / "prepared") == {entry.word for entry in entries}
 
 
 @pytest.mark.parametrize("read", [read_kaldi_lexicon, read_babel_lexicon])
@@ -60,3 +62,10 @@ def test_every_bad_line_is_named(saved, read):
         read(saved("a\nb\tx y\nc\n"))
     with pytest.raises(InputError, match="empty"):
         read(saved("\n"))
+
+
+@pytest.mark.parametrize("read", [read_prepared_lexicon, read_prepared_words])
+def test_a_prepared_lexicon_with_a_strange_header_is_refused(tmp_path, read):
+    (tmp_path / "prepared").write_text("word\tphones\n")
+    with pytest.raises(InputError, match="did not prepare this lexicon"):
+        read(tmp_path / "prepared")
