@@ -1,6 +1,6 @@
 """Keyword search, from audio to exp/results.json. `kws run` starts this; so does `snakemake --cores N`."""
 
-from kws.stages.jobs.agenda import RUN_VARIABLE, Agenda
+from kws.experiment.agenda import RUN_VARIABLE, Agenda
 
 # Validates the config, and names each job by a digest of its options and inputs.
 agenda = Agenda.of_snakefile(config)

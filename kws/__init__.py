@@ -9,20 +9,20 @@ from typing import Any
 __version__ = "0.1.0"
 
 _MODULES = {
-    "Hit": "kws.stages.speech_index.query",
+    "Hit": "kws.index.query",
     "InputError": "kws.errors",
-    "SpeechIndex": "kws.stages.speech_index.query",
-    "index_audio": "kws.stages.speech_index.audio",
-    "index_lattices": "kws.stages.speech_index.lattices",
+    "SpeechIndex": "kws.index.query",
+    "index_audio": "kws.index.audio",
+    "index_lattices": "kws.index.lattices",
     # For stages of one's own.
     "Combiner": "kws.fusion.combiner",
-    "FrameModel": "kws.stages.models.frame_model",
+    "FrameModel": "kws.kinds.models.frame_model",
     "Hits": "kws.formats.hits",
-    "ImportedCorpus": "kws.stages.corpus",
-    "LatticeSearch": "kws.stages.searches.lattice",
-    "Model": "kws.stages.models.model",
+    "ImportedCorpus": "kws.kinds.corpus",
+    "LatticeSearch": "kws.kinds.searches.lattice",
+    "Model": "kws.kinds.models.model",
     "Normalizer": "kws.fusion.normalizer",
-    "Search": "kws.stages.searches.search",
+    "Search": "kws.kinds.searches.search",
     "StageName": "kws.options",
     "Stream": "kws.features.stream",
 }

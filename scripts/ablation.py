@@ -8,15 +8,15 @@ import numpy as np
 from presets import located, reference_of
 
 from kws.corpus.sources import DEV
+from kws.experiment.systems import load_lists
 from kws.formats.hits import Hits
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner
 from kws.fusion.task import Task
 from kws.fusion.validation import deal_into_folds
+from kws.kinds.planner import Planner
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
-from kws.stages.planner import Planner
-from kws.stages.systems import load_lists
 
 FOLDS = 5
 # One deal of the keywords into folds moves the ATWV by about as much as one search does.

@@ -20,7 +20,7 @@ from kws.features.creak import formant_gain
 from kws.features.framing import FRAME_LENGTH, FRAME_SHIFT, TELEPHONE_RATE, count_frames
 from kws.features.stream import Extractor, Stream
 from kws.features.tonal import F0, Sacc
-from kws.stages.features import StreamFeatures, compute_features, train_stream
+from kws.kinds.features import StreamFeatures, compute_features, train_stream
 from kws.units import Floats
 
 RATE = TELEPHONE_RATE

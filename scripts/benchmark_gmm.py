@@ -19,14 +19,14 @@ from presets import TEST, run_preset
 
 from kws.features.table import FeatureTable
 from kws.formats.fst import to_openfst
+from kws.kinds.planner import Planner
 from kws.lang.graph import DecodingGraph
 from kws.lattice.decoder import BeamOptions, Decoder
 from kws.lattice.lattice import Weights
 from kws.lattice.paths import best_path
 from kws.lattice.trellis import word_lattice
-from kws.stages.jobs.layout import read_record
-from kws.stages.planner import Planner
 from kws.units import Floats, Seconds
+from kws.workflow.layout import read_record
 
 # Each row of the table: the steps that it sums, and a word that their titles must hold.
 ROWS = {

@@ -20,13 +20,13 @@ from presets import plan_preset
 
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import TRAIN
+from kws.experiment.trained import path_of
 from kws.formats.lexicon import Entry, read_prepared_lexicon, write_prepared_lexicon
+from kws.kinds.models.model import HMM
+from kws.kinds.planner import Planner
+from kws.kinds.units.units import LANGUAGE_MODEL, LEXICON, make_graph, write_language_model
 from kws.lang.graph import DecodingGraph
 from kws.lang.ngram import NgramOptions
-from kws.stages.models.model import HMM
-from kws.stages.planner import Planner
-from kws.stages.trained import path_of
-from kws.stages.units.units import LANGUAGE_MODEL, LEXICON, make_graph, write_language_model
 
 UNCHANGED_WORDS = 100
 LIMIT_SECONDS = 300

@@ -22,21 +22,21 @@ import numpy as np
 from kws import SpeechIndex
 from kws.corpus.dataset import read_reference_tokens
 from kws.corpus.keywords import sample_keywords
+from kws.experiment.trained import path_of, read_last_run
 from kws.formats.ecf import read_ecf
 from kws.formats.kwlist import read_kwlist
 from kws.formats.lexicon import read_prepared_words
 from kws.formats.store import HEADER
+from kws.index.catalogue import Recording, writing
+from kws.index.system import TrainedSystem
+from kws.kinds.searches.indexing import FILLERS, utterance_places
+from kws.kinds.searches.lattice import LatticeSearch
 from kws.lattice.lattice import LatticeSet
 from kws.lattice.timed_words import Transcript, best_words
 from kws.search.index import Index
 from kws.search.joining import join_indexes
-from kws.stages.jobs.layout import read_record
-from kws.stages.jobs.local import run_jobs
-from kws.stages.searches.indexing import FILLERS, utterance_places
-from kws.stages.searches.lattice import LatticeSearch
-from kws.stages.speech_index.catalogue import Recording, writing
-from kws.stages.speech_index.system import TrainedSystem
-from kws.stages.trained import path_of, read_last_run
+from kws.workflow.layout import read_record
+from kws.workflow.local import run_jobs
 
 SEARCH, SET = "words", "test"
 PHRASES, ASKED_SINGLY, UNKNOWN_PHRASES = 4000, 200, 20

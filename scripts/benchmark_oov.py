@@ -17,7 +17,7 @@ from kws.corpus.dataset import read_reference_tokens
 from kws.corpus.keywords import sample_keywords
 from kws.formats.kwlist import Kwlist
 from kws.formats.lexicon import read_prepared_lexicon
-from kws.stages.planner import Planner
+from kws.kinds.planner import Planner
 from kws.units import Seconds
 
 KEYWORDS, LIMIT = 1000, 60

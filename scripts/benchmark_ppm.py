@@ -16,8 +16,8 @@ from pathlib import Path
 from presets import TEST, located, run_preset
 
 from kws.formats.kwlist import Kwlist, read_kwlist
+from kws.kinds.planner import Planner
 from kws.search.point_process.index import EventIndex
-from kws.stages.planner import Planner
 from kws.units import Seconds
 
 HOUR: Seconds = 3600

@@ -17,8 +17,8 @@ from typing import Any
 
 from presets import plan_preset
 
-from kws.stages.config import plugin_folders
-from kws.stages.jobs.layout import is_finished, read_record
+from kws.workflow.config import plugin_folders
+from kws.workflow.layout import is_finished, read_record
 
 ALLOWED_GROWTH = 1.2
 MAX_MEGABYTES = 4000
@@ -52,9 +52,7 @@ def train(arguments: argparse.Namespace, corpus: Path) -> list[dict[str, Any]]:
         if not is_finished(workdir / job.folder):
             with NamedTemporaryFile("w", suffix=".json") as file:
                 print(json.dumps(asdict(job) | {"plugin_folders": plugin_folders()}), file=file, flush=True)
-                subprocess.run(
-                    [sys.executable, "-m", "kws.stages.jobs.job", file.name], cwd=workdir, check=True
-                )
+                subprocess.run([sys.executable, "-m", "kws.workflow.job", file.name], cwd=workdir, check=True)
     return [read_record(workdir / folder) for folder in planner.plan.jobs]
 
 

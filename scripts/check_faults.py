@@ -20,7 +20,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from kws.stages.jobs.layout import RECORD
+from kws.workflow.layout import RECORD
 
 KWS = (sys.executable, "-c", "import sys; from kws.cli.main import main; sys.exit(main())")
 

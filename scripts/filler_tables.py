@@ -21,6 +21,9 @@ from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.formats.hits import Hits
 from kws.formats.lexicon import read_prepared_lexicon
+from kws.kinds.planner import Planner
+from kws.kinds.searches.indexing import utterance_places
+from kws.kinds.searches.keyword_filler import KeywordFillerSearch
 from kws.lang.dictionary import Dictionary
 from kws.lang.transcript import transcript_graph
 from kws.lattice.alignment import Alignment
@@ -31,9 +34,6 @@ from kws.search.filler.confidence import phone_confidence
 from kws.search.filler.index import ScoreIndex
 from kws.search.filler.realignment import overlap_ratio
 from kws.search.filler.state_weights import area_under_curve, phone_trials
-from kws.stages.planner import Planner
-from kws.stages.searches.indexing import utterance_places
-from kws.stages.searches.keyword_filler import KeywordFillerSearch
 from kws.units import Bools, Floats
 
 ALIGNER = "sat"

@@ -12,11 +12,11 @@ from collections.abc import Callable, Mapping, Sequence
 from presets import TEST, corpora_parser, located, run_preset, scores_of
 from tables import print_markdown
 
+from kws.experiment.results import plan_results
+from kws.kinds.planner import Planner
 from kws.report import wording
 from kws.report.findings import read_findings
 from kws.scoring.bootstrap import Difference, paired_bootstrap
-from kws.stages.planner import Planner
-from kws.stages.results import plan_results
 
 INPUTS = ("ml", "sgmm")
 COMB_METHODS = ("combsum", "combmnz", "wcombmnz")

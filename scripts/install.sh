@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 extras=demo
-if [ "${1:-}" = --dev ]; then extras=demo,cluster,dev; fi
+if [ "${1:-}" = --dev ]; then extras=demo,cluster,dev,pretrained; fi
 
 stamp=.venv/installed-$extras
 wanted=$(pwd; cat requirements.lock pyproject.toml)

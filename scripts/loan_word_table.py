@@ -14,7 +14,7 @@ from tables import print_markdown, with_replicates
 from kws.corpus.demo.vocabulary import LOAN_WORDS
 from kws.formats.kwlist import VOCABULARY_ATTRIBUTE
 from kws.formats.respellings import read_respellings
-from kws.stages.config import presets, read_config
+from kws.workflow.config import presets, read_config
 
 PRESET, SET = "loan_words", "eval"
 # The settings that scripts/transliteration_table.py chooses on dev.

@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
+from kws.kinds.experiment import Experiment
 from kws.options import Kind, Options, to_plain
-from kws.stages.experiment import Experiment
 
 INTRODUCTION = """\
 # Options

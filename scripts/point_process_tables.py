@@ -14,19 +14,19 @@ from presets import TEST, corpora_parser, located, run_preset
 from tables import print_markdown, with_interval, with_replicates
 
 from kws.corpus.dataset import read_transcripts
+from kws.experiment.systems import KWSLIST, plan_system
 from kws.formats.ecf import read_ecf
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import read_kwslist
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.rttm import read_rttm
+from kws.kinds.planner import Planner
+from kws.kinds.searches.word_errors import UNSCORED_WORDS
 from kws.report.wording import MISSING
 from kws.scoring.bootstrap import REPLICATES, confidence_interval, paired_bootstrap
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
 from kws.scoring.wer import word_errors
-from kws.stages.planner import Planner
-from kws.stages.searches.word_errors import UNSCORED_WORDS
-from kws.stages.systems import KWSLIST, plan_system
 
 # Each system's label, and the baseline that its gain is over.
 TABLE_2 = {

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kws.cli.main import main as kws
+from kws.experiment.systems import KWSLIST, plan_system
+from kws.experiment.trained import path_of
 from kws.formats.kwslist import read_kwslist
+from kws.kinds.experiment import parse_experiment
+from kws.kinds.planner import Planner
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
-from kws.stages.config import find_config, merged, read_config, with_changes
-from kws.stages.experiment import parse_experiment
-from kws.stages.jobs.plan import Artefact
-from kws.stages.planner import Planner
-from kws.stages.systems import KWSLIST, plan_system
-from kws.stages.trained import path_of
+from kws.workflow.config import find_config, merged, read_config, with_changes
+from kws.workflow.plan import Artefact
 
 TEST = "test"
 

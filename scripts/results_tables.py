@@ -15,11 +15,11 @@ from presets import TEST, corpora_parser, located, run_preset
 from tables import print_markdown
 
 from kws.corpus.sources import DEV
+from kws.experiment.results import plan_results
+from kws.kinds.planner import Planner
 from kws.report import wording
 from kws.report.findings import FINAL, read_findings
-from kws.stages.jobs.layout import read_record
-from kws.stages.planner import Planner
-from kws.stages.results import plan_results
+from kws.workflow.layout import read_record
 
 FIGURES = {"IV": "atwv_iv", "OOV": "atwv_oov", "MTWV": "mtwv", "OTWV": "otwv", "STWV": "stwv"}
 HEADER = ("System", "WER", "ATWV (95% interval)", *FIGURES)

@@ -4,10 +4,10 @@ import json
 from contextlib import chdir
 from dataclasses import asdict
 
-from kws.stages.config import presets, read_config, with_changes
-from kws.stages.experiment import parse_experiment
-from kws.stages.jobs.job import run_job
-from kws.stages.planner import Planner
+from kws.kinds.experiment import parse_experiment
+from kws.kinds.planner import Planner
+from kws.workflow.config import presets, read_config, with_changes
+from kws.workflow.job import run_job
 
 # Changes to `gmm`, and to the presets that extend it, that suit the toy corpus.
 TOY_GMM = ("features.plp.streams=[plp]", "models.mono={gaussians: 60, iterations: 8}")

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from kws.errors import InputError
-from kws.stages.export import export_alignments, export_lattices
+from kws.experiment.export import export_alignments, export_lattices
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

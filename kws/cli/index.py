@@ -70,9 +70,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from kws.stages.speech_index.audio import index_audio
-    from kws.stages.speech_index.catalogue import Catalogue
-    from kws.stages.speech_index.lattices import index_lattices
+    from kws.index.audio import index_audio
+    from kws.index.catalogue import Catalogue
+    from kws.index.lattices import index_lattices
 
     logging.getLogger("kws").setLevel(logging.INFO)
     for_audio, for_lattices = _given(arguments, _AUDIO_OPTIONS), _given(arguments, _LATTICE_OPTIONS)

@@ -15,7 +15,7 @@ from kws.formats.text import normalize_word, read_lines, split_fields
 from kws.fusion.task import Task, count_in_training
 from kws.scoring.alignment import check_belongs
 from kws.scoring.reference import PREFILTERS, Reference
-from kws.stages.config import STAGE_DEPTH, with_changes
+from kws.workflow.config import STAGE_DEPTH, with_changes
 
 
 def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many_lists: bool) -> None:

@@ -4,8 +4,10 @@ import argparse
 from pathlib import Path
 
 from kws.errors import InputError
+from kws.experiment.recipe import Recipe
+from kws.experiment.snakemake import run_snakemake
 from kws.report.table import print_results
-from kws.stages.config import (
+from kws.workflow.config import (
     DEFAULT_PRESET,
     add_plugin_folder,
     find_config,
@@ -14,14 +16,12 @@ from kws.stages.config import (
     read_config,
     with_changes,
 )
-from kws.stages.jobs.disk import explaining_full_disk
-from kws.stages.jobs.layout import (
+from kws.workflow.disk import explaining_full_disk
+from kws.workflow.layout import (
     DAMAGED,
     MAX_REREAD,
     is_finished,
 )
-from kws.stages.jobs.snakemake import run_snakemake
-from kws.stages.recipe import Recipe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

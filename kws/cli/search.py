@@ -17,8 +17,8 @@ from kws.errors import InputError
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist, read_kwlist
 from kws.formats.kwslist import print_kwslist
+from kws.index.query import Hit, SpeechIndex, phrase_list
 from kws.report.table import print_table
-from kws.stages.speech_index.query import Hit, SpeechIndex, phrase_list
 
 ROWS_IN_A_TABLE = 20
 

@@ -16,8 +16,8 @@ from kws.cli.main import main
 from kws.formats.arpa import read_arpa, write_arpa
 from kws.formats.kwslist import read_kwslist
 from kws.formats.rttm import read_rttm
-from kws.stages.jobs.layout import read_record
-from kws.stages.units.units import import_language
+from kws.kinds.units.units import import_language
+from kws.workflow.layout import read_record
 from tests.conftest import CHECKOUT
 from tests.toy import write_toy_corpus
 
@@ -36,7 +36,7 @@ PLUGIN = """
 from pathlib import Path
 
 from kws.formats.hits import Hits
-from kws.stages.searches.lattice import LatticeSearch
+from kws.kinds.searches.lattice import LatticeSearch
 
 
 class Deaf(LatticeSearch):

@@ -11,9 +11,9 @@ import soundfile
 from pydantic import TypeAdapter
 
 from kws.errors import InputError
+from kws.kinds.corpus import Corpus
 from kws.options import parse_options
-from kws.stages.corpus import Corpus
-from kws.stages.jobs.plan import Plan
+from kws.workflow.plan import Plan
 
 RATE = 8000
 

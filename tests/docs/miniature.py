@@ -1,10 +1,10 @@
 """Run any experiment in seconds: with every model shrunk, and its jobs in this process."""
 
 from kws.acoustic.neural.options import PerceptronOptions, TdnnOptions
+from kws.kinds.corpus import DemoCorpus
+from kws.kinds.models.sgmm import Sgmm
+from kws.kinds.planner import Planner
 from kws.options import Options
-from kws.stages.corpus import DemoCorpus
-from kws.stages.models.sgmm import Sgmm
-from kws.stages.planner import Planner
 from tests.experiments import run_jobs
 
 # Each option of one of these names is lowered to this value, if it is above it.

@@ -19,7 +19,7 @@ import pytest
 import soundfile
 
 from kws.cli.main import COMMANDS, main
-from kws.stages.config import presets
+from kws.workflow.config import presets
 from tests.conftest import CHECKOUT
 from tests.docs.miniature import miniaturize
 from tests.docs.pages import PAGES, blocks_of

@@ -3,8 +3,8 @@ import re
 import pytest
 import yaml
 
-from kws.stages.config import merged, presets, read_config, with_base
-from kws.stages.experiment import parse_experiment
+from kws.kinds.experiment import parse_experiment
+from kws.workflow.config import merged, presets, read_config, with_base
 from scripts.option_reference import reference_page
 from tests.conftest import CHECKOUT
 from tests.docs.pages import PAGES, blocks_of

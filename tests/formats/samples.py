@@ -17,7 +17,7 @@ from kws.formats.lexicon import read_babel_lexicon, read_kaldi_lexicon
 from kws.formats.respellings import read_respellings
 from kws.formats.rttm import read_rttm
 from kws.formats.text import normalize_word, split_fields
-from kws.stages.config import read_config
+from kws.workflow.config import read_config
 from tests.formats.hit_rows import as_rows
 
 

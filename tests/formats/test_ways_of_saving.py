@@ -10,7 +10,7 @@ import pytest
 from kws.errors import InputError
 from kws.formats import text
 from kws.formats.kwlist import read_kwlist
-from kws.stages.config import read_config
+from kws.workflow.config import read_config
 from tests.formats.samples import SAMPLES, WAYS, keywords
 
 WITH_COLUMNS = [name for name, sample in SAMPLES.items() if sample.has_columns]

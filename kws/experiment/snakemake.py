@@ -1,0 +1,114 @@
+"""Have Snakemake run an experiment's missing jobs, and tell the user how they fare."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+import psutil
+
+from kws.errors import InputError, Problems
+from kws.experiment.agenda import RUN_VARIABLE
+from kws.experiment.recipe import Recipe
+from kws.workflow.config import recipe_folder
+from kws.workflow.disk import FULL_DISK, FULL_DISK_ERRORS, is_disk_full
+from kws.workflow.layout import CONSOLE_PREFIX, error_path, log_path
+
+SHOWN_LINES = 30
+
+
+def _with_profile_found(extra: list[str]) -> list[str]:
+    """Snakemake starts in the work directory, and knows neither the user's folder nor our profiles."""
+    found = [
+        word for argument in extra for word in re.sub("^--profile=", "--profile\0", argument).split("\0")
+    ]
+    for place, (option, name) in enumerate(pairwise(found), 1):
+        folders = [Path(name).absolute(), recipe_folder() / "conf" / name] if option == "--profile" else []
+        found[place] = next((str(folder) for folder in folders if any(folder.glob("*.yaml"))), name)
+    return found
+
+
+def _interrupt(pid: int) -> None:
+    """As Ctrl-C would. Told alone, Snakemake cancels a cluster's jobs but waits for this machine's."""
+    with suppress(psutil.NoSuchProcess):
+        snakemake = psutil.Process(pid)
+        for process in [snakemake, *snakemake.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(signal.SIGINT)
+
+
+def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
+    for folder in recipe.pending:
+        (recipe.workdir / error_path(folder)).unlink(missing_ok=True)
+    # On a cluster, --cores limits the cores of all jobs together, which this machine's number must not.
+    is_local = not any(argument.startswith(("--profile", "--executor")) for argument in extra)
+    command = [
+        *(sys.executable, "-m", "snakemake", "--snakefile", str(recipe_folder() / "Snakefile")),
+        *(("--cores", str(cores or "all")) if cores or is_local else ()),
+        # Jobs lock their own folders and keep their own records.
+        *("--nolock", "--drop-metadata", "--force-use-threads", "--scheduler", "greedy"),
+        *_with_profile_found(extra),
+    ]
+    started, output = time.monotonic(), []
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8", RUN_VARIABLE: recipe.start().folder}
+    # In the background of a script SIGINT is ignored, which Snakemake and its jobs must not inherit.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    is_stopped = False
+
+    def stop(*_: object) -> None:
+        nonlocal is_stopped
+        is_stopped = True
+        _interrupt(process.pid)
+
+    with subprocess.Popen(
+        command,
+        cwd=recipe.workdir,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    ) as process:
+        signal.signal(signal.SIGTERM, stop)
+        assert process.stdout is not None
+        for line in process.stdout:
+            output.append(line)
+            if line.startswith(CONSOLE_PREFIX):
+                minutes, seconds = divmod(round(time.monotonic() - started), 60)
+                print(f"{minutes:3d}:{seconds:02d}  {line.removeprefix(CONSOLE_PREFIX)}", end="", flush=True)
+            elif extra:
+                print(line, end="", flush=True)
+    if is_stopped:
+        print("kws run: stopped. The same command goes on from here.", file=sys.stderr)
+        return 128 + signal.SIGTERM
+    if process.returncode:
+        _explain_failure(recipe, output, is_shown=bool(extra))
+    return min(abs(process.returncode), 1)
+
+
+def _explain_failure(recipe: Recipe, output: list[str], is_shown: bool) -> None:
+    """Raise the user's mistakes that jobs found. Anything else is a fault of ours, shown as it came."""
+    signs = [FULL_DISK, *map(os.strerror, FULL_DISK_ERRORS)]
+    if is_disk_full(recipe.workdir) or any(sign in line for line in output for sign in signs):
+        raise InputError(FULL_DISK, recipe.workdir)
+    errors = [recipe.workdir / error_path(folder) for folder in recipe.pending]
+    problems = Problems()
+    for message in dict.fromkeys(path.read_text(encoding="utf-8") for path in errors if path.exists()):
+        problems.add(message)
+    problems.raise_if_any()
+    crashes = [
+        log
+        for folder in recipe.pending
+        if (log := recipe.workdir / log_path(folder)).exists()
+        and "Traceback" in log.read_text(encoding="utf-8")
+    ]
+    lines = crashes[0].read_text(encoding="utf-8").splitlines(keepends=True) if crashes else []
+    lines = lines or ([] if is_shown else output)
+    print("".join(lines[-SHOWN_LINES:]), end="", file=sys.stderr)
+    where = crashes[0] if crashes else recipe.workdir / ".snakemake/log"
+    print(f"kws run: a job failed; see {where}. The same command goes on from here.", file=sys.stderr)

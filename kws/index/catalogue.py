@@ -1,0 +1,167 @@
+"""The index folder: a catalogue, and a store of sealed folders that never change.
+
+A change writes new folders and then replaces the catalogue, so a crash leaves the index as it was.
+"""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from kws.errors import InputError
+from kws.units import Seconds
+from kws.workflow.disk import explaining_full_disk, locked
+from kws.workflow.layout import RECORD_VERSION, is_finished, seal
+
+FORMAT, VERSION = "speech index", 1
+CATALOGUE = "index.json"
+STORE = "store"
+_LOCK, _DRAFT = ".lock", ".index.json.draft"
+
+# A path that stays inside the store.
+Stored = Annotated[str, Field(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$")]
+
+
+class StoredSearch(BaseModel):
+    options: dict[str, Any]
+    index: str
+    """The key of its parts. Searches that read the same index share them."""
+    resources: dict[str, Stored] = {}
+    dev_index: Stored | None = None
+
+
+class StoredSystem(BaseModel):
+    """All that searching needs besides the parts. Its files lie in one folder of the store."""
+
+    name: str
+    folder: Stored
+    searches: dict[str, StoredSearch]
+    fitted: dict[str, Any]
+    """The saved normaliser of each search, and the saved combiner of each combination."""
+    files: dict[str, Stored] = {}
+    least_seconds: Seconds
+    """Scores are normalised as if the index held at least so much audio."""
+    origin: dict[str, Any]
+    """How recordings were indexed, so that later ones are treated alike."""
+
+
+class Recording(BaseModel):
+    id: str
+    """Its name in the parts."""
+    channel: int
+    file: str
+    """Its name in results."""
+    duration: Seconds
+    source: str
+    transcripts: list[Stored] = []
+
+
+class Catalogue(BaseModel):
+    format: str = FORMAT
+    version: int = VERSION
+    system: StoredSystem | None = None
+    recordings: list[Recording] = []
+    parts: dict[str, list[Stored]] = {}
+
+    @classmethod
+    def read(cls, index: Path) -> "Catalogue":
+        path = index / CATALOGUE
+        if not path.is_file():
+            raise InputError("this is no index; give a folder that `kws index` made", index)
+        try:
+            saved = json.loads(path.read_bytes())
+            if saved["format"] != FORMAT:
+                raise ValueError(f"its format is '{saved['format']}'")
+            if saved["version"] > VERSION:
+                raise InputError(
+                    f"format version {saved['version']} is newer than this release; upgrade babel-kws", path
+                )
+            return cls.model_validate(saved)
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            cause = "a key is missing or wrong" if isinstance(error, ValidationError | KeyError) else error
+            raise InputError(f"damaged ({cause}); restore it, or index the recordings again", path) from error
+
+    def folders(self) -> set[str]:
+        transcripts = {name for recording in self.recordings for name in recording.transcripts}
+        parts = {name for own in self.parts.values() for name in own}
+        return transcripts | parts | ({self.system.folder} if self.system else set())
+
+
+def checked(index: Path, name: str) -> Path:
+    """A folder of the store, once it is known to be as it was written."""
+    if not is_finished(folder := index / STORE / name):
+        raise InputError("missing or damaged; restore the index, or index the recordings again", folder)
+    return folder
+
+
+class IndexWriter:
+    """Changes to `catalogue`, and new folders, take effect together at `commit`."""
+
+    def __init__(self, index: Path):
+        self.index, self.store = index, index / STORE
+        self.catalogue = Catalogue.read(index) if (index / CATALOGUE).exists() else Catalogue()
+        self.commit()
+
+    @contextmanager
+    def new_folder(self, kind: str) -> Iterator[Path]:
+        """An empty folder of the store to fill."""
+        folder = self.store / f"{kind}-{uuid.uuid4().hex[:12]}"
+        folder.mkdir(parents=True)
+        yield folder
+        seal(folder, {"version": RECORD_VERSION})
+
+    def add_recordings(self, recordings: Iterable[Recording]) -> None:
+        """One that is there already grows, as when its lattices come in several files."""
+        known = {(each.id, each.channel): each for each in self.catalogue.recordings}
+        for recording in recordings:
+            earlier = known.setdefault((recording.id, recording.channel), recording)
+            if earlier is not recording:
+                earlier.duration = max(earlier.duration, recording.duration)
+                earlier.transcripts += recording.transcripts
+        self.catalogue.recordings = list(known.values())
+
+    def commit(self) -> None:
+        with (self.index / _DRAFT).open("wb") as file:
+            file.write(self.catalogue.model_dump_json(indent=1).encode())
+            file.flush()
+            os.fsync(file.fileno())
+        (self.index / _DRAFT).replace(self.index / CATALOGUE)
+        _sweep(self.index, self.catalogue)
+
+
+def existing_catalogue(index: Path) -> Catalogue:
+    """That of the index; an empty one where an index may be started."""
+    if (index / CATALOGUE).exists():
+        return Catalogue.read(index)
+    if index.exists() and not (index.is_dir() and {path.name for path in index.iterdir()} <= {_LOCK, _DRAFT}):
+        raise InputError(
+            "this is neither an index nor an empty folder; choose another place with --index", index
+        )
+    return Catalogue()
+
+
+@contextmanager
+def writing(index: Path) -> Iterator[IndexWriter]:
+    """One writer at a time. Searches may go on meanwhile."""
+    existing_catalogue(index)
+    with locked(index / _LOCK, f"another command, which is adding to {index}"):
+        try:
+            with explaining_full_disk(index):
+                yield IndexWriter(index)
+        finally:
+            if (index / CATALOGUE).exists():
+                _sweep(index, Catalogue.read(index))
+
+
+def _sweep(index: Path, catalogue: Catalogue) -> None:
+    """Delete the parts that have been joined, and what an interrupted change left."""
+    wanted = catalogue.folders()
+    for folder in (index / STORE).glob("*-" + "[0-9a-f]" * 12):
+        if folder.name not in wanted:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,218 @@
+"""Adding other systems' lattices to an index."""
+
+import hashlib
+import logging
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from kws.corpus.tokens import is_word
+from kws.errors import InputError
+from kws.formats.kaldi_lattice import read_symbols
+from kws.formats.lattice_files import read_word_graphs
+from kws.formats.lexicon import Entry, read_kaldi_lexicon, write_prepared_lexicon
+from kws.formats.store import StoreFormat
+from kws.formats.word_graph import WordGraph
+from kws.fusion.fitted import FittedNormalizer
+from kws.fusion.kst import Kst
+from kws.index.catalogue import (
+    IndexWriter,
+    Recording,
+    StoredSearch,
+    StoredSystem,
+    checked,
+    writing,
+)
+from kws.index.files import find_files
+from kws.index.parts import join_parts
+from kws.index.segments import locate, read_segments
+from kws.kinds.searches.lattice import LatticeSearch
+from kws.kinds.searches.proxies import ProxySearch
+from kws.lattice.exchange import Vocabulary, from_word_graph
+from kws.lattice.lattice import Lattice, LatticeSet, Weights
+from kws.lattice.timed_words import Transcript, best_words
+from kws.options import to_plain
+from kws.progress import track
+from kws.search.index import INDEX_FORMAT, build_index
+from kws.search.places import Place
+from kws.units import Seconds
+
+LATTICE_NAME = re.compile(r"(lat(\.\d+)?(\.txt)?|.*\.(lat|slf|htk)(\.txt)?)(\.gz)?", re.IGNORECASE)
+ARCS_IN_A_BATCH = 3_000_000
+# With no dev set to say, a short index is scored as if it held this much audio.
+MIN_SECONDS: Seconds = 1800.0
+# Beside a batch's transcript: the digest of each of its lattices.
+UTTERANCES, UTTERANCES_FORMAT = "utterances", StoreFormat("indexed utterances", 1)
+_SEARCH = "lattices"
+
+File = str | PathLike[str]
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Batch:
+    lattices: dict[str, Lattice] = field(default_factory=dict)
+    places: dict[str, Place] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    recordings: list[Recording] = field(default_factory=list)
+    arc_count: int = 0
+
+
+def index_lattices(
+    index: File,
+    lattices: Iterable[File],
+    *,
+    words: File | None = None,
+    segments: File | None = None,
+    lexicon: File | None = None,
+    acoustic_scale: float | None = None,
+    lm_scale: float = 1.0,
+    frame_shift: Seconds = 0.01,
+    silences: Collection[str] = (),
+    encoding: str | None = None,
+) -> int:
+    """Add files of word-aligned Kaldi text lattices or HTK SLF, or folders of them, to the index.
+
+    `words` and `segments` are sought beside the first file unless given. A `lexicon` lets unknown words be
+    found. Gives the number of lattices added: those that the index holds already are skipped.
+    """
+    if not all(0 < scale < math.inf for scale in (lm_scale, 1 if acoustic_scale is None else acoustic_scale)):
+        raise InputError("the acoustic scale and the LM scale must be above 0")
+    if not 0.001 <= frame_shift <= 1:
+        raise InputError(f"the frame shift is in seconds, from 0.001 to 1, not {frame_shift:g}")
+    paths = find_files(lattices, LATTICE_NAME, "lattices")
+    words, segments = _beside(paths[0], "words.txt", words), _beside(paths[0], "segments", segments)
+    symbols = read_symbols(words, encoding) if words else None
+    spans = read_segments(segments, encoding) if segments else None
+    entries = (
+        [own for own in read_kaldi_lexicon(Path(lexicon), encoding) if is_word(own.word)] if lexicon else None
+    )
+    origin = {
+        "acoustic_scale": acoustic_scale,
+        "lm_scale": lm_scale,
+        "frame_shift": frame_shift,
+        "silences": sorted(silences),
+    }
+
+    with writing(Path(index)) as writer:
+        vocabulary, digests = _take_up(writer, origin, entries)
+        for word in symbols.values() if symbols else ():
+            vocabulary.id_of(word)
+        batch, added, empty, repeated = _Batch(), 0, [], 0
+        for path, graph in _graphs(paths, symbols, frame_shift, encoding):
+            name, digest = graph.utterance, hashlib.sha256(repr(graph).encode()).hexdigest()[:16]
+            if not graph.links:
+                empty.append(name)
+            elif name not in digests:
+                digests[name] = batch.digests[name] = digest
+                batch.places[name], end = locate(graph, spans, frame_shift, path)
+                file, channel, _ = batch.places[name]
+                batch.recordings.append(
+                    Recording(id=file, channel=channel, file=file, duration=end, source=str(path))
+                )
+                batch.lattices[name] = lattice = from_word_graph(graph, vocabulary, frame_shift)
+                lattice.arcs["acoustic_cost"] *= acoustic_scale or graph.acoustic_scale
+                lattice.arcs["graph_cost"] *= lm_scale
+                batch.arc_count, added = batch.arc_count + len(lattice.arcs), added + 1
+            elif digests[name] == digest:
+                repeated += 1
+            else:
+                raise InputError(
+                    f"there is another lattice of '{name}' already; give this one another id", path
+                )
+            if batch.arc_count >= ARCS_IN_A_BATCH:
+                _store(writer, batch, vocabulary, frame_shift)
+                batch = _Batch()
+        _report(empty, repeated, added, paths[0])
+        if batch.lattices:
+            _store(writer, batch, vocabulary, frame_shift)
+        join_parts(writer)
+    return added
+
+
+def _beside(lattices: Path, name: str, given: File | None) -> Path | None:
+    if given is None and (found := lattices.with_name(name)).is_file():
+        logger.info("using %s", found)
+        return found
+    return None if given is None else Path(given)
+
+
+def _take_up(
+    writer: IndexWriter, origin: dict[str, Any], lexicon: list[Entry] | None
+) -> tuple[Vocabulary, dict[str, str]]:
+    """Begin the index or go on with it. Gives its words so far, and the digests of its lattices."""
+    catalogue = writer.catalogue
+    if catalogue.system and "settings" in catalogue.system.origin:
+        raise InputError("this index holds audio that kws decoded; choose another with --index", writer.index)
+    for option, value in catalogue.system.origin.items() if catalogue.system else ():
+        if origin[option] != value:
+            raise InputError(
+                f"this index was made with {option} {value}; give the same, or start another", writer.index
+            )
+    if lexicon or not catalogue.system:
+        catalogue.system = _store_system(writer, origin, lexicon)
+        if catalogue.recordings:
+            writer.commit()
+    digests: dict[str, str] = {}
+    for name in {name for recording in catalogue.recordings for name in recording.transcripts}:
+        digests |= UTTERANCES_FORMAT.read(checked(writer.index, name) / UTTERANCES)[1]["digests"]
+    if parts := catalogue.parts.get(_SEARCH):
+        known = INDEX_FORMAT.read(checked(writer.index, parts[-1]), mmap=True)[1]["words"]
+        return Vocabulary(known, origin["silences"]), digests
+    return Vocabulary(silences=origin["silences"]), digests
+
+
+def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Entry] | None) -> StoredSystem:
+    resources = {"lexicon": "lexicon.tsv"} if lexicon else {}
+    with writer.new_folder("system") as folder:
+        if lexicon:
+            write_prepared_lexicon(folder / resources["lexicon"], lexicon)
+    kind, kst = (ProxySearch if lexicon else LatticeSearch).model_validate({"model": "elsewhere"}), Kst()
+    unfitted = FittedNormalizer(kst, {"count_scale": 1.0, "count_offset": 0.0}, kst.natural_threshold)
+    return StoredSystem(
+        name=_SEARCH,
+        folder=folder.name,
+        searches={_SEARCH: StoredSearch(options=to_plain(kind), index=_SEARCH, resources=resources)},
+        fitted={_SEARCH: unfitted.to_json()},
+        least_seconds=MIN_SECONDS,
+        origin=origin,
+    )
+
+
+def _graphs(
+    paths: list[Path], symbols: Mapping[int, str] | None, frame_shift: Seconds, encoding: str | None
+) -> Iterator[tuple[Path, WordGraph]]:
+    for path in track(paths, "files of lattices", len(paths)):
+        for graph in read_word_graphs(path, symbols, frame_shift, encoding):
+            yield path, graph
+
+
+def _store(writer: IndexWriter, batch: _Batch, vocabulary: Vocabulary, frame_shift: Seconds) -> None:
+    # The scales are in the costs already, since each SLF file states its own.
+    lattices = LatticeSet(vocabulary.words, batch.lattices, frame_shift, Weights(lm_weight=1.0))
+    with writer.new_folder("part") as part:
+        build_index(lattices, batch.places, lattices.weights).save(part)
+    with writer.new_folder("words") as transcript:
+        Transcript.save(transcript, best_words(lattices, batch.places, lattices.weights))
+        UTTERANCES_FORMAT.write(transcript / UTTERANCES, {}, digests=batch.digests)
+    writer.catalogue.parts.setdefault(_SEARCH, []).append(part.name)
+    longest = {(own.id, own.channel): own for own in sorted(batch.recordings, key=lambda own: own.duration)}
+    writer.add_recordings(
+        longest[key].model_copy(update={"transcripts": [transcript.name]}) for key in sorted(longest)
+    )
+    writer.commit()
+    logger.info("indexed %d lattices", len(batch.lattices))
+
+
+def _report(empty: list[str], repeated: int, added: int, path: Path) -> None:
+    if not added + repeated:
+        raise InputError("no lattice here has a path; check how they were written", path)
+    if empty:
+        logger.warning("%d lattices have no path, and are left out: %s", len(empty), " ".join(empty))
+    if repeated:
+        logger.info("%d lattices are in the index already", repeated)

@@ -1,0 +1,75 @@
+"""The `bottleneck` kind of features: what two stacked networks learn, alone or beside their input."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.neural.options import BottleneckOptions
+from kws.corpus.sources import TRAIN
+from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
+from kws.kinds.features import Features
+from kws.kinds.models.neural import frame_targets, save_history
+from kws.options import StageName
+from kws.progress import track
+from kws.workflow.plan import Artefact
+from kws.workflow.shards import WHOLE, Shard
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+
+class Bottleneck(Features, BottleneckOptions):
+    """Stacked bottleneck features; with `tandem_dimension`, tandem features."""
+
+    features: StageName
+    """The entry of `features` that the first network reads."""
+    align_with: StageName
+    """The model whose alignments and tied states are the networks' targets."""
+
+    def plan(self, planner: "Planner", set_name: str, speed: float = 1.0) -> Artefact:
+        trained = planner.plan.add(
+            "train",
+            train_extractor,
+            "train the bottleneck networks",
+            threads=self.threads,
+            options=self.without("threads"),
+            features=planner.features(self.features, TRAIN),
+            previous=planner.model(self.align_with),
+        )
+        table = planner.plan.add(
+            "features",
+            extract_bottleneck,
+            f"bottleneck features of {set_name}",
+            trained=trained,
+            features=planner.features(self.features, set_name, speed),
+            device=self.device,
+            precision=self.precision,
+        )
+        return planner.plan.scatter(table, extract_bottleneck, join_feature_tables)
+
+
+def train_extractor(
+    out: Path, checkpoints: Checkpoints, options: Bottleneck, features: Path, previous: Path
+) -> None:
+    from kws.acoustic.neural.bottleneck import train_bottleneck
+
+    table = FeatureTable(features)
+    extractor, history = train_bottleneck(table, *frame_targets(table, previous), options, checkpoints, out)
+    extractor.save(out)
+    save_history(out, history)
+
+
+def extract_bottleneck(
+    out: Path, trained: Path, features: Path, device: str, precision: str, shard: Shard = WHOLE
+) -> None:
+    from kws.acoustic.neural.bottleneck import StackedBottleneck
+    from kws.acoustic.neural.device import choose_hardware
+
+    extract, table = (
+        StackedBottleneck.load(trained, choose_hardware(device, precision)),
+        FeatureTable(features),
+    )
+    own = shard.utterances(table)
+    names = track(own, "utterances", len(own))
+    items = ((name, table.speaker_of[name], extract(table[name])) for name in names)
+    write_feature_table(out, items, table.frame_shift)

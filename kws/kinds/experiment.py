@@ -1,0 +1,109 @@
+"""An experiment: named stages, each with a kind, its options and the names of its inputs."""
+
+import re
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from kws.errors import Problems
+from kws.fusion.combiner import Combiner
+from kws.kinds.corpus import Corpus
+from kws.kinds.features import Features
+from kws.kinds.models.model import Model
+from kws.kinds.searches.search import Search
+from kws.kinds.units.units import Units
+from kws.options import NAMES_A_STAGE, OptionalStageName, Options, parse_options, suggest
+
+SECTIONS = ("features", "units", "models", "searches", "combinations")
+# Where the stage that a field names is looked for. A plug-in's other fields may name a stage of any section.
+SECTIONS_OF_FIELD = {
+    "features": ("features",),
+    "units": ("units",),
+    "model": ("models",),
+    "align_with": ("models",),
+    "members": ("models",),
+    "reference_model": ("models",),
+    "of": ("searches", "combinations"),
+}
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w+-]*", name):
+        raise ValueError("a stage's name takes letters, digits, '_', '+' and '-' only")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+
+
+class Experiment(Options):
+    corpus: Corpus = Field({}, validate_default=True)
+    """The speech, transcripts, lexicon and keywords."""
+    features: dict[Name, Features] = Field(default_factory=dict)
+    """Feature sets, by name."""
+    units: dict[Name, Units] = Field({"word": {}}, validate_default=True)
+    """Vocabularies with their language models, by name. `word` is always there."""
+    models: dict[Name, Model] = Field(default_factory=dict)
+    """Acoustic models, by name. Only those that a search needs are trained."""
+    searches: dict[Name, Search] = Field(min_length=1)
+    """Systems that find keywords, by name."""
+    combinations: dict[Name, Combiner] = Field(default_factory=dict)
+    """Systems that merge the hits of others, by name."""
+    reference_model: OptionalStageName = None
+    """The model that aligns the transcripts of a set with no RTTM; by default, the most refined GMM."""
+    max_failed_share: float = Field(default=0.05, ge=0, le=1)
+    """A job stops the run if it cannot process more than this share of its utterances."""
+    jobs: int = Field(default=1, ge=1, le=1000)
+    """Shards that the long steps are scattered over; see docs/cluster.md. Changing it reruns nothing."""
+
+
+def parse_experiment(settings: dict[str, Any], source: str) -> Experiment:
+    """Validate a config's options and the names that join its stages."""
+    if isinstance(settings.get("units"), dict):
+        settings = settings | {"units": {"word": {}} | settings["units"]}
+    experiment = parse_options(Experiment, settings, source)
+    problems = Problems()
+    for name in experiment.searches.keys() & experiment.combinations.keys():
+        problems.add(f"'{name}' names both a search and a combination; rename one", source)
+
+    def find(key: str, field: str, name: str) -> list[str]:
+        sections = SECTIONS_OF_FIELD.get(field, SECTIONS)
+        found = [f"{section}.{name}" for section in sections if name in getattr(experiment, section)]
+        if not found:
+            known = [other for section in sections for other in getattr(experiment, section)]
+            problems.add(
+                f"{key}: no '{name}' among the {' or '.join(sections)}; {suggest(name, known)}", source
+            )
+        return found[:1]
+
+    inputs: dict[str, list[str]] = {}
+    for section in SECTIONS:
+        for name, stage in getattr(experiment, section).items():
+            key = f"{section}.{name}"
+            inputs[key] = [
+                other for field, used in _names_in(stage) for other in find(f"{key}.{field}", field, used)
+            ]
+    if experiment.reference_model is not None:
+        find("reference_model", "reference_model", experiment.reference_model)
+    try:
+        TopologicalSorter(inputs).prepare()
+    except CycleError as error:
+        problems.add(f"stages need one another in a circle ({' -> '.join(error.args[1])}); break it", source)
+    problems.raise_if_any()
+    return experiment
+
+
+def _names_in(value: Any) -> Iterator[tuple[str, str]]:
+    """Each field that names a stage, however deep, with the name."""
+    if isinstance(value, tuple | list):
+        for item in value:
+            yield from _names_in(item)
+    elif isinstance(value, Options):
+        for field, description in type(value).model_fields.items():
+            content = getattr(value, field)
+            if NAMES_A_STAGE not in description.metadata:
+                yield from _names_in(content)
+            elif content is not None:
+                yield from ((field, name) for name in ([content] if isinstance(content, str) else content))

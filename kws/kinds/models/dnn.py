@@ -1,0 +1,133 @@
+"""The `dnn` and `smbr` kinds: a hybrid network trained on frames, and then on sequences."""
+
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.model import AcousticModel
+from kws.acoustic.neural.options import DnnOptions, SmbrOptions, TrainingOptions
+from kws.corpus.dataset import read_transcripts
+from kws.corpus.sources import TRAIN
+from kws.errors import InputError
+from kws.features.table import FeatureTable
+from kws.formats.lexicon import read_prepared_lexicon
+from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
+from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
+from kws.kinds.models.neural import frame_targets, own_or_adapted_features, save_history
+from kws.lang.dictionary import Dictionary
+from kws.lang.transcript import TranscriptGraph, transcript_graph
+from kws.lattice.alignment import save_alignments
+from kws.lattice.sequence_lattice import DenominatorLattices
+from kws.options import OptionalStageName, StageName
+from kws.workflow.plan import Artefact
+
+if TYPE_CHECKING:
+    from kws.acoustic.neural.perceptron import DnnModel
+    from kws.kinds.planner import Planner
+
+
+class Dnn(Model, DnnOptions):
+    """A hybrid DNN on spliced frames, trained by cross-entropy on the tied states of another model."""
+
+    features: OptionalStageName = None
+    """The entry of `features` to train on; by default what `align_with` scores, after fMLLR if it adapts."""
+    align_with: StageName
+    """The GMM or SGMM whose alignments and tied states are the targets."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        return planner.plan.add(
+            "train",
+            train_dnn_model,
+            f"train {name}",
+            threads=self.threads,
+            options=self.without("threads"),
+            features=self.plan_inputs(planner, name, TRAIN),
+            text=planner.corpus.text(TRAIN),
+            lexicon=planner.corpus.lexicon,
+            previous=planner.model(self.align_with),
+        )
+
+    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        return own_or_adapted_features(planner, self.features, self.align_with, set_name)
+
+    def load(self, trained: Path) -> AcousticModel:
+        return _load(trained, self)
+
+
+class Smbr(Model, SmbrOptions):
+    """A hybrid DNN, trained further by state-level minimum Bayes risk on lattices of the training set."""
+
+    align_with: StageName
+    """The `dnn` or `smbr` model to start from, which also makes the lattices."""
+    denominator: DenominatorOptions = Field(default={}, validate_default=True)
+    """How the training set is decoded, under a unigram language model."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        if not isinstance(planner.experiment.models[self.align_with], Dnn | Smbr):
+            raise InputError(f"models.{name}.align_with: '{self.align_with}' is not a dnn; name one")
+        if self.features is not None:
+            raise InputError(
+                f"models.{name}.features: they are those of '{self.align_with}'; remove this key"
+            )
+        return planner.plan.add(
+            "train",
+            train_smbr_model,
+            f"train {name}",
+            threads=self.threads,
+            options=self.without("threads"),
+            features=self.plan_inputs(planner, name, TRAIN),
+            lattices=plan_denominators(planner, self.align_with, self.denominator),
+            previous=planner.model(self.align_with),
+        )
+
+    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        return planner.model_inputs(self.align_with, set_name)
+
+    def load(self, trained: Path) -> AcousticModel:
+        return _load(trained, self)
+
+
+def _load(trained: Path, options: TrainingOptions) -> "DnnModel":
+    from kws.acoustic.neural.device import choose_hardware
+    from kws.acoustic.neural.perceptron import DnnModel
+
+    return DnnModel.load(trained / MODEL, choose_hardware(options.device, options.precision))
+
+
+def train_dnn_model(
+    out: Path,
+    checkpoints: Checkpoints,
+    options: Dnn,
+    features: Path,
+    text: Path,
+    lexicon: Path,
+    previous: Path,
+) -> None:
+    from kws.acoustic.neural.dnn_training import train_dnn
+
+    table, transcripts = FeatureTable(features), read_transcripts(text)
+    alignments, hmm = frame_targets(table, previous)
+    dictionary = Dictionary.of_lexicon(read_prepared_lexicon(lexicon), hmm.phones)
+
+    def graph_of(utterance: str) -> TranscriptGraph:
+        return transcript_graph(transcripts[utterance], dictionary)
+
+    result = train_dnn(table, alignments, hmm, graph_of, options, checkpoints)
+    result.model.save(out / MODEL)
+    save_alignments(out / ALIGNMENTS, result.alignments)
+    save_history(out, result.history)
+
+
+def train_smbr_model(
+    out: Path, checkpoints: Checkpoints, options: Smbr, features: Path, lattices: Path, previous: Path
+) -> None:
+    from kws.acoustic.neural.smbr import train_smbr
+
+    model = _load(previous, options)
+    history = train_smbr(model, FeatureTable(features), DenominatorLattices(lattices), options, checkpoints)
+    model.save(out / MODEL)
+    shutil.copytree(previous / ALIGNMENTS, out / ALIGNMENTS)
+    save_history(out, history)

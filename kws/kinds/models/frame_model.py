@@ -1,0 +1,101 @@
+"""A base for acoustic models of one's own that learn another model's states, frame by frame."""
+
+import shutil
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from kws.acoustic.model import AcousticModel
+from kws.corpus.sources import TRAIN
+from kws.errors import InputError
+from kws.features.table import FeatureTable
+from kws.formats.store import StoreFormat
+from kws.kinds.models.model import ALIGNMENTS, HMM, MODEL, Model
+from kws.kinds.models.neural import frame_targets, own_or_adapted_features
+from kws.lang.hmm import Hmm
+from kws.options import OptionalStageName, StageName
+from kws.units import Floats, Ints, Seconds
+from kws.workflow.plan import Artefact
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+FRAME_MODEL_FORMAT = StoreFormat("frame model", 1)
+# Inside a trained model's folder: what the subclass stored.
+OWN = "own"
+
+# From an utterance's features to its log-likelihoods, (frames, pdfs).
+Scorer: TypeAlias = Callable[[Floats], Floats]
+# Each call goes through the training set: an utterance's features, and the pdf of each of its frames.
+Examples: TypeAlias = Callable[[], Iterator[tuple[Floats, Ints]]]
+
+
+class FrameModel(Model):
+    """A subclass writes `train` and `scorer`, and so needs to know nothing of jobs, trees or graphs."""
+
+    features: OptionalStageName = None
+    """The entry of `features` to train on; by default what `align_with` scores, after fMLLR if it adapts."""
+    align_with: StageName
+    """The model whose alignments and tied states are the targets."""
+    acoustic_scale: float = Field(default=0.1, gt=0)
+    """The weight of its scores against the graph's in decoding. Changing it does not train again."""
+
+    @abstractmethod
+    def train(self, out: Path, examples: Examples, pdf_count: int) -> None:
+        """Fill the empty folder `out`."""
+
+    @abstractmethod
+    def scorer(self, trained: Path) -> Scorer:
+        """Read what `train` stored."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        return planner.plan.add(
+            "train",
+            train_frame_model,
+            f"train {name}",
+            kind=self.without("acoustic_scale"),
+            features=self.plan_inputs(planner, name, TRAIN),
+            previous=planner.model(self.align_with),
+        )
+
+    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        return own_or_adapted_features(planner, self.features, self.align_with, set_name)
+
+    def load(self, trained: Path) -> AcousticModel:
+        frame_shift = FRAME_MODEL_FORMAT.read(trained / MODEL)[1]["frame_shift"]
+        return _Scoring(Hmm.load(trained / HMM), frame_shift, self.acoustic_scale, self.scorer(trained / OWN))
+
+
+@dataclass(frozen=True, eq=False)
+class _Scoring:
+    hmm: Hmm
+    frame_shift: Seconds
+    acoustic_scale: float
+    score: Scorer
+
+    def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
+        scores, shape = np.asarray(self.score(features), np.float32), (len(features), self.hmm.pdf_count)
+        if scores.shape != shape or not np.isfinite(scores).all():
+            raise InputError(
+                f"your model's scorer must give finite scores of shape {shape}, frames by pdfs; "
+                f"it gave shape {scores.shape}, with {np.count_nonzero(~np.isfinite(scores))} not finite"
+            )
+        return scores if pdfs is None else np.ascontiguousarray(scores[:, pdfs])
+
+
+def train_frame_model(out: Path, kind: Model, features: Path, previous: Path) -> None:
+    assert isinstance(kind, FrameModel)
+    table = FeatureTable(features)
+    alignments, hmm = frame_targets(table, previous)
+    (out / OWN).mkdir()
+    kind.train(
+        out / OWN, lambda: ((table[name], own.pdfs(hmm)) for name, own in alignments.items()), hmm.pdf_count
+    )
+    hmm.save(out / HMM)
+    shutil.copytree(previous / ALIGNMENTS, out / ALIGNMENTS)
+    FRAME_MODEL_FORMAT.write(out / MODEL, {}, frame_shift=table.frame_shift)

@@ -1,0 +1,183 @@
+"""The kinds of GMM-HMM, and the jobs that plan them."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions
+from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.gmm import GmmModel
+from kws.acoustic.gmm_recipes import (
+    LdaOptions,
+    MonoOptions,
+    SatOptions,
+    TriOptions,
+    train_lda,
+    train_mono,
+    train_sat,
+    train_tri,
+)
+from kws.acoustic.training_set import TrainingSet
+from kws.acoustic.workers import Workers
+from kws.corpus.dataset import read_transcripts
+from kws.corpus.sources import TRAIN
+from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
+from kws.formats.lexicon import read_prepared_lexicon
+from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
+from kws.lang.dictionary import Dictionary
+from kws.lang.graph import DecodingGraph
+from kws.lattice.alignment import load_alignments, save_alignments
+from kws.options import StageName
+from kws.progress import track
+from kws.workflow.failures import Failures
+from kws.workflow.plan import Artefact
+from kws.workflow.shards import WHOLE, Shard
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+# Inside a SAT model's folder.
+UNADAPTED = "unadapted"
+ADAPTED_FEATURES = "features"
+
+
+class Gmm(Model):
+    def load(self, trained: Path) -> GmmModel:
+        return GmmModel.load(trained / MODEL)
+
+    def _plan_training(
+        self, planner: "Planner", name: str, title: str, previous: Artefact | None
+    ) -> Artefact:
+        return planner.plan.add(
+            "train",
+            train_gmm,
+            title,
+            threads=planner.plan.shards,
+            options=self,
+            features=planner.features(planner.features_of(name), TRAIN),
+            text=planner.corpus.text(TRAIN),
+            lexicon=planner.corpus.lexicon,
+            previous=previous,
+            max_failed_share=planner.experiment.max_failed_share,
+        )
+
+
+class Mono(Gmm, MonoOptions):
+    """Monophones on features with deltas, from a flat start."""
+
+    features: StageName
+    """The entry of `features` to train on."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        return self._plan_training(planner, name, f"train {name}", None)
+
+
+class TiedGmm(Gmm):
+    align_with: StageName
+    """The model whose alignments training starts from."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        return self._plan_training(planner, name, f"train {name}", planner.model(self.align_with))
+
+
+class Tri(TiedGmm, TriOptions):
+    """Tree-tied cross-word triphones on features with deltas."""
+
+
+class Lda(TiedGmm, LdaOptions):
+    """Triphones on spliced features, reduced by LDA and rotated by MLLT."""
+
+
+class Sat(TiedGmm, SatOptions):
+    """Triphones trained and decoded with an fMLLR transform for each speaker.
+
+    It keeps the front end of the model that it aligns with. If that is not an unadapted GMM on the same
+    features, an `lda` model is trained in between.
+    """
+
+    adaptation: FmllrOptions = Field(default_factory=FmllrOptions)
+    """How new speakers' transforms are found."""
+    units: StageName = "word"
+    """The units of the decodings that find those transforms."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        previous = planner.model(self.align_with)
+        same_features = planner.features_of(self.align_with) == planner.features_of(name)
+        if not (same_features and isinstance(planner.experiment.models[self.align_with], Mono | Tri | Lda)):
+            bridge = Lda(align_with=self.align_with, leaves=self.leaves, gaussians=self.gaussians)
+            previous = bridge._plan_training(planner, name, f"train LDA+MLLT for {name}", previous)
+        return self.without("adaptation")._plan_training(planner, name, f"train {name}", previous)
+
+    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        if set_name == TRAIN:
+            return planner.model(name).part(ADAPTED_FEATURES)
+        adapted = planner.plan.add(
+            "adapt",
+            adapt_speakers,
+            f"adapt {name} to {set_name}",
+            options=self.adaptation,
+            trained=planner.model(name),
+            graph=planner.graph(name, self.units),
+            features=super().plan_inputs(planner, name, set_name),
+        )
+        return planner.plan.scatter(adapted, adapt_speakers, join_feature_tables)
+
+
+def train_gmm(
+    out: Path,
+    checkpoints: Checkpoints,
+    workers: Workers,
+    options: Model,
+    features: Path,
+    text: Path,
+    lexicon: Path,
+    previous: Path | None,
+    max_failed_share: float,
+) -> None:
+    dictionary = Dictionary.of_lexicon(read_prepared_lexicon(lexicon))
+    data = TrainingSet(FeatureTable(features), read_transcripts(text), dictionary, workers)
+    failures = Failures("alignment", len(data.table), max_failed_share)
+    for utterance in data.too_short:
+        failures.add(utterance, "is too short for its transcript")
+    failures.check(out)
+
+    with TemporaryDirectory(dir=out) as folder:
+        scratch = Path(folder)
+        if isinstance(options, Mono):
+            model, alignments = train_mono(data, options, checkpoints, scratch)
+        else:
+            assert previous is not None
+            earlier = data.usable(load_alignments(previous / ALIGNMENTS))
+            if isinstance(options, Sat):
+                model, unadapted, alignments, adapted = train_sat(
+                    data, earlier, GmmModel.load(previous / MODEL), options, checkpoints, scratch
+                )
+                unadapted.save(out / UNADAPTED)
+                items = ((name, data.table.speaker_of[name], matrix) for name, matrix in adapted)
+                write_feature_table(out / ADAPTED_FEATURES, items, data.table.frame_shift)
+            elif isinstance(options, Lda):
+                model, alignments = train_lda(data, earlier, options, checkpoints, scratch)
+            else:
+                assert isinstance(options, Tri)
+                model, alignments = train_tri(data, earlier, options, checkpoints, scratch)
+    model.save(out / MODEL)
+    save_alignments(out / ALIGNMENTS, alignments)
+
+
+def adapt_speakers(
+    out: Path, options: FmllrOptions, trained: Path, graph: Path, features: Path, shard: Shard = WHOLE
+) -> None:
+    table = FeatureTable(features)
+    model, unadapted = GmmModel.load(trained / MODEL), GmmModel.load(trained / UNADAPTED)
+    adapter = FmllrAdapter(model, unadapted, DecodingGraph.load(graph), options)
+    speakers = shard.speakers(table)
+    items = (
+        (utterance, speaker, matrix)
+        for speaker, utterances in track(speakers.items(), "speakers", len(speakers))
+        for utterance, matrix in zip(
+            utterances, adapter.adapt([table[name] for name in utterances]), strict=True
+        )
+    )
+    write_feature_table(out, items, table.frame_shift)

@@ -1,0 +1,49 @@
+"""The config's `models:` section: what every kind of acoustic model provides."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from kws.acoustic.model import AcousticModel
+from kws.options import Kind, OptionalStageName
+from kws.workflow.plan import Artefact
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+# Inside a trained model's folder.
+MODEL = "model"
+HMM = f"{MODEL}/hmm"
+ALIGNMENTS = "alignments"
+
+
+class Model(Kind):
+    """An acoustic model and how to train it."""
+
+    kinds: ClassVar[dict[str, str]] = {
+        "mono": "kws.kinds.models.gmm:Mono",
+        "tri": "kws.kinds.models.gmm:Tri",
+        "lda": "kws.kinds.models.gmm:Lda",
+        "sat": "kws.kinds.models.gmm:Sat",
+        "sgmm": "kws.kinds.models.sgmm:Sgmm",
+        "sgmm_mmi": "kws.kinds.models.sgmm:SgmmMmi",
+        "dnn": "kws.kinds.models.dnn:Dnn",
+        "smbr": "kws.kinds.models.dnn:Smbr",
+        "tdnn": "kws.kinds.models.tdnn:Tdnn",
+        "ensemble": "kws.kinds.models.ensemble:Ensemble",
+        "external": "kws.kinds.models.external:External",
+    }
+
+    features: OptionalStageName = None
+    """The entry of `features` to train on; by default, that of the model it aligns with."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        """Plan the training. Its folder holds MODEL with the HMM in it, and the training set's ALIGNMENTS."""
+        raise NotImplementedError
+
+    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        """The feature table that the model scores for a set: after speaker adaptation, if it has any."""
+        return planner.features(planner.features_of(name), set_name)
+
+    def load(self, trained: Path) -> AcousticModel:
+        """Read the model from the folder that training made."""
+        raise NotImplementedError

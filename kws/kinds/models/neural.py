@@ -1,0 +1,75 @@
+"""What the jobs of the neural kinds share. Like their modules, it leaves torch to be imported by a job."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kws.errors import InputError
+from kws.features.table import FeatureTable, write_feature_table
+from kws.kinds.models.model import ALIGNMENTS, HMM
+from kws.lang.hmm import Hmm
+from kws.lattice.alignment import Alignment, load_alignments
+from kws.workflow.plan import Artefact
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+# Inside a trained network's folder: each phase's figures, epoch by epoch.
+HISTORY = "history.json"
+
+
+def adapted_features(planner: "Planner", model: str, set_name: str) -> Artefact:
+    """The features that a model scores, without the columns that an SGMM adds for its own use."""
+    kind = planner.experiment.models[model]
+    return getattr(kind, "plan_features", kind.plan_inputs)(planner, model, set_name)
+
+
+def own_or_adapted_features(planner: "Planner", own: str | None, model: str, set_name: str) -> Artefact:
+    return adapted_features(planner, model, set_name) if own is None else planner.features(own, set_name)
+
+
+def frame_targets(table: FeatureTable, previous: Path) -> tuple[dict[str, Alignment], Hmm]:
+    """An earlier model's alignments, and the HMM whose pdfs they give for each frame."""
+    alignments, hmm = alignments_for(table, previous), Hmm.load(previous / HMM)
+    if any(alignment.durations.shape[1] != hmm.states_per_phone for alignment in alignments.values()):
+        raise InputError(
+            "align_with: a subsampled model has no target for each frame; name a GMM, SGMM or DNN"
+        )
+    return alignments, hmm
+
+
+def alignments_for(table: FeatureTable, previous: Path) -> dict[str, Alignment]:
+    """An earlier model's alignments of the utterances in `table`."""
+    alignments = {
+        name: found for name, found in load_alignments(previous / ALIGNMENTS).items() if name in table
+    }
+    for utterance, alignment in alignments.items():
+        if alignment.durations.sum() != table.frame_counts[utterance]:
+            raise InputError(
+                f"'{utterance}' has {table.frame_counts[utterance]} frames, but its alignment has "
+                f"{alignment.durations.sum()}; set align_with to a model of the features' frame rate"
+            )
+    return alignments
+
+
+def save_history(out: Path, phases: Mapping[str, list[dict[str, float]]]) -> None:
+    (out / HISTORY).write_text(json.dumps(phases, indent=1), encoding="utf-8")
+
+
+def paste_features(out: Path, parts: list[Path]) -> None:
+    """Tables side by side, for the utterances that are in all."""
+    tables = [FeatureTable(part) for part in parts]
+    shared = [name for name in tables[0] if all(name in table for table in tables)]
+    for name in shared:
+        if len(counts := {table.frame_counts[name] for table in tables}) > 1:
+            raise InputError(
+                f"cannot put features side by side: '{name}' has {min(counts)} frames in one set of them and "
+                f"{max(counts)} in another; give both the same sample_rate"
+            )
+    items = (
+        (name, tables[0].speaker_of[name], np.hstack([table[name] for table in tables])) for name in shared
+    )
+    write_feature_table(out, items, tables[0].frame_shift)

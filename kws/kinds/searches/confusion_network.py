@@ -1,0 +1,118 @@
+"""Search of confusion networks, and consensus decoding."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from kws.errors import InputError
+from kws.kinds.searches.indexing import FILLERS, join_index_shards, load_shard, utterance_places
+from kws.kinds.searches.lattice import LatticeSearch
+from kws.kinds.searches.search import Searcher
+from kws.kinds.searches.tokens import ALPHABETS, splitter_to
+from kws.kinds.searches.weights import load_weights, save_weights
+from kws.kinds.searches.word_errors import WER, count_word_errors
+from kws.lang.pronouncer import Pronouncer
+from kws.lattice.confusion_network import NETWORK_WEIGHTS, confusion_network
+from kws.lattice.lattice import LatticeSet
+from kws.search.confusion_networks import Score, build_network_index, search_networks
+from kws.search.index import Index
+from kws.search.speller import Speller, WordSpeller
+from kws.units import Seconds
+from kws.workflow.plan import Artefact
+from kws.workflow.shards import WHOLE, Shard
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+NetworkTokens = Literal["words", "phones", "syllables", "characters"]
+
+
+class ConfusionNetworkSearch(LatticeSearch):
+    """Collapse lattices into confusion networks, and search those. Its WER is that of consensus decoding."""
+
+    tokens: NetworkTokens = "words"
+    """What competes in the slots: the lattices' own `words` or pieces, or their `phones`, `syllables` or
+    `characters`. All but words can spell a keyword that the recogniser lacks."""
+    score: Score = "product"
+    """A hit scores the `product` of its tokens' posteriors, or their `geometric_mean`."""
+    min_posterior: float = Field(default=1e-4, ge=0, lt=1)
+    """Less likely tokens are left out."""
+
+    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        if self.tokens in ("syllables", "characters") and not planner.experiment.units[self.units].are_words:
+            raise InputError(
+                f"searches.{name}.tokens: {self.tokens} are made from whole words; use such units"
+            )
+        index = planner.plan.add(
+            "index",
+            index_networks,
+            f"index the confusion networks of {set_name} for {name}",
+            lattices=self.plan_lattices(planner, set_name),
+            units=planner.units(self.units),
+            speech=planner.corpus.speech(set_name),
+            weights=self.plan_weights(planner, name),
+            tokens=self.tokens,
+            min_posterior=self.min_posterior,
+            max_gap=self.max_gap,
+        )
+        return planner.plan.scatter(index, index_networks, join_index_shards)
+
+    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+        own = super().plan_resources(planner, name)
+        return own if self.tokens == "words" else {"lexicon": planner.corpus.lexicon}
+
+    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
+        networks = Index.load(index)
+        speller: Speller | WordSpeller
+        if self.tokens != "words":
+            pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
+            speller = Speller(networks.words, ALPHABETS[self.tokens], pronouncer)
+        else:
+            speller = self.speller(networks, resources) if resources else WordSpeller(networks.word_ids)
+        return partial(search_networks, networks, speller, self.score)
+
+    def plan_word_error_rate(self, planner: "Planner", name: str, set_name: str) -> Artefact | None:
+        text = planner.corpus.text(set_name)
+        if text is None or self.tokens != "words" or not planner.experiment.units[self.units].are_words:
+            return None
+        return planner.plan.add(
+            "score",
+            count_consensus_errors,
+            f"word errors of {name} on {set_name}",
+            lattices=self.plan_lattices(planner, set_name),
+            weights=self.plan_weights_for_wer(planner, name),
+            text=text,
+        ).part(WER)
+
+
+def index_networks(
+    out: Path,
+    lattices: Path,
+    units: Path,
+    speech: Path,
+    weights: Path,
+    tokens: NetworkTokens,
+    min_posterior: float,
+    max_gap: Seconds,
+    shard: Shard = WHOLE,
+) -> None:
+    decoded = replace(load_shard(lattices, shard), weights=load_weights(weights))
+    if tokens != "words":
+        # Many unlikely words can add up to one likely token.
+        decoded = splitter_to(tokens, decoded.words, units).split_all(
+            decoded, decoded.weights, min_posterior / 10
+        )
+    places = utterance_places(speech)
+    build_network_index(decoded, places, decoded.weights, min_posterior, FILLERS, max_gap).save(out)
+
+
+def count_consensus_errors(out: Path, lattices: Path, weights: Path, text: Path) -> None:
+    """The consensus is the likeliest token of each slot (Mangu, Brill and Stolcke, 2000)."""
+    decoded, tuned = LatticeSet.load(lattices), load_weights(weights)
+    networks = {name: confusion_network(lattice, tuned).lattice for name, lattice in decoded}
+    replace(decoded, lattices=networks, weights=NETWORK_WEIGHTS).save(out / "networks")
+    save_weights(out / "weights", NETWORK_WEIGHTS)
+    count_word_errors(out, out / "networks", out / "weights", text)

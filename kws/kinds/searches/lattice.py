@@ -1,0 +1,115 @@
+"""Search of a lattice index: decode, tune, index, look up."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from kws.corpus.sources import DEV
+from kws.errors import InputError
+from kws.kinds.searches.dev_truth import DevTruth
+from kws.kinds.searches.indexing import plan_lattice_index
+from kws.kinds.searches.search import Search, Searcher
+from kws.kinds.searches.tokens import load_speller
+from kws.kinds.searches.twv_tuning import (
+    tune_for_twv,
+)
+from kws.kinds.searches.word_errors import WER, count_word_errors, tune_for_wer
+from kws.kinds.units.units import PIECES
+from kws.lang.pronouncer import PronunciationOptions
+from kws.lattice.decoder import BeamOptions
+from kws.options import StageName
+from kws.search.index import MAX_GAP, Index
+from kws.search.keywords import search_keywords
+from kws.search.speller import Speller, search_pieces
+from kws.units import Seconds
+from kws.workflow.plan import Artefact
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+
+class LatticeSearch(Search):
+    """Decode to lattices, index them as a timed factor transducer, and look keywords up in it."""
+
+    needs_words: ClassVar[bool] = False
+
+    model: StageName
+    """The acoustic model."""
+    units: StageName = "word"
+    """The vocabulary and language model."""
+    decoding: BeamOptions = Field(default_factory=BeamOptions)
+    """The decoder's beams. Wider ones find more keywords, slowly."""
+    tune: Literal["twv", "wer"] = "twv"
+    """What the weights behind the index's posteriors are tuned for on dev. `twv` is Wegmann et al.'s
+    Nelder-Mead search, on keywords drawn from dev's transcripts, so the index depends on no keyword list."""
+    max_gap: Seconds = Field(default=MAX_GAP, ge=0, le=10)
+    """A longer silence, in seconds, ends a phrase."""
+    pronunciations: PronunciationOptions = PronunciationOptions()
+    """How a keyword's unknown words are pronounced, where the search goes by sound."""
+
+    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+        lattices, weights = self.plan_lattices(planner, set_name), self.plan_weights(planner, name)
+        return plan_lattice_index(planner, name, set_name, lattices, weights, self.max_gap)
+
+    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+        return self._plan_spelling(planner)
+
+    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
+        loaded = Index.load(index)
+        if "pieces" in resources:
+            return partial(search_pieces, loaded, self.speller(loaded, resources))
+        return partial(search_keywords, loaded)
+
+    def speller(self, index: Index, resources: dict[str, Path]) -> Speller:
+        return load_speller(index.words, resources, self.pronunciations)
+
+    def plan_word_error_rate(self, planner: "Planner", name: str, set_name: str) -> Artefact | None:
+        text = planner.corpus.text(set_name)
+        if text is None or not planner.experiment.units[self.units].are_words:
+            return None
+        lattices, weights = self.plan_lattices(planner, set_name), self.plan_weights_for_wer(planner, name)
+        title = f"word errors of {name} on {set_name}"
+        job = planner.plan.add(
+            "score", count_word_errors, title, lattices=lattices, weights=weights, text=text
+        )
+        return job.part(WER)
+
+    def plan_lattices(self, planner: "Planner", set_name: str) -> Artefact:
+        beam = self.decoding.beam + planner.experiment.units[self.units].extra_beam
+        return planner.lattices(
+            self.model, self.units, set_name, self.decoding.model_copy(update={"beam": beam})
+        )
+
+    def plan_weights(self, planner: "Planner", name: str) -> Artefact:
+        """The weights behind the index's posteriors."""
+        if not planner.experiment.units[self.units].are_words and (self.needs_words or self.tune == "wer"):
+            what = f"kind '{self.kind}'" if self.needs_words else "'tune: wer'"
+            raise InputError(
+                f"searches.{name}: {what} needs units that are whole words, unlike '{self.units}'"
+            )
+        return (self._weights_for_twv if self.tune == "twv" else self.plan_weights_for_wer)(planner, name)
+
+    def plan_weights_for_wer(self, planner: "Planner", name: str) -> Artefact:
+        lattices, text = self.plan_lattices(planner, DEV), planner.corpus.text(DEV)
+        return planner.plan.add("tune", tune_for_wer, f"tune {name} for WER", lattices=lattices, text=text)
+
+    def _plan_spelling(self, planner: "Planner") -> dict[str, Artefact]:
+        if planner.experiment.units[self.units].are_words:
+            return {}
+        return {"lexicon": planner.corpus.lexicon, "pieces": planner.units(self.units).part(PIECES)}
+
+    def _weights_for_twv(self, planner: "Planner", name: str) -> Artefact:
+        spelling = self._plan_spelling(planner)
+        for_pieces: dict[str, Any] = {"spelling": spelling} if spelling else {}
+        return planner.plan.add(
+            "tune",
+            tune_for_twv,
+            f"tune {name} for TWV",
+            lattices=self.plan_lattices(planner, DEV),
+            speech=planner.corpus.speech(DEV),
+            truth=DevTruth.plan(planner),
+            max_gap=self.max_gap,
+            **for_pieces,
+        )

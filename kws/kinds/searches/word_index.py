@@ -1,0 +1,24 @@
+"""Search of Wegmann et al.'s word index."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from pydantic import Field
+
+from kws.kinds.searches.lattice import LatticeSearch
+from kws.kinds.searches.search import Searcher
+from kws.search.index import Index
+from kws.search.word_index import MERGE_WITHIN, WordIndex
+from kws.units import Seconds
+
+
+class WordIndexSearch(LatticeSearch):
+    """Look up each word of a keyword alone, and join them by time. A phrase scores as its weakest word."""
+
+    needs_words: ClassVar[bool] = True
+
+    merge_within: Seconds = Field(MERGE_WITHIN, ge=0, le=10)
+    """Occurrences of a word whose midpoints are this close, in seconds, are one entry of the index."""
+
+    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
+        return WordIndex(Index.load(index), self.merge_within, self.max_gap).search

@@ -1,0 +1,158 @@
+"""The config's `units:` section: what lattices are made of, with its lexicon and language model."""
+
+import hashlib
+import logging
+import shutil
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from pydantic import Field
+
+from kws.corpus.dataset import read_transcripts
+from kws.corpus.sources import TRAIN
+from kws.corpus.tokens import SILENCE, UNKNOWN
+from kws.errors import InputError
+from kws.formats.arpa import NgramModel, read_arpa, write_arpa
+from kws.formats.lexicon import read_prepared_lexicon
+from kws.formats.store import StoreFormat
+from kws.formats.text import normalize_word
+from kws.lang.dictionary import Dictionary
+from kws.lang.grammar import grammar_fst
+from kws.lang.hclg import compile_graph
+from kws.lang.hmm import Hmm
+from kws.lang.ngram import NgramOptions, train_ngram
+from kws.lang.phones import NON_SPEECH
+from kws.lang.piece_graph import compile_piece_graph
+from kws.lang.pieces import Alphabet
+from kws.lang.white_list import with_head_start
+from kws.options import Kind
+from kws.workflow.plan import Artefact
+
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
+
+LEXICON = "lexicon.tsv"
+LANGUAGE_MODEL = "lm.arpa"
+# Beside those, subword units have the first of these, and units that know the keywords the second.
+PIECES, PIECES_FORMAT = "pieces", StoreFormat("pieces", 1)
+WHITE_LIST, WHITE_LIST_FORMAT = "white_list", StoreFormat("white list", 1)
+
+logger = logging.getLogger(__name__)
+
+
+class Units(Kind):
+    """A recogniser's vocabulary."""
+
+    kinds: ClassVar[dict[str, str]] = {
+        "word": "kws.kinds.units.units:WordUnits",
+        "known_loan_words": "kws.kinds.units.loan_words:KnownLoanWords",
+        "known_keywords": "kws.kinds.units.known_keywords:KnownKeywords",
+        "bpe": "kws.kinds.units.subwords:Bpe",
+        "unigram": "kws.kinds.units.subwords:Unigram",
+        "syllable": "kws.kinds.units.subwords:Syllables",
+        "character": "kws.kinds.units.subwords:Characters",
+        "phone": "kws.kinds.units.subwords:Phones",
+    }
+    default_kind: ClassVar[str | None] = "word"
+    are_words: ClassVar[bool] = True
+    # Whether the keywords shape them, so that what they decode is not pre-indexed.
+    know_keywords: ClassVar[bool] = False
+
+    silence_probability: float = Field(default=0.5, gt=0, lt=1)
+    """Probability of a silence after each word."""
+
+    @property
+    def extra_beam(self) -> float:
+        """The most that the graph favours some paths by. The beam widens, so that the rest lose nothing."""
+        return 0.0
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        """A folder with `lexicon.tsv` and `lm.arpa`."""
+        raise NotImplementedError
+
+
+class WordUnits(Units, NgramOptions):
+    """The lexicon's words, under an n-gram model of the training text."""
+
+    arpa: Path | None = None
+    """A language model to use instead of training one. The path is relative to the config."""
+
+    def plan(self, planner: "Planner", name: str) -> Artefact:
+        title, lexicon = f"language model of {name}", planner.corpus.lexicon
+        if self.arpa is None:
+            options = self.without("silence_probability")
+            text = planner.corpus.text(TRAIN)
+            return planner.plan.add(
+                "language", train_language, title, options=options, lexicon=lexicon, text=text
+            )
+        if not self.arpa.is_file():
+            raise InputError(f"no such file; correct units.{name}.arpa", self.arpa)
+        with self.arpa.open("rb") as file:
+            content = hashlib.file_digest(file, "sha256").hexdigest()
+        return planner.plan.add(
+            "language", import_language, title, arpa=self.arpa, content=content, lexicon=lexicon
+        )
+
+    def plan_words(self, planner: "Planner", name: str) -> Artefact:
+        """The plain words, for a subclass that adds to them."""
+        return WordUnits(**{field: getattr(self, field) for field in WordUnits.model_fields}).plan(
+            planner, name
+        )
+
+
+def train_language(out: Path, options: WordUnits, lexicon: Path, text: Path) -> None:
+    write_language_model(out, read_transcripts(text).values(), read_prepared_lexicon(lexicon), options)
+    shutil.copyfile(lexicon, out / LEXICON)
+
+
+def write_language_model(
+    out: Path, text: Iterable[Sequence[str]], names: Iterable[str], options: NgramOptions
+) -> None:
+    sentences = [[word for word in words if word != SILENCE] for words in text]
+    # A noise that training never heard has no model worth decoding with.
+    noises = set(NON_SPEECH) & {word for words in sentences for word in words}
+    vocabulary = sorted({*names, *noises, UNKNOWN})
+    write_arpa(out / LANGUAGE_MODEL, train_ngram(sentences, vocabulary, options))
+
+
+def import_language(out: Path, arpa: Path, content: str, lexicon: Path) -> None:
+    """The digest of the file's `content` is here to name the job."""
+    model = read_arpa(arpa)
+    # Where two spellings become one, the likelier n-gram is written last and stays.
+    by_probability = sorted(model.entries.items(), key=lambda item: item[1][0])
+    entries = {tuple(map(normalize_word, ngram)): entry for ngram, entry in by_probability}
+    words = read_prepared_lexicon(lexicon)
+    missing = [word for word in words if (word,) not in entries]
+    if len(missing) == len(words):
+        raise InputError(
+            "this language model has no word of the lexicon; give one of the same language", arpa
+        )
+    if missing:
+        logger.warning("%s lacks %d words of the lexicon, which cannot be found", arpa, len(missing))
+    write_arpa(out / LANGUAGE_MODEL, NgramModel(model.order, entries))
+    shutil.copyfile(lexicon, out / LEXICON)
+
+
+def alphabet_of(units: Path) -> Alphabet | None:
+    """What the units in this folder are made of; None if they are words."""
+    return read_alphabet(units / PIECES) if (units / PIECES).exists() else None
+
+
+def read_alphabet(pieces: Path) -> Alphabet:
+    return PIECES_FORMAT.read(pieces)[1]["alphabet"]
+
+
+def make_graph(out: Path, hmm: Path, units: Path, silence_probability: float) -> None:
+    topology, lexicon = Hmm.load(hmm), read_prepared_lexicon(units / LEXICON)
+    model = read_arpa(units / LANGUAGE_MODEL)
+    if alphabet_of(units) is None:
+        dictionary = Dictionary.of_lexicon(lexicon, topology.phones)
+        graph = compile_graph(topology, dictionary, grammar_fst(model, dictionary), silence_probability)
+    else:
+        graph = compile_piece_graph(topology, lexicon, model, silence_probability)
+    if (units / WHITE_LIST).exists():
+        listed = WHITE_LIST_FORMAT.read(units / WHITE_LIST)[1]
+        graph = with_head_start(graph, set(listed["words"]), listed["head_start"])
+    graph.save(out)
+    logger.debug("%d states, %d arcs", len(graph.states), len(graph.arcs))
