@@ -1,5 +1,3 @@
-import importlib
-
 import numpy as np
 import pytest
 
@@ -7,7 +5,7 @@ from kws.fusion.combiner import Combiner, MaxMerge
 from kws.fusion.fitted import FittedCombiner
 from kws.fusion.normalizer import Raw
 from kws.scoring.twv import score
-from tests.conftest import CHECKOUT
+from scripts.tables.ablation import held_out_atwv
 from tests.scoring.toy import simulated_set, task_of
 
 
@@ -22,9 +20,7 @@ class Memorizer(Combiner):
 
 
 @pytest.fixture
-def held_out_and_plain(monkeypatch):
-    monkeypatch.syspath_prepend(CHECKOUT / "scripts")
-    held_out_atwv = importlib.import_module("ablation").held_out_atwv
+def held_out_and_plain():
     reference, lists = simulated_set(0, systems=2, keywords=40)
     task = task_of(reference)
 

@@ -1,6 +1,6 @@
 """Print the tables of docs/results.md as Markdown.
 
-    python scripts/results_tables.py CORPUS [CORPUS ...] --workdir DIR
+    python scripts/tables/results.py CORPUS [CORPUS ...] --workdir DIR
 
 It first runs what is missing of the presets `best` and `gmm`. Times are those that the jobs recorded.
 The last table needs the extra `dev`.
@@ -9,17 +9,16 @@ The last table needs the extra `dev`.
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from ablation import cross_validated_atwv
-from benchmark_gmm import compare_decoders, stage_records
-from presets import TEST, corpora_parser, located, run_preset
-from tables import print_markdown
-
 from kws.corpus.sources import DEV
 from kws.experiment.results import plan_results
 from kws.kinds.planner import Planner
 from kws.report import wording
 from kws.report.findings import FINAL, read_findings
 from kws.workflow.layout import read_record
+from scripts.benchmarks.gmm import compare_decoders, stage_records
+from scripts.presets import TEST, corpora_parser, located, run_preset
+from scripts.tables.ablation import cross_validated_atwv
+from scripts.tables.formatting import print_markdown
 
 FIGURES = {"IV": "atwv_iv", "OOV": "atwv_oov", "MTWV": "mtwv", "OTWV": "otwv", "STWV": "stwv"}
 HEADER = ("System", "WER", "ATWV (95% interval)", *FIGURES)

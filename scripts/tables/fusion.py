@@ -1,6 +1,6 @@
 """Print Tables 1 and 2 of Karakos et al. as Markdown, from runs of conf/fusion.yaml.
 
-    python scripts/fusion_tables.py CORPUS [CORPUS ...] --workdir DIR
+    python scripts/tables/fusion.py CORPUS [CORPUS ...] --workdir DIR
 
 It first runs what is missing.
 Whatever is called best is best on dev. It exits with 1 where a claim of the paper fails on test.
@@ -9,14 +9,13 @@ Whatever is called best is best on dev. It exits with 1 where a claim of the pap
 import sys
 from collections.abc import Callable, Mapping, Sequence
 
-from presets import TEST, corpora_parser, located, run_preset, scores_of
-from tables import print_markdown
-
 from kws.experiment.results import plan_results
 from kws.kinds.planner import Planner
 from kws.report import wording
 from kws.report.findings import read_findings
 from kws.scoring.bootstrap import Difference, paired_bootstrap
+from scripts.presets import TEST, corpora_parser, located, run_preset, scores_of
+from scripts.tables.formatting import print_markdown
 
 INPUTS = ("ml", "sgmm")
 COMB_METHODS = ("combsum", "combmnz", "wcombmnz")

@@ -1,6 +1,6 @@
 """Time and memory of each training stage, on a corpus and on its training set repeated.
 
-    python scripts/benchmark_scale.py CORPUS --workdir DIR [--times 10] [--config gmm] [--model sat]
+    python scripts/benchmarks/scale.py CORPUS --workdir DIR [--times 10] [--config gmm] [--model sat]
 
 Jobs run one at a time, and those that the work directory already holds are not run again. It fails if a
 stage's time grows faster than the speech does, by over a fifth, or if a job passes 4 GB.
@@ -15,10 +15,9 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
 
-from presets import plan_preset
-
 from kws.workflow.config import plugin_folders
 from kws.workflow.layout import is_finished, read_record
+from scripts.presets import plan_preset
 
 ALLOWED_GROWTH = 1.2
 MAX_MEGABYTES = 4000

@@ -1,6 +1,6 @@
 """Print Tables 2 and 3 of Liu et al. (2018) as Markdown, for each search of conf/filler.yaml.
 
-    python scripts/filler_tables.py CORPUS [CORPUS ...] --workdir DIR
+    python scripts/tables/keyword_filler.py CORPUS [CORPUS ...] --workdir DIR
 
 It first runs what is missing.
 Figures are of `test`, with 95% bootstrap intervals. The entry weight is chosen on `dev`, for the baseline.
@@ -11,8 +11,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from presets import TEST, corpora_parser, located, reference_of, run_preset
-from tables import print_markdown, with_interval, with_replicates
 
 from kws.acoustic.model import align_utterances
 from kws.corpus.dataset import read_transcripts
@@ -35,6 +33,8 @@ from kws.search.filler.index import ScoreIndex
 from kws.search.filler.realignment import overlap_ratio
 from kws.search.filler.state_weights import area_under_curve, phone_trials
 from kws.units import Bools, Floats
+from scripts.presets import TEST, corpora_parser, located, reference_of, run_preset
+from scripts.tables.formatting import print_markdown, with_interval, with_replicates
 
 ALIGNER = "sat"
 REPLICATES = 500

@@ -1,6 +1,6 @@
 """CPU time of the `gmm` preset by stage, and our decoder beside Kaldi's on one graph and one set of scores.
 
-    python scripts/benchmark_gmm.py CORPUS --workdir DIR
+    python scripts/benchmarks/gmm.py CORPUS --workdir DIR
 
 Jobs that the work directory already holds are not run again: their recorded times are shown. Compiled
 kernels are cached, so run the demo once beforehand to keep compilation out of the figures.
@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import kaldi_decoder
 import kaldifst
-from presets import TEST, run_preset
 
 from kws.features.table import FeatureTable
 from kws.formats.fst import to_openfst
@@ -27,6 +26,7 @@ from kws.lattice.paths import best_path
 from kws.lattice.trellis import word_lattice
 from kws.units import Floats, Seconds
 from kws.workflow.layout import read_record
+from scripts.presets import TEST, run_preset
 
 # Each row of the table: the steps that it sums, and a word that their titles must hold.
 ROWS = {

@@ -1,6 +1,6 @@
 """Print the three tables of Liu, Jansen and Khudanpur as Markdown.
 
-    python scripts/point_process_tables.py CORPUS [CORPUS ...] --workdir WORKDIR
+    python scripts/tables/point_process.py CORPUS [CORPUS ...] --workdir WORKDIR
 
 It first runs what is missing of conf/ppm.yaml. Figures are of `test`, with 95% bootstrap intervals.
 """
@@ -10,8 +10,6 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-from presets import TEST, corpora_parser, located, run_preset
-from tables import print_markdown, with_interval, with_replicates
 
 from kws.corpus.dataset import read_transcripts
 from kws.experiment.systems import KWSLIST, plan_system
@@ -27,6 +25,8 @@ from kws.scoring.bootstrap import REPLICATES, confidence_interval, paired_bootst
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
 from kws.scoring.wer import word_errors
+from scripts.presets import TEST, corpora_parser, located, run_preset
+from scripts.tables.formatting import print_markdown, with_interval, with_replicates
 
 # Each system's label, and the baseline that its gain is over.
 TABLE_2 = {

@@ -1,6 +1,6 @@
 """Time and memory of the decoding graph for a full pack's vocabulary and trigram.
 
-    python scripts/benchmark_graph.py CORPUS --workdir DIR
+    python scripts/benchmarks/graph.py CORPUS --workdir DIR
 
 The text is the corpus's training text, repeated. Each time, all but its commonest words take one of several
 endings, which grows the vocabulary and makes most n-grams new. The model is the `gmm` preset's SAT model,
@@ -16,7 +16,6 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from presets import plan_preset
 
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import TRAIN
@@ -27,6 +26,7 @@ from kws.kinds.planner import Planner
 from kws.kinds.units.units import LANGUAGE_MODEL, LEXICON, make_graph, write_language_model
 from kws.lang.graph import DecodingGraph
 from kws.lang.ngram import NgramOptions
+from scripts.presets import plan_preset
 
 UNCHANGED_WORDS = 100
 LIMIT_SECONDS = 300

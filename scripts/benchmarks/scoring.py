@@ -1,6 +1,6 @@
 """Time scoring and BBN's combination at the size of a Babel evaluation, on synthetic posting lists.
 
-    python scripts/benchmark_scoring.py [--hits 1000000] [--keywords 4000] [--systems 10]
+    python scripts/benchmarks/scoring.py [--hits 1000000] [--keywords 4000] [--systems 10]
 
 It exits with 1 where a limit is passed.
 """

@@ -1,6 +1,6 @@
 """Time the feature streams on one core, and compare the tonal ones with Praat.
 
-OMP_NUM_THREADS=1 python scripts/benchmark_features.py DATA [--set test]
+OMP_NUM_THREADS=1 python scripts/benchmarks/features.py DATA [--set test]
 
 DATA is a prepared corpus: the folder under data/ that a run made, with `train` and the set in it.
 """

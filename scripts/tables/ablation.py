@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from presets import located, reference_of
 
 from kws.corpus.sources import DEV
 from kws.experiment.systems import load_lists
@@ -17,6 +16,7 @@ from kws.fusion.validation import deal_into_folds
 from kws.kinds.planner import Planner
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
+from scripts.presets import located, reference_of
 
 FOLDS = 5
 # One deal of the keywords into folds moves the ATWV by about as much as one search does.

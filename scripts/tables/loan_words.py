@@ -1,6 +1,6 @@
 """Chen et al.'s Table 3 on the demo: the loan words that training never heard, by each transliteration.
 
-python scripts/loan_word_table.py ../shared/vietnamese/loanwords.train.csv --workdir loans
+python scripts/tables/loan_words.py ../shared/vietnamese/loanwords.train.csv --workdir loans
 """
 
 import argparse
@@ -8,16 +8,16 @@ import json
 from pathlib import Path
 
 import numpy as np
-from presets import reference_of, run_preset, scores_of
-from tables import print_markdown, with_replicates
 
 from kws.corpus.demo.vocabulary import LOAN_WORDS
 from kws.formats.kwlist import VOCABULARY_ATTRIBUTE
 from kws.formats.respellings import read_respellings
 from kws.workflow.config import presets, read_config
+from scripts.presets import reference_of, run_preset, scores_of
+from scripts.tables.formatting import print_markdown, with_replicates
 
 PRESET, SET = "loan_words", "eval"
-# The settings that scripts/transliteration_table.py chooses on dev.
+# The settings that scripts/tables/transliteration.py chooses on dev.
 LEARNERS = {"channel": {"order": 3, "source_weight": 1}, "joint": {"order": 4}, "hybrid": {}}
 RESAMPLES = 2000
 

@@ -1,6 +1,6 @@
 """How quickly a hundred hours are searched, and how quickly lattices are indexed.
 
-    python scripts/benchmark_index.py WORKDIR
+    python scripts/benchmarks/index.py WORKDIR
 
 The work directory's last experiment must have a search of words called `words`, as the `gmm` preset has.
 The index repeats its test set under new names, and takes up to 11 GB in the work directory while this runs.

@@ -1,6 +1,6 @@
 """Time the pre-indexed searches of conf/oov.yaml on a thousand OOV keywords.
 
-    python scripts/benchmark_oov.py CORPUS --workdir WORKDIR [--searches NAME ...]
+    python scripts/benchmarks/oov.py CORPUS --workdir WORKDIR [--searches NAME ...]
 
 It first runs what is missing. The keywords are drawn from the transcripts of `test`, and searched there.
 The CPU time includes opening the index and training the G2P. It exits with 1 if a search passes a minute.
@@ -11,14 +11,13 @@ import sys
 import time
 from pathlib import Path
 
-from presets import TEST, located, run_preset
-
 from kws.corpus.dataset import read_reference_tokens
 from kws.corpus.keywords import sample_keywords
 from kws.formats.kwlist import Kwlist
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.kinds.planner import Planner
 from kws.units import Seconds
+from scripts.presets import TEST, located, run_preset
 
 KEYWORDS, LIMIT = 1000, 60
 SEARCHES = ("bpe", "proxies", "fuzzy", "phone_network_mean", "filler")

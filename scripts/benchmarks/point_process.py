@@ -1,6 +1,6 @@
 """Time point process search on ten hours of events, and weigh their index.
 
-    python scripts/benchmark_ppm.py CORPUS --workdir WORKDIR
+    python scripts/benchmarks/point_process.py CORPUS --workdir WORKDIR
 
 It first runs what is missing of conf/ppm.yaml. The events are those of `test`, repeated, and the keywords
 are its own. It exits with 1 where a limit is passed.
@@ -13,12 +13,11 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from presets import TEST, located, run_preset
-
 from kws.formats.kwlist import Kwlist, read_kwlist
 from kws.kinds.planner import Planner
 from kws.search.point_process.index import EventIndex
 from kws.units import Seconds
+from scripts.presets import TEST, located, run_preset
 
 HOUR: Seconds = 3600
 MIN_SPEED, MAX_MB_AN_HOUR = 500_000, 5

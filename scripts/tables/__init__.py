@@ -1,0 +1,1 @@
+"""The scripts that print the manual's tables of accuracy."""
