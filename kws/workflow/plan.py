@@ -4,29 +4,29 @@ A job whose options and inputs are unchanged keeps its name, so its folder is fo
 experiment or any other in the work directory. File times play no part.
 """
 
-import hashlib
-import inspect
-import json
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kws.options import NAMES_A_STAGE, Kind, Options, to_plain
+from kws.options import Kind, to_plain
+from kws.workflow.layout import scratch_path
+from kws.workflow.naming import Artefact, digest_of, job_digests
+
+__all__ = ["Artefact", "Job", "Plan", "Request", "Scatter", "digest_of"]
+
+# Most of their time goes on a search that a GPU would wait for.
+_BEAM_SEARCH_STEPS = ("adapt", "decode", "reference")
 
 
-@dataclass(frozen=True)
-class Artefact:
-    """A folder or file that a job will make. Paths are relative to the work directory."""
+class Request(NamedTuple):
+    """What a job needs of a machine, where its kind knows better than its rule. See `Plan.request`."""
 
-    path: str
-    digest: str
-    job: str
-
-    def part(self, name: str, digest: str | None = None) -> "Artefact":
-        """A file or folder inside. Give a `digest` where the part depends on less than the whole does."""
-        return Artefact(f"{self.path}/{name}", digest or digest_of([self.digest, name]), self.job)
+    memory_mb: int = 0
+    worker_memory_mb: int = 0
+    gpu: bool | None = None
+    minutes: int | None = None
 
 
 class Scatter(NamedTuple):
@@ -49,6 +49,7 @@ class Job:
     gpus: int = 0
     scatter: Scatter | None = None
     whole: str | None = None  # of a shard: the folder of the job that it is part of
+    request: Request = field(default_factory=Request)
 
     @classmethod
     def of_specification(cls, specification: dict[str, Any]) -> "Job":
@@ -56,7 +57,9 @@ class Job:
         job = cls(
             **{each.name: specification[each.name] for each in fields(cls) if each.name in specification}
         )
-        return replace(job, scatter=Scatter(*job.scatter)) if job.scatter else job
+        return replace(
+            job, scatter=Scatter(*job.scatter) if job.scatter else None, request=Request(*job.request)
+        )
 
     def parts(self) -> list["Job"]:
         """The jobs of its shards. Their folders last until they are joined."""
@@ -99,17 +102,36 @@ class Plan:
         these; the function's annotations say how to read them back. `step` names the rule that runs
         it, and `title` is for people. Raise `revision` when new code makes cached results wrong.
         """
-        digest = digest_of([function.__name__, revision, _source_of_plugin(function), arguments])
         kinds = [value.kind for value in arguments.values() if isinstance(value, Kind)]
         prefix = re.sub(r"\W+", "_", kinds[0] if kinds else function.__name__, flags=re.ASCII)
-        folder = f"{'data' if step == 'corpus' else f'exp/{step}'}/{prefix}-{digest[:12]}"
+        stem = f"{'data' if step == 'corpus' else f'exp/{step}'}/{prefix}"
+        digest = self._digest_in_use(stem, list(job_digests(function, revision, arguments)))
+        folder = _folder(stem, digest)
         needs = tuple(dict.fromkeys(artefact.job for artefact in _artefacts(arguments)))
         encoded = _encode(arguments)
-        job = Job(
-            folder, step, title, _address(function), encoded, needs, threads, int(_names_a_gpu(encoded))
-        )
+        gpus = int(step not in _BEAM_SEARCH_STEPS and _names_a_gpu(encoded))
+        job = Job(folder, step, title, _address(function), encoded, needs, threads, gpus)
         self.jobs.setdefault(folder, job)
         return Artefact(folder, digest, folder)
+
+    def request(
+        self,
+        result: Artefact,
+        memory_mb: int = 0,
+        worker_memory_mb: int = 0,
+        gpu: bool | None = None,
+        minutes: int | None = None,
+    ) -> Artefact:
+        """Say what a planned job, or each of its shards, needs of a cluster's queue. It keeps its name.
+
+        `memory_mb` is what its model adds to the memory of its rule, and `worker_memory_mb` what it adds for
+        each thread beyond the first. `minutes` replace the rule's, for the work in one piece. Unless `gpu`
+        says, a job asks for one if its `device` is CUDA and it is no beam search.
+        """
+        job = self.jobs[result.job]
+        request = Request(memory_mb, worker_memory_mb, gpu, minutes)
+        self.jobs[result.job] = replace(job, request=request, gpus=job.gpus if gpu is None else int(gpu))
+        return result
 
     def scatter(
         self, result: Artefact, function: Callable[..., None], gather: Callable[..., None]
@@ -127,10 +149,21 @@ class Plan:
     def is_made_by(self, result: Artefact, function: Callable[..., None]) -> bool:
         return self.jobs[result.job].function == _address(function)
 
+    def _digest_in_use(self, stem: str, digests: list[str]) -> str:
+        """The job's digest; or a former one, if the work directory has a result or checkpoints under it."""
+        if len(digests) > 1:
+            # The second is that of the device which the config names, as in the run that made the folder.
+            for digest in (digests[1], *digests):
+                folder = _folder(stem, digest)
+                if any(
+                    (self.workdir / path).exists() for path in (folder, f"{scratch_path(folder)}.checkpoints")
+                ):
+                    return digest
+        return digests[0]
 
-def digest_of(value: Any) -> str:
-    """A digest of options, artefacts and JSON values that is the same on every machine."""
-    return hashlib.sha256(json.dumps(_identity(value), sort_keys=True).encode()).hexdigest()
+
+def _folder(stem: str, digest: str) -> str:
+    return f"{stem}-{digest[:12]}"
 
 
 def _address(function: Callable[..., None]) -> str:
@@ -142,27 +175,6 @@ def _names_a_gpu(value: Any) -> bool:
     if isinstance(value, dict):
         return str(value.get("device")).startswith("cuda") or _names_a_gpu(list(value.values()))
     return isinstance(value, list) and any(map(_names_a_gpu, value))
-
-
-def _identity(value: Any) -> Any:
-    if isinstance(value, Artefact):
-        return value.digest
-    if isinstance(value, Options):
-        known = type(value).model_fields
-        own = {name: getattr(value, name) for name in known if NAMES_A_STAGE not in known[name].metadata}
-        return [value.kind if isinstance(value, Kind) else "", _source_of_plugin(type(value)), _identity(own)]
-    if isinstance(value, dict):
-        return {key: _identity(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_identity(item) for item in value]
-    return to_plain(value)
-
-
-def _source_of_plugin(code: Any) -> str:
-    """Users edit their own stages between runs, so that code counts as an input."""
-    if code.__module__.partition(".")[0] == "kws":
-        return ""
-    return hashlib.sha256(Path(inspect.getfile(code)).read_bytes()).hexdigest()
 
 
 def _encode(value: Any) -> Any:

@@ -1,8 +1,6 @@
 """A job's name is how a later release finds what a user has trained, so these names must not change.
 
-A new option, or another default, renames its jobs and all after them. Keep a new option out of the digest
-while it has its default. Change a name here only with its preset, or with a `revision` that mends a
-wrong result.
+Change a name here only with its preset, or with a `revision` that mends a wrong result.
 """
 
 import pytest
@@ -30,3 +28,14 @@ NAMES = [
 @pytest.mark.parametrize(("preset", "system", "folder"), NAMES)
 def test_a_system_keeps_its_folder(tmp_path, preset, system, folder):
     assert plan_system(plan_preset(preset, tmp_path), system).path == folder
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda", "cuda:1"])
+@pytest.mark.parametrize(
+    ("preset", "stage", "system"), [("dnn", "models.dnn", "smbr"), ("tandem", "features.tandem", "words")]
+)
+def test_the_device_is_no_part_of_a_name(tmp_path, preset, stage, system, device):
+    folders = {row[0]: row[2] for row in NAMES}
+    assert (
+        plan_system(plan_preset(preset, tmp_path, f"{stage}.device={device}"), system).path == folders[preset]
+    )
