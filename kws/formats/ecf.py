@@ -2,9 +2,11 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_te
 from kws.units import Floats, Seconds
 
 SOURCE_TYPES = ("bnews", "cts", "splitcts", "confmtg")
+# A start and an end.
+Span: TypeAlias = tuple[Seconds, Seconds]
 
 # Only these are stripped, so that a bare id such as "call.2013" keeps its dot.
 _AUDIO_SUFFIXES = {"sph", "wav", "flac", "opus", "ogg", "mp3", "m4a", "aif", "aiff", "au", "raw", "pcm", "sd"}
@@ -27,6 +31,10 @@ class Excerpt:
     start: Seconds
     duration: Seconds
     source_type: str = "cts"
+
+    @property
+    def end(self) -> Seconds:
+        return self.start + self.duration
 
 
 @dataclass(frozen=True)
@@ -42,9 +50,7 @@ class Ecf:
     def bounds(self) -> Floats:
         """Three rows, with a column for each excerpt in order: its place in `recordings`, start and end."""
         number = {place: index for index, place in enumerate(self.recordings)}
-        spans = (
-            (number[own.file, own.channel], own.start, own.start + own.duration) for own in self.excerpts
-        )
+        spans = ((number[each.file, each.channel], each.start, each.end) for each in self.excerpts)
         return np.array(sorted(spans)).T
 
     @cached_property
@@ -60,6 +66,19 @@ class Ecf:
                 share = 0.5 if excerpt.source_type == "splitcts" else 1.0
                 total += share * min(excerpt.duration, next_start - excerpt.start)
         return round(total)
+
+    def without(self, holes: Mapping[FileChannel, Sequence[Span]]) -> "Ecf":
+        """The ECF with these stretches cut out of its excerpts."""
+        kept = []
+        for excerpt in self.excerpts:
+            spans = sorted(holes.get((excerpt.file, excerpt.channel), ()))
+            inside = [(first, last) for first, last in spans if first < min(last, excerpt.end)]
+            start = excerpt.start
+            for first, last in [*inside, (excerpt.end, excerpt.end)]:
+                if round(first - start, 3) > 0:
+                    kept.append(replace(excerpt, start=start, duration=first - start))
+                start = max(start, last)
+        return replace(self, excerpts=tuple(kept))
 
 
 def read_ecf(path: Path) -> Ecf:

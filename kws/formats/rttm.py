@@ -10,9 +10,10 @@ from kws.formats.text import read_lines, split_fields
 from kws.units import Seconds
 
 NOT_APPLICABLE = "<NA>"
+NOSCORE = "NOSCORE"
 
 _TYPES = frozenset(
-    {"LEXEME", "NON-LEX", "NON-SPEECH", "SPEAKER", "SPKR-INFO", "SEGMENT", "NOSCORE", "NO_RT_METADATA"}
+    {"LEXEME", "NON-LEX", "NON-SPEECH", "SPEAKER", "SPKR-INFO", "SEGMENT", NOSCORE, "NO_RT_METADATA"}
     | {"FILLER", "EDIT", "IP", "SU", "CB", "A/P", "NONLEX", "NONSPEECH"}
 )
 
