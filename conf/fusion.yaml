@@ -1,5 +1,5 @@
 # Karakos et al.: the papers' normalisers on one system (Table 1), and their combiners on two (Table 2).
-# scripts/fusion_tables.py runs this, and prints the tables.
+# scripts/tables/fusion.py runs this, and prints the tables.
 extends: sgmm
 
 # Searches that differ only in `normalize` share their lattices and index. `words`, from gmm, is KST.

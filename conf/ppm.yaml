@@ -1,5 +1,5 @@
 # Liu, Jansen and Khudanpur: point process models over the TDNN's phonetic events, with no word decoder.
-# scripts/point_process_tables.py prints their three tables from this run. `words`, from tdnn, is the HMM.
+# scripts/tables/point_process.py prints their three tables from this run. `words`, from tdnn, is the HMM.
 extends: tdnn
 
 searches:

@@ -2,12 +2,12 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 from types import NoneType
 from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from kws.errors import Problems
 
@@ -16,6 +16,8 @@ NAMES_A_STAGE = "names a stage"
 StageName = Annotated[str, NAMES_A_STAGE]
 OptionalStageName = Annotated[str | None, NAMES_A_STAGE]
 StageNames = Annotated[tuple[str, ...], NAMES_A_STAGE]
+# Marks a field that says where or how fast a job runs, and not what it makes.
+NAMES_NO_JOB = "names no job"
 
 
 class Options(BaseModel):
@@ -24,6 +26,7 @@ class Options(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True, allow_inf_nan=False
     )
+    _unread: frozenset[str] = PrivateAttr(frozenset())
 
     @model_validator(mode="wrap")
     @classmethod
@@ -48,12 +51,27 @@ class Options(BaseModel):
                 kept[key] = value
         return kept
 
+    def outside_resources(self) -> tuple[str, ...]:
+        """The names of pretrained models, dictionaries and the like that these options bring in.
+
+        These are resources from outside the corpus, for which results mark a system. Nested options
+        and the stages that these name declare theirs themselves.
+        """
+        return ()
+
     def without(self, *names: str) -> Self:
         """A copy with these fields at their defaults, for a job that does not read them."""
         fields = type(self).model_fields
-        return self.model_copy(
+        copy = self.model_copy(
             update={name: fields[name].get_default(call_default_factory=True) for name in names}
         )
+        copy._unread = self._unread.union(names)
+        return copy
+
+    @property
+    def unread(self) -> frozenset[str]:
+        """The fields that `without` has reset."""
+        return self._unread
 
 
 class Kind(Options):
@@ -101,6 +119,24 @@ class Kind(Options):
         if kind is None:
             raise ValueError(f"'kind' is missing; choose from {', '.join(cls.kinds)}")
         return cls.member(str(kind)).model_validate({key: data[key] for key in data if key != "kind"})
+
+
+def nested_options(value: Any) -> Iterator[Options]:
+    """The options in `value`, however deep, each before those inside it."""
+    if isinstance(value, Options):
+        yield value
+        value = dict(value)
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from nested_options(item)
+
+
+def named_stages(options: Options) -> Iterator[tuple[str, str]]:
+    """Each field that names a stage, however deep, with the name."""
+    for nested in nested_options(options):
+        for field, content in nested:
+            if content is not None and NAMES_A_STAGE in type(nested).model_fields[field].metadata:
+                yield from ((field, name) for name in ([content] if isinstance(content, str) else content))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

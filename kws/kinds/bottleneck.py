@@ -1,7 +1,6 @@
 """The `bottleneck` kind of features: what two stacked networks learn, alone or beside their input."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.neural.options import BottleneckOptions
@@ -9,13 +8,11 @@ from kws.corpus.sources import TRAIN
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.kinds.features import Features
 from kws.kinds.models.neural import frame_targets, save_history
+from kws.kinds.stage_planner import StagePlanner
 from kws.options import StageName
 from kws.progress import track
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 
 class Bottleneck(Features, BottleneckOptions):
@@ -26,7 +23,7 @@ class Bottleneck(Features, BottleneckOptions):
     align_with: StageName
     """The model whose alignments and tied states are the networks' targets."""
 
-    def plan(self, planner: "Planner", set_name: str, speed: float = 1.0) -> Artefact:
+    def plan(self, planner: StagePlanner, set_name: str, speed: float = 1.0) -> Artefact:
         trained = planner.plan.add(
             "train",
             train_extractor,

@@ -1,7 +1,7 @@
 """An experiment: named stages, each with a kind, its options and the names of its inputs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any
 
@@ -14,7 +14,7 @@ from kws.kinds.features import Features
 from kws.kinds.models.model import Model
 from kws.kinds.searches.search import Search
 from kws.kinds.units.units import Units
-from kws.options import NAMES_A_STAGE, OptionalStageName, Options, parse_options, suggest
+from kws.options import Kind, OptionalStageName, Options, named_stages, nested_options, parse_options, suggest
 
 SECTIONS = ("features", "units", "models", "searches", "combinations")
 # Where the stage that a field names is looked for. A plug-in's other fields may name a stage of any section.
@@ -58,6 +58,31 @@ class Experiment(Options):
     jobs: int = Field(default=1, ge=1, le=1000)
     """Shards that the long steps are scattered over; see docs/cluster.md. Changing it reruns nothing."""
 
+    def sections(self) -> dict[str, Mapping[str, Kind]]:
+        return {section: dict(self)[section] for section in SECTIONS}
+
+    def section_of(self, field: str, name: str) -> str | None:
+        """The section of the stage that an option called `field` names; None if there is no such stage."""
+        sections = self.sections()
+        return next((each for each in SECTIONS_OF_FIELD.get(field, SECTIONS) if name in sections[each]), None)
+
+    def stages_behind(self, system: str) -> list[Kind]:
+        """A search or combination, and every stage that it names, directly or through others."""
+        found: dict[tuple[str, str], Kind] = {}
+        pending = [("of", system)]
+        for field, name in pending:
+            section = self.section_of(field, name)
+            if section is not None and (section, name) not in found:
+                found[section, name] = self.sections()[section][name]
+                pending += named_stages(found[section, name])
+        return list(found.values())
+
+    def outside_resources(self, system: str | None = None) -> tuple[str, ...]:
+        """The sorted names of the resources from outside the corpus behind a system, or behind any."""
+        systems = [*self.searches, *self.combinations] if system is None else [system]
+        options = nested_options([self.stages_behind(name) for name in systems])
+        return tuple(sorted({name for each in options for name in each.outside_resources()}))
+
 
 def parse_experiment(settings: dict[str, Any], source: str) -> Experiment:
     """Validate a config's options and the names that join its stages."""
@@ -69,21 +94,19 @@ def parse_experiment(settings: dict[str, Any], source: str) -> Experiment:
         problems.add(f"'{name}' names both a search and a combination; rename one", source)
 
     def find(key: str, field: str, name: str) -> list[str]:
+        if section := experiment.section_of(field, name):
+            return [f"{section}.{name}"]
         sections = SECTIONS_OF_FIELD.get(field, SECTIONS)
-        found = [f"{section}.{name}" for section in sections if name in getattr(experiment, section)]
-        if not found:
-            known = [other for section in sections for other in getattr(experiment, section)]
-            problems.add(
-                f"{key}: no '{name}' among the {' or '.join(sections)}; {suggest(name, known)}", source
-            )
-        return found[:1]
+        known = [other for section in sections for other in experiment.sections()[section]]
+        problems.add(f"{key}: no '{name}' among the {' or '.join(sections)}; {suggest(name, known)}", source)
+        return []
 
     inputs: dict[str, list[str]] = {}
-    for section in SECTIONS:
-        for name, stage in getattr(experiment, section).items():
+    for section, stages in experiment.sections().items():
+        for name, stage in stages.items():
             key = f"{section}.{name}"
             inputs[key] = [
-                other for field, used in _names_in(stage) for other in find(f"{key}.{field}", field, used)
+                other for field, used in named_stages(stage) for other in find(f"{key}.{field}", field, used)
             ]
     if experiment.reference_model is not None:
         find("reference_model", "reference_model", experiment.reference_model)
@@ -93,17 +116,3 @@ def parse_experiment(settings: dict[str, Any], source: str) -> Experiment:
         problems.add(f"stages need one another in a circle ({' -> '.join(error.args[1])}); break it", source)
     problems.raise_if_any()
     return experiment
-
-
-def _names_in(value: Any) -> Iterator[tuple[str, str]]:
-    """Each field that names a stage, however deep, with the name."""
-    if isinstance(value, tuple | list):
-        for item in value:
-            yield from _names_in(item)
-    elif isinstance(value, Options):
-        for field, description in type(value).model_fields.items():
-            content = getattr(value, field)
-            if NAMES_A_STAGE not in description.metadata:
-                yield from _names_in(content)
-            elif content is not None:
-                yield from ((field, name) for name in ([content] if isinstance(content, str) else content))

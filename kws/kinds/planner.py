@@ -4,36 +4,39 @@ from pathlib import Path
 
 from kws.errors import InputError
 from kws.kinds.experiment import Experiment
-from kws.kinds.models.gmm import Gmm
 from kws.kinds.models.model import HMM, Model
 from kws.kinds.reference import RTTM, align_reference
 from kws.kinds.searches.decoding import decode_set, join_lattices
 from kws.kinds.searches.scattering import scatter_search
+from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.units import make_graph
 from kws.lattice.decoder import BeamOptions
 from kws.workflow.plan import Artefact, Plan
 
 
-class Planner:
-    """Each method plans what is needed, once, and says where the result will be."""
+class Planner(StagePlanner):
+    """Plans an experiment's jobs. `StagePlanner` says what the methods that stages call return."""
 
     def __init__(self, experiment: Experiment, workdir: Path):
-        self.experiment = experiment
+        self._experiment = experiment
         self.plan = Plan(workdir, experiment.jobs)
         self.corpus = experiment.corpus.plan(self.plan)
         self._models: dict[str, Artefact] = {}
+
+    @property
+    def experiment(self) -> Experiment:
+        return self._experiment
 
     def features(self, name: str, set_name: str, speed: float = 1.0) -> Artefact:
         return self.experiment.features[name].plan(self, set_name, speed)
 
     def features_of(self, model: str) -> str:
-        """The name of the features that a model is built on."""
         kind = self.experiment.models[model]
         if kind.features is not None:
             return kind.features
-        if (earlier := getattr(kind, "align_with", None)) is None:
+        if kind.earlier_model is None:
             raise InputError(f"models.{model}.features: this key is required")
-        return self.features_of(earlier)
+        return self.features_of(kind.earlier_model)
 
     def units(self, name: str) -> Artefact:
         return self.experiment.units[name].plan(self, name)
@@ -44,13 +47,16 @@ class Planner:
         return self._models[name]
 
     def scorer(self, name: str) -> Model:
-        """A model's options for a job that only loads it: `threads` concerns its training alone."""
-        kind = self.experiment.models[name]
-        return kind.without("threads") if "threads" in type(kind).model_fields else kind
+        return self.experiment.models[name].for_scoring()
 
     def model_inputs(self, name: str, set_name: str) -> Artefact:
-        """The features that a model scores, adapted to the set's speakers if it adapts."""
         return self.experiment.models[name].plan_inputs(self, name, set_name)
+
+    def adapted_features(self, model: str, set_name: str) -> Artefact:
+        return self.experiment.models[model].plan_features(self, model, set_name)
+
+    def tied_states(self, model: str) -> tuple[object, ...] | None:
+        return self.experiment.models[model].tied_states(self, model)
 
     def graph(self, model: str, units: str) -> Artefact:
         return self.plan.add(
@@ -77,7 +83,7 @@ class Planner:
         return self.plan.scatter(lattices, decode_set, join_lattices)
 
     def raw_hits(self, search: str, set_name: str, keywords_of: str | None = None) -> Artefact:
-        """Hits in a set, for its own keywords or for those of another set."""
+        """Hits in a set, for the set's keywords or for those of another set."""
         kwlist = self.corpus.kwlist(keywords_of or set_name)
         hits = self.experiment.searches[search].plan_hits(self, search, set_name, kwlist)
         return scatter_search(self.plan, hits)
@@ -86,7 +92,6 @@ class Planner:
         return self.experiment.searches[search].plan_word_error_rate(self, search, set_name)
 
     def reference(self, set_name: str) -> Artefact | None:
-        """The set's RTTM: its own, or else its transcripts aligned. None if it has neither."""
         given, text = self.corpus.rttm(set_name), self.corpus.text(set_name)
         if given is not None or text is None:
             return given
@@ -95,8 +100,7 @@ class Planner:
             "reference",
             align_reference,
             f"align the reference of {set_name}",
-            # A network on a GPU cannot be forked.
-            threads=self.plan.shards if isinstance(self.experiment.models[model], Gmm) else 1,
+            threads=self.plan.shards if self.experiment.models[model].scores_in_workers else 1,
             kind=self.scorer(model),
             trained=self.model(model),
             features=self.model_inputs(model, set_name),
@@ -112,10 +116,10 @@ class Planner:
         models = self.experiment.models
         if not models:
             raise InputError(f"'{set_name}' has no RTTM, and there is no model to align one with; add either")
-        gmms = [name for name, kind in models.items() if isinstance(kind, Gmm)]
-        return self.experiment.reference_model or max(gmms or models, key=self._generation)
+        suited = [name for name, kind in models.items() if kind.suits_references]
+        return self.experiment.reference_model or max(suited or models, key=self._generation)
 
     def _generation(self, model: str) -> int:
         """How many models lead up to this one."""
-        earlier = getattr(self.experiment.models[model], "align_with", None)
+        earlier = self.experiment.models[model].earlier_model
         return 0 if earlier is None else 1 + self._generation(earlier)

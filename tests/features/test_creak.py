@@ -90,7 +90,7 @@ def test_the_ratio_agrees_with_praats_harmonicity(speech, praat_sound, praat_pit
 
 
 def test_h1_h2_agrees_with_praats_spectra(speech, praat_sound, praat_pitch):
-    from scripts.benchmark_features import praat_h1_h2
+    from scripts.benchmarks.features import praat_h1_h2
 
     ours = Creak().extract(speech, RATE)[:, 0]
     differences = (ours - praat_h1_h2(praat_sound, praat_pitch))[ours != 0]

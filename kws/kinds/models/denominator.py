@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +12,7 @@ from kws.corpus.sources import TRAIN
 from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.kinds.models.model import ALIGNMENTS, HMM, Model
+from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.units import WordUnits, make_graph
 from kws.lang.graph import DecodingGraph
 from kws.lattice.alignment import load_alignments
@@ -23,9 +23,6 @@ from kws.progress import track
 from kws.workflow.failures import Failures
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +41,7 @@ class DenominatorOptions(BeamOptions):
 
 
 def plan_denominators(
-    planner: "Planner", model: str, options: DenominatorOptions, scorer: Model | None = None
+    planner: StagePlanner, model: str, options: DenominatorOptions, scorer: Model | None = None
 ) -> Artefact:
     """A folder of `DenominatorLattices` by the named model, with its own alignments as their references.
 

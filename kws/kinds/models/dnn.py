@@ -2,7 +2,7 @@
 
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
@@ -16,7 +16,8 @@ from kws.features.table import FeatureTable
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
 from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
-from kws.kinds.models.neural import frame_targets, own_or_adapted_features, save_history
+from kws.kinds.models.neural import frame_targets, named_or_adapted_features, save_history
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.transcript import TranscriptGraph, transcript_graph
 from kws.lattice.alignment import save_alignments
@@ -26,18 +27,19 @@ from kws.workflow.plan import Artefact
 
 if TYPE_CHECKING:
     from kws.acoustic.neural.perceptron import DnnModel
-    from kws.kinds.planner import Planner
 
 
 class Dnn(Model, DnnOptions):
     """A hybrid DNN on spliced frames, trained by cross-entropy on the tied states of another model."""
+
+    continued_by: ClassVar[tuple[str, ...]] = ("smbr",)
 
     features: OptionalStageName = None
     """The entry of `features` to train on; by default what `align_with` scores, after fMLLR if it adapts."""
     align_with: StageName
     """The GMM or SGMM whose alignments and tied states are the targets."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return planner.plan.add(
             "train",
             train_dnn_model,
@@ -50,8 +52,11 @@ class Dnn(Model, DnnOptions):
             previous=planner.model(self.align_with),
         )
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
-        return own_or_adapted_features(planner, self.features, self.align_with, set_name)
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
+        return named_or_adapted_features(planner, self.features, self.align_with, set_name)
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return planner.tied_states(self.align_with)
 
     def load(self, trained: Path) -> AcousticModel:
         return _load(trained, self)
@@ -60,13 +65,15 @@ class Dnn(Model, DnnOptions):
 class Smbr(Model, SmbrOptions):
     """A hybrid DNN, trained further by state-level minimum Bayes risk on lattices of the training set."""
 
+    continued_by: ClassVar[tuple[str, ...]] = ("smbr",)
+
     align_with: StageName
     """The `dnn` or `smbr` model to start from, which also makes the lattices."""
     denominator: DenominatorOptions = Field(default={}, validate_default=True)
     """How the training set is decoded, under a unigram language model."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
-        if not isinstance(planner.experiment.models[self.align_with], Dnn | Smbr):
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
+        if "smbr" not in planner.experiment.models[self.align_with].continued_by:
             raise InputError(f"models.{name}.align_with: '{self.align_with}' is not a dnn; name one")
         if self.features is not None:
             raise InputError(
@@ -83,8 +90,11 @@ class Smbr(Model, SmbrOptions):
             previous=planner.model(self.align_with),
         )
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return planner.model_inputs(self.align_with, set_name)
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return planner.tied_states(self.align_with)
 
     def load(self, trained: Path) -> AcousticModel:
         return _load(trained, self)

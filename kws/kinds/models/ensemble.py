@@ -3,7 +3,6 @@
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -13,22 +12,14 @@ from kws.acoustic.stored_scores import StoredScores
 from kws.errors import InputError
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.store import StoreFormat
-from kws.kinds.models.dnn import Dnn, Smbr
-from kws.kinds.models.external import External
-from kws.kinds.models.frame_model import FrameModel
-from kws.kinds.models.gmm import Gmm, Mono
 from kws.kinds.models.model import ALIGNMENTS, HMM, MODEL, Model
-from kws.kinds.models.sgmm import Sgmm, SgmmMmi
-from kws.kinds.models.tdnn import Tdnn
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.options import OptionalStageName, StageNames
 from kws.progress import track
 from kws.units import Floats
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 ENSEMBLE_FORMAT = StoreFormat("ensemble", 1)
 OTHER_STATES = (
@@ -46,10 +37,8 @@ class Ensemble(Model):
     """Models with the same tied states: `tdnn`s with one `align_with` and `leaves`, or `dnn`s with one
     `align_with`. Their features, shapes and seeds may differ."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
-        origins = {
-            member: origin for member in self.members if (origin := _origin_of_states(planner, member))
-        }
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
+        origins = {member: origin for member in self.members if (origin := planner.tied_states(member))}
         if len(set(origins.values())) > 1:
             first = next(iter(origins))
             other = next(member for member in origins if origins[member] != origins[first])
@@ -62,7 +51,7 @@ class Ensemble(Model):
             trained=[planner.model(member) for member in self.members],
         )
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         scores = planner.plan.add(
             "features",
             average_scores,
@@ -74,23 +63,11 @@ class Ensemble(Model):
         )
         return planner.plan.scatter(scores, average_scores, join_feature_tables)
 
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return planner.tied_states(self.members[0])
+
     def load(self, trained: Path) -> AcousticModel:
         return _load(trained)
-
-
-def _origin_of_states(planner: "Planner", name: str) -> tuple[object, ...] | None:
-    """What decides a model's tied states, so that a misfit is told before training. None for a plug-in."""
-    kind = planner.experiment.models[name]
-    if isinstance(kind, Tdnn):
-        return planner.model(kind.align_with), kind.leaves, kind.subsampling
-    if isinstance(kind, Dnn | Smbr | SgmmMmi | External | FrameModel):
-        return _origin_of_states(planner, kind.align_with)
-    if isinstance(kind, Ensemble):
-        return _origin_of_states(planner, kind.members[0])
-    # Every monophone model of one lexicon has the same states.
-    if isinstance(kind, Mono):
-        return ("monophones",)
-    return (planner.model(name),) if isinstance(kind, Gmm | Sgmm) else None
 
 
 def gather_ensemble(out: Path, kinds: list[Model], trained: list[Path]) -> None:

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -17,15 +17,13 @@ from kws.features.table import write_feature_table
 from kws.formats.ark import read_ark, read_at, read_scp
 from kws.formats.store import StoreFormat
 from kws.kinds.models.model import ALIGNMENTS, HMM, MODEL, Model
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import load_alignments
 from kws.options import OptionalStageName, StageName
 from kws.units import Floats, Ints, Seconds
 from kws.workflow.failures import Failures
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 EXTERNAL_FORMAT = StoreFormat("external model", 1)
 # Programs frame the ends of an utterance differently.
@@ -51,7 +49,7 @@ class External(Model):
     acoustic_scale: float = Field(default=0.1, gt=0)
     """The weight of the scores against the graph's in decoding."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return planner.plan.add(
             "train",
             borrow_states,
@@ -60,7 +58,7 @@ class External(Model):
             trained=planner.model(self.align_with),
         )
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name not in self.archives:
             raise InputError(
                 f"models.{name}.archives has no scores for '{set_name}', and this kind cannot compute any; "
@@ -83,6 +81,9 @@ class External(Model):
             speech=planner.corpus.speech(set_name),
             max_failed_share=planner.experiment.max_failed_share,
         )
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return planner.tied_states(self.align_with)
 
     def load(self, trained: Path) -> AcousticModel:
         frame_shift = EXTERNAL_FORMAT.read(trained / MODEL)[1]["frame_shift"]

@@ -1,11 +1,11 @@
-"""A base for acoustic models of one's own that learn another model's states, frame by frame."""
+"""A base for plug-in acoustic models that learn another model's states, frame by frame."""
 
 import shutil
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -16,18 +16,16 @@ from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.formats.store import StoreFormat
 from kws.kinds.models.model import ALIGNMENTS, HMM, MODEL, Model
-from kws.kinds.models.neural import frame_targets, own_or_adapted_features
+from kws.kinds.models.neural import frame_targets, named_or_adapted_features
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.options import OptionalStageName, StageName
 from kws.units import Floats, Ints, Seconds
 from kws.workflow.plan import Artefact
 
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 FRAME_MODEL_FORMAT = StoreFormat("frame model", 1)
 # Inside a trained model's folder: what the subclass stored.
-OWN = "own"
+PARAMETERS = "own"
 
 # From an utterance's features to its log-likelihoods, (frames, pdfs).
 Scorer: TypeAlias = Callable[[Floats], Floats]
@@ -53,7 +51,7 @@ class FrameModel(Model):
     def scorer(self, trained: Path) -> Scorer:
         """Read what `train` stored."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return planner.plan.add(
             "train",
             train_frame_model,
@@ -63,12 +61,17 @@ class FrameModel(Model):
             previous=planner.model(self.align_with),
         )
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
-        return own_or_adapted_features(planner, self.features, self.align_with, set_name)
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
+        return named_or_adapted_features(planner, self.features, self.align_with, set_name)
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return planner.tied_states(self.align_with)
 
     def load(self, trained: Path) -> AcousticModel:
         frame_shift = FRAME_MODEL_FORMAT.read(trained / MODEL)[1]["frame_shift"]
-        return _Scoring(Hmm.load(trained / HMM), frame_shift, self.acoustic_scale, self.scorer(trained / OWN))
+        return _Scoring(
+            Hmm.load(trained / HMM), frame_shift, self.acoustic_scale, self.scorer(trained / PARAMETERS)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +91,14 @@ class _Scoring:
         return scores if pdfs is None else np.ascontiguousarray(scores[:, pdfs])
 
 
-def train_frame_model(out: Path, kind: Model, features: Path, previous: Path) -> None:
-    assert isinstance(kind, FrameModel)
+def train_frame_model(out: Path, kind: FrameModel, features: Path, previous: Path) -> None:
     table = FeatureTable(features)
     alignments, hmm = frame_targets(table, previous)
-    (out / OWN).mkdir()
+    (out / PARAMETERS).mkdir()
     kind.train(
-        out / OWN, lambda: ((table[name], own.pdfs(hmm)) for name, own in alignments.items()), hmm.pdf_count
+        out / PARAMETERS,
+        lambda: ((table[name], alignment.pdfs(hmm)) for name, alignment in alignments.items()),
+        hmm.pdf_count,
     )
     hmm.save(out / HMM)
     shutil.copytree(previous / ALIGNMENTS, out / ALIGNMENTS)

@@ -1,8 +1,9 @@
 """The kinds of GMM-HMM, and the jobs that plan them."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -26,29 +27,54 @@ from kws.corpus.sources import TRAIN
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.graph import DecodingGraph
-from kws.lattice.alignment import load_alignments, save_alignments
+from kws.lattice.alignment import Alignment, load_alignments, save_alignments
 from kws.options import StageName
 from kws.progress import track
 from kws.workflow.failures import Failures
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 # Inside a SAT model's folder.
 UNADAPTED = "unadapted"
 ADAPTED_FEATURES = "features"
 
 
+@dataclass(frozen=True)
+class GmmTraining:
+    """What a GMM is trained from. `previous` is the folder of the model that it aligns with."""
+
+    data: TrainingSet
+    previous: Path | None
+    checkpoints: Checkpoints
+    scratch: Path
+    out: Path
+
+    def earlier_alignments(self) -> dict[str, Alignment]:
+        assert self.previous is not None
+        return self.data.usable(load_alignments(self.previous / ALIGNMENTS))
+
+
 class Gmm(Model):
+    has_front_end: ClassVar[bool] = True
+    scores_in_workers: ClassVar[bool] = True
+    suits_references: ClassVar[bool] = True
+    continued_by: ClassVar[tuple[str, ...]] = ("sat",)
+
+    def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
+        """The trained model, and its alignments of the training set."""
+        raise NotImplementedError
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return (planner.model(name),)
+
     def load(self, trained: Path) -> GmmModel:
         return GmmModel.load(trained / MODEL)
 
     def _plan_training(
-        self, planner: "Planner", name: str, title: str, previous: Artefact | None
+        self, planner: StagePlanner, name: str, title: str, previous: Artefact | None
     ) -> Artefact:
         return planner.plan.add(
             "train",
@@ -70,24 +96,37 @@ class Mono(Gmm, MonoOptions):
     features: StageName
     """The entry of `features` to train on."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return self._plan_training(planner, name, f"train {name}", None)
+
+    def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
+        return train_mono(run.data, self, run.checkpoints, run.scratch)
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        """Every monophone model of one lexicon has the same states."""
+        return ("monophones",)
 
 
 class TiedGmm(Gmm):
     align_with: StageName
     """The model whose alignments training starts from."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return self._plan_training(planner, name, f"train {name}", planner.model(self.align_with))
 
 
 class Tri(TiedGmm, TriOptions):
     """Tree-tied cross-word triphones on features with deltas."""
 
+    def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
+        return train_tri(run.data, run.earlier_alignments(), self, run.checkpoints, run.scratch)
+
 
 class Lda(TiedGmm, LdaOptions):
     """Triphones on spliced features, reduced by LDA and rotated by MLLT."""
+
+    def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
+        return train_lda(run.data, run.earlier_alignments(), self, run.checkpoints, run.scratch)
 
 
 class Sat(TiedGmm, SatOptions):
@@ -97,20 +136,33 @@ class Sat(TiedGmm, SatOptions):
     features, an `lda` model is trained in between.
     """
 
+    continued_by: ClassVar[tuple[str, ...]] = ()
+
     adaptation: FmllrOptions = Field(default_factory=FmllrOptions)
     """How new speakers' transforms are found."""
     units: StageName = "word"
     """The units of the decodings that find those transforms."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         previous = planner.model(self.align_with)
         same_features = planner.features_of(self.align_with) == planner.features_of(name)
-        if not (same_features and isinstance(planner.experiment.models[self.align_with], Mono | Tri | Lda)):
+        if not (same_features and "sat" in planner.experiment.models[self.align_with].continued_by):
             bridge = Lda(align_with=self.align_with, leaves=self.leaves, gaussians=self.gaussians)
             previous = bridge._plan_training(planner, name, f"train LDA+MLLT for {name}", previous)
         return self.without("adaptation")._plan_training(planner, name, f"train {name}", previous)
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
+        assert run.previous is not None
+        earlier, table = GmmModel.load(run.previous / MODEL), run.data.table
+        model, unadapted, alignments, adapted = train_sat(
+            run.data, run.earlier_alignments(), earlier, self, run.checkpoints, run.scratch
+        )
+        unadapted.save(run.out / UNADAPTED)
+        items = ((name, table.speaker_of[name], matrix) for name, matrix in adapted)
+        write_feature_table(run.out / ADAPTED_FEATURES, items, table.frame_shift)
+        return model, alignments
+
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name == TRAIN:
             return planner.model(name).part(ADAPTED_FEATURES)
         adapted = planner.plan.add(
@@ -129,7 +181,7 @@ def train_gmm(
     out: Path,
     checkpoints: Checkpoints,
     workers: Workers,
-    options: Model,
+    options: Gmm,
     features: Path,
     text: Path,
     lexicon: Path,
@@ -143,25 +195,8 @@ def train_gmm(
         failures.add(utterance, "is too short for its transcript")
     failures.check(out)
 
-    with TemporaryDirectory(dir=out) as folder:
-        scratch = Path(folder)
-        if isinstance(options, Mono):
-            model, alignments = train_mono(data, options, checkpoints, scratch)
-        else:
-            assert previous is not None
-            earlier = data.usable(load_alignments(previous / ALIGNMENTS))
-            if isinstance(options, Sat):
-                model, unadapted, alignments, adapted = train_sat(
-                    data, earlier, GmmModel.load(previous / MODEL), options, checkpoints, scratch
-                )
-                unadapted.save(out / UNADAPTED)
-                items = ((name, data.table.speaker_of[name], matrix) for name, matrix in adapted)
-                write_feature_table(out / ADAPTED_FEATURES, items, data.table.frame_shift)
-            elif isinstance(options, Lda):
-                model, alignments = train_lda(data, earlier, options, checkpoints, scratch)
-            else:
-                assert isinstance(options, Tri)
-                model, alignments = train_tri(data, earlier, options, checkpoints, scratch)
+    with TemporaryDirectory(dir=out) as scratch:
+        model, alignments = options.estimate(GmmTraining(data, previous, checkpoints, Path(scratch), out))
     model.save(out / MODEL)
     save_alignments(out / ALIGNMENTS, alignments)
 

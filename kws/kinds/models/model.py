@@ -1,14 +1,13 @@
 """The config's `models:` section: what every kind of acoustic model provides."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from kws.acoustic.model import AcousticModel
-from kws.options import Kind, OptionalStageName
+from kws.kinds.capabilities import ModelCapabilities
+from kws.kinds.stage_planner import StagePlanner
+from kws.options import OptionalStageName
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 # Inside a trained model's folder.
 MODEL = "model"
@@ -16,7 +15,7 @@ HMM = f"{MODEL}/hmm"
 ALIGNMENTS = "alignments"
 
 
-class Model(Kind):
+class Model(ModelCapabilities):
     """An acoustic model and how to train it."""
 
     kinds: ClassVar[dict[str, str]] = {
@@ -36,13 +35,21 @@ class Model(Kind):
     features: OptionalStageName = None
     """The entry of `features` to train on; by default, that of the model it aligns with."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         """Plan the training. Its folder holds MODEL with the HMM in it, and the training set's ALIGNMENTS."""
         raise NotImplementedError
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         """The feature table that the model scores for a set: after speaker adaptation, if it has any."""
         return planner.features(planner.features_of(name), set_name)
+
+    def plan_features(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
+        """The features that it hands on to a model that aligns with it: by default, its inputs."""
+        return self.plan_inputs(planner, name, set_name)
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        """A key that is equal for models with the same pdfs and frame rate; None if only training tells."""
+        return None
 
     def load(self, trained: Path) -> AcousticModel:
         """Read the model from the folder that training made."""

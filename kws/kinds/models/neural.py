@@ -3,32 +3,28 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
 from kws.kinds.models.model import ALIGNMENTS, HMM
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment, load_alignments
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 # Inside a trained network's folder: each phase's figures, epoch by epoch.
 HISTORY = "history.json"
 
 
-def adapted_features(planner: "Planner", model: str, set_name: str) -> Artefact:
-    """The features that a model scores, without the columns that an SGMM adds for its own use."""
-    kind = planner.experiment.models[model]
-    return getattr(kind, "plan_features", kind.plan_inputs)(planner, model, set_name)
+def adapted_features(planner: StagePlanner, model: str, set_name: str) -> Artefact:
+    return planner.adapted_features(model, set_name)
 
 
-def own_or_adapted_features(planner: "Planner", own: str | None, model: str, set_name: str) -> Artefact:
-    return adapted_features(planner, model, set_name) if own is None else planner.features(own, set_name)
+def named_or_adapted_features(planner: StagePlanner, name: str | None, model: str, set_name: str) -> Artefact:
+    """The set's features called `name`; without a name, those that `model` hands on."""
+    return planner.adapted_features(model, set_name) if name is None else planner.features(name, set_name)
 
 
 def frame_targets(table: FeatureTable, previous: Path) -> tuple[dict[str, Alignment], Hmm]:

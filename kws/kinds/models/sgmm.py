@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -26,8 +26,8 @@ from kws.features.table import FeatureTable, join_feature_tables, write_feature_
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.store import read_header
 from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
-from kws.kinds.models.gmm import Gmm
 from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.graph import DecodingGraph
 from kws.lattice.alignment import load_alignments, save_alignments
@@ -37,9 +37,6 @@ from kws.progress import track
 from kws.units import Floats
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 # Inside a trained SGMM's folder.
 INPUTS = "inputs"
@@ -52,20 +49,20 @@ LATTICE_GAUSSIANS = 4
 class SubspaceModel(Model):
     """Its inputs are the features of the model that it aligns with, and the speaker's vector after them."""
 
+    has_front_end: ClassVar[bool] = True
+    continued_by: ClassVar[tuple[str, ...]] = ("sgmm_mmi",)
+
     align_with: StageName
     """The model whose alignments training starts from, and whose features it works on."""
 
-    def plan_features(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_features(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         """The features that it is built on, without the speakers' vectors."""
-        earlier = planner.experiment.models[self.align_with]
         if planner.features_of(name) != planner.features_of(self.align_with):
             raise InputError(
                 f"models.{name}.features: an SGMM works on the features of the model that it aligns with; "
                 f"remove this key, and align with a `sat` model that has `features: {self.features}`"
             )
-        if isinstance(earlier, SubspaceModel):
-            return earlier.plan_features(planner, self.align_with, set_name)
-        return planner.model_inputs(self.align_with, set_name)
+        return planner.adapted_features(self.align_with, set_name)
 
     def load(self, trained: Path) -> SgmmModel:
         return SgmmModel.load(trained / MODEL)
@@ -79,7 +76,7 @@ class Sgmm(SubspaceModel, SgmmOptions):
     units: StageName = "word"
     """The units of the decoding that finds those vectors."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return planner.plan.add(
             "train",
             train_subspace,
@@ -90,10 +87,10 @@ class Sgmm(SubspaceModel, SgmmOptions):
             text=planner.corpus.text(TRAIN),
             lexicon=planner.corpus.lexicon,
             previous=planner.model(self.align_with),
-            keeps_front_end=isinstance(planner.experiment.models[self.align_with], Gmm | SubspaceModel),
+            keeps_front_end=planner.experiment.models[self.align_with].has_front_end,
         )
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name == TRAIN:
             return planner.model(name).part(INPUTS)
         inputs = planner.plan.add(
@@ -106,6 +103,9 @@ class Sgmm(SubspaceModel, SgmmOptions):
             features=self.plan_features(planner, name, set_name),
         )
         return planner.plan.scatter(inputs, find_speaker_vectors, join_feature_tables)
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return (planner.model(name),)
 
     def load(self, trained: Path) -> SgmmModel:
         model = super().load(trained)
@@ -120,7 +120,7 @@ class SgmmMmi(SubspaceModel, MmiOptions):
     denominator: DenominatorOptions = Field(default_factory=DenominatorOptions)
     """How the training set is decoded, under a unigram, to find the reference's rivals."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         scorer = Sgmm(align_with=self.align_with, selected=LATTICE_GAUSSIANS)
         return planner.plan.add(
             "train",
@@ -135,14 +135,17 @@ class SgmmMmi(SubspaceModel, MmiOptions):
             lattices=plan_denominators(planner, self.align_with, self.denominator, scorer),
         )
 
-    def plan_inputs(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         earlier = planner.experiment.models[self.align_with]
-        if not isinstance(earlier, SubspaceModel):
+        if "sgmm_mmi" not in earlier.continued_by:
             raise InputError(
                 f"models.{name}.align_with: '{self.align_with}' is of kind {earlier.kind}; name an sgmm"
             )
         self.plan_features(planner, name, TRAIN)
         return planner.model_inputs(self.align_with, set_name)
+
+    def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
+        return planner.tied_states(self.align_with)
 
 
 def train_subspace(

@@ -2,7 +2,6 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,14 +11,12 @@ from kws.formats.lexicon import read_prepared_lexicon
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.tokens import phone_spellings
 from kws.kinds.searches.word_errors import best_transcripts
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.confusions import Confusions
 from kws.lang.pieces import Piece, phone_pieces, phone_symbols_of
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions, is_tag
 from kws.lattice.lattice import LatticeSet
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +24,7 @@ logger = logging.getLogger(__name__)
 class ConfusableSearch(LatticeSearch):
     """The base of searches with a model of phone confusions, learnt from their own lattices of dev."""
 
-    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+    def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         confusions = planner.plan.add(
             "tune",
             learn_confusions,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -14,6 +14,7 @@ from kws.kinds.searches.search import Searcher
 from kws.kinds.searches.tokens import ALPHABETS, splitter_to
 from kws.kinds.searches.weights import load_weights, save_weights
 from kws.kinds.searches.word_errors import WER, count_word_errors
+from kws.kinds.stage_planner import StagePlanner, Stages
 from kws.lang.pronouncer import Pronouncer
 from kws.lattice.confusion_network import NETWORK_WEIGHTS, confusion_network
 from kws.lattice.lattice import LatticeSet
@@ -24,14 +25,13 @@ from kws.units import Seconds
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 NetworkTokens = Literal["words", "phones", "syllables", "characters"]
 
 
 class ConfusionNetworkSearch(LatticeSearch):
     """Collapse lattices into confusion networks, and search those. Its WER is that of consensus decoding."""
+
+    matches_exactly: ClassVar[bool] = True
 
     tokens: NetworkTokens = "words"
     """What competes in the slots: the lattices' own `words` or pieces, or their `phones`, `syllables` or
@@ -41,7 +41,10 @@ class ConfusionNetworkSearch(LatticeSearch):
     min_posterior: float = Field(default=1e-4, ge=0, lt=1)
     """Less likely tokens are left out."""
 
-    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def finds_only_known_words(self, experiment: Stages) -> bool:
+        return self.tokens == "words" and super().finds_only_known_words(experiment)
+
+    def plan_index(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if self.tokens in ("syllables", "characters") and not planner.experiment.units[self.units].are_words:
             raise InputError(
                 f"searches.{name}.tokens: {self.tokens} are made from whole words; use such units"
@@ -60,7 +63,7 @@ class ConfusionNetworkSearch(LatticeSearch):
         )
         return planner.plan.scatter(index, index_networks, join_index_shards)
 
-    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+    def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         own = super().plan_resources(planner, name)
         return own if self.tokens == "words" else {"lexicon": planner.corpus.lexicon}
 
@@ -74,7 +77,7 @@ class ConfusionNetworkSearch(LatticeSearch):
             speller = self.speller(networks, resources) if resources else WordSpeller(networks.word_ids)
         return partial(search_networks, networks, speller, self.score)
 
-    def plan_word_error_rate(self, planner: "Planner", name: str, set_name: str) -> Artefact | None:
+    def plan_word_error_rate(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
         text = planner.corpus.text(set_name)
         if text is None or self.tokens != "words" or not planner.experiment.units[self.units].are_words:
             return None

@@ -1,7 +1,6 @@
 """The `fuzzy` kind of search, and its index of phones."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pydantic import Field
 
@@ -10,13 +9,11 @@ from kws.kinds.searches.indexing import FILLERS, load_shard, utterance_places
 from kws.kinds.searches.search import Searcher
 from kws.kinds.searches.tokens import splitter_to
 from kws.kinds.searches.weights import load_weights
+from kws.kinds.stage_planner import StagePlanner
 from kws.search.fuzzy import FuzzyOptions, FuzzySearcher, PhoneIndex
 from kws.units import Seconds
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 
 class FuzzySearch(ConfusableSearch, FuzzyOptions):
@@ -25,7 +22,7 @@ class FuzzySearch(ConfusableSearch, FuzzyOptions):
     min_posterior: float = Field(default=1e-3, ge=0, lt=1)
     """Less likely arcs of the lattices are left out of the index."""
 
-    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_index(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         index = planner.plan.add(
             "index",
             index_phones,

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from kws.corpus.dataset import nist_sources, read_utterances
 from kws.corpus.tokens import NOISE, VOCAL_NOISE
 from kws.kinds.searches.weights import load_weights
+from kws.kinds.stage_planner import StagePlanner
 from kws.lattice.lattice import LatticeSet
 from kws.search.index import build_index
 from kws.search.joining import join_indexes
@@ -15,15 +15,12 @@ from kws.units import Seconds
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 # As in a reference, these do not break a phrase.
 FILLERS = (NOISE, VOCAL_NOISE)
 
 
 def plan_lattice_index(
-    planner: "Planner", name: str, set_name: str, lattices: Artefact, weights: Artefact, max_gap: Seconds
+    planner: StagePlanner, name: str, set_name: str, lattices: Artefact, weights: Artefact, max_gap: Seconds
 ) -> Artefact:
     index = planner.plan.add(
         "index",

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,7 @@ from kws.kinds.models.model import ALIGNMENTS, HMM, Model
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import utterance_places
 from kws.kinds.searches.search import Search, Searcher
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
 from kws.lattice.alignment import join_alignments, load_alignments
@@ -41,9 +42,6 @@ from kws.search.filler.state_weights import StateWeightOptions, phone_trials, tr
 from kws.units import Floats
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 STATE_WEIGHTS_FORMAT = StoreFormat("state weights", 1)
 
@@ -69,7 +67,7 @@ class KeywordFillerSearch(Search, SpotterOptions):
     """`confidence` is the paper's score, as a probability per frame; it suits `normalize: raw`. `posterior`
     joins it with the likelihood ratio by a logistic regression, on keywords drawn from dev's transcripts."""
 
-    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_index(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         index = planner.plan.add(
             "index",
             index_filler_scores,
@@ -79,7 +77,7 @@ class KeywordFillerSearch(Search, SpotterOptions):
         )
         return planner.plan.scatter(index, index_filler_scores, join_score_indexes)
 
-    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+    def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         corpus = planner.corpus
         resources = {"loop": self._plan_loop(planner, name), "lexicon": corpus.lexicon}
         if self.weigh_states:
@@ -124,11 +122,11 @@ class KeywordFillerSearch(Search, SpotterOptions):
         pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
         return Spotter(PhoneLoop.load(resources["loop"]), pronouncer, weights, self)
 
-    def _plan_loop(self, planner: "Planner", name: str) -> Artefact:
+    def _plan_loop(self, planner: StagePlanner, name: str) -> Artefact:
         trained, bigram = planner.model(self.model), self.loop == "bigram"
         return planner.plan.add("graph", estimate_loop, f"filler of {name}", trained=trained, bigram=bigram)
 
-    def _acoustics(self, planner: "Planner", name: str, set_name: str) -> dict:
+    def _acoustics(self, planner: StagePlanner, name: str, set_name: str) -> dict:
         return {
             "kind": planner.scorer(self.model),
             "trained": planner.model(self.model),

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -12,10 +12,10 @@ from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import plan_lattice_index
 from kws.kinds.searches.search import Search, Searcher
 from kws.kinds.searches.tokens import load_speller
-from kws.kinds.searches.twv_tuning import (
-    tune_for_twv,
-)
+from kws.kinds.searches.transcripts import plan_best_words
+from kws.kinds.searches.twv_tuning import tune_for_twv
 from kws.kinds.searches.word_errors import WER, count_word_errors, tune_for_wer
+from kws.kinds.stage_planner import StagePlanner, Stages
 from kws.kinds.units.units import PIECES
 from kws.lang.pronouncer import PronunciationOptions
 from kws.lattice.decoder import BeamOptions
@@ -26,14 +26,14 @@ from kws.search.speller import Speller, search_pieces
 from kws.units import Seconds
 from kws.workflow.plan import Artefact
 
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 
 class LatticeSearch(Search):
     """Decode to lattices, index them as a timed factor transducer, and look keywords up in it."""
 
+    makes_lattices: ClassVar[bool] = True
     needs_words: ClassVar[bool] = False
+    # Its queries match the lattices' symbols letter for letter. A subclass may not, so it must say so anew.
+    matches_exactly: ClassVar[bool] = True
 
     model: StageName
     """The acoustic model."""
@@ -49,11 +49,18 @@ class LatticeSearch(Search):
     pronunciations: PronunciationOptions = PronunciationOptions()
     """How a keyword's unknown words are pronounced, where the search goes by sound."""
 
-    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        cls.matches_exactly = vars(cls).get("matches_exactly", False)
+
+    def finds_only_known_words(self, experiment: Stages) -> bool:
+        return self.matches_exactly and experiment.units[self.units].are_words
+
+    def plan_index(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         lattices, weights = self.plan_lattices(planner, set_name), self.plan_weights(planner, name)
         return plan_lattice_index(planner, name, set_name, lattices, weights, self.max_gap)
 
-    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+    def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         return self._plan_spelling(planner)
 
     def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
@@ -65,7 +72,7 @@ class LatticeSearch(Search):
     def speller(self, index: Index, resources: dict[str, Path]) -> Speller:
         return load_speller(index.words, resources, self.pronunciations)
 
-    def plan_word_error_rate(self, planner: "Planner", name: str, set_name: str) -> Artefact | None:
+    def plan_word_error_rate(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
         text = planner.corpus.text(set_name)
         if text is None or not planner.experiment.units[self.units].are_words:
             return None
@@ -76,13 +83,19 @@ class LatticeSearch(Search):
         )
         return job.part(WER)
 
-    def plan_lattices(self, planner: "Planner", set_name: str) -> Artefact:
+    def plan_transcript(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
+        if not planner.experiment.units[self.units].are_words:
+            return None
+        weights = self.plan_weights_for_wer(planner, name)
+        return plan_best_words(planner, set_name, self.plan_lattices(planner, set_name), weights)
+
+    def plan_lattices(self, planner: StagePlanner, set_name: str) -> Artefact:
         beam = self.decoding.beam + planner.experiment.units[self.units].extra_beam
         return planner.lattices(
             self.model, self.units, set_name, self.decoding.model_copy(update={"beam": beam})
         )
 
-    def plan_weights(self, planner: "Planner", name: str) -> Artefact:
+    def plan_weights(self, planner: StagePlanner, name: str) -> Artefact:
         """The weights behind the index's posteriors."""
         if not planner.experiment.units[self.units].are_words and (self.needs_words or self.tune == "wer"):
             what = f"kind '{self.kind}'" if self.needs_words else "'tune: wer'"
@@ -91,16 +104,16 @@ class LatticeSearch(Search):
             )
         return (self._weights_for_twv if self.tune == "twv" else self.plan_weights_for_wer)(planner, name)
 
-    def plan_weights_for_wer(self, planner: "Planner", name: str) -> Artefact:
+    def plan_weights_for_wer(self, planner: StagePlanner, name: str) -> Artefact:
         lattices, text = self.plan_lattices(planner, DEV), planner.corpus.text(DEV)
         return planner.plan.add("tune", tune_for_wer, f"tune {name} for WER", lattices=lattices, text=text)
 
-    def _plan_spelling(self, planner: "Planner") -> dict[str, Artefact]:
+    def _plan_spelling(self, planner: StagePlanner) -> dict[str, Artefact]:
         if planner.experiment.units[self.units].are_words:
             return {}
         return {"lexicon": planner.corpus.lexicon, "pieces": planner.units(self.units).part(PIECES)}
 
-    def _weights_for_twv(self, planner: "Planner", name: str) -> Artefact:
+    def _weights_for_twv(self, planner: StagePlanner, name: str) -> Artefact:
         spelling = self._plan_spelling(planner)
         for_pieces: dict[str, Any] = {"spelling": spelling} if spelling else {}
         return planner.plan.add(

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from kws.kinds.models.neural import alignments_for
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import utterance_places
 from kws.kinds.searches.search import Search, Searcher
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
 from kws.options import Options, StageName
@@ -37,9 +38,6 @@ from kws.units import Floats
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 FILTERS_FORMAT = StoreFormat("matched filters", 1)
 # Inside the folder of `train_point_process`.
 HMM, LOOP, FILTERS, STATISTICS = "hmm", "loop", "filters", "statistics"
@@ -57,11 +55,11 @@ class PointProcesses(Options):
     word_models: WordModelOptions = WordModelOptions()
     """How a word's events are modelled."""
 
-    def plan_training(self, planner: "Planner") -> Artefact:
+    def plan_training(self, planner: StagePlanner) -> Artefact:
         title = f"train point processes on {self.model}"
         return planner.plan.add("train", train_point_process, title, **self._hearing(planner, TRAIN))
 
-    def plan_events(self, planner: "Planner", set_name: str) -> Artefact:
+    def plan_events(self, planner: StagePlanner, set_name: str) -> Artefact:
         index = planner.plan.add(
             "index",
             index_events,
@@ -71,7 +69,7 @@ class PointProcesses(Options):
         )
         return planner.plan.scatter(index, index_events, join_events)
 
-    def _hearing(self, planner: "Planner", set_name: str) -> dict[str, Any]:
+    def _hearing(self, planner: StagePlanner, set_name: str) -> dict[str, Any]:
         return {
             "options": self.events,
             "kind": planner.scorer(self.model),
@@ -87,10 +85,10 @@ class PointProcessSearch(Search, PointProcesses):
     pronunciations: PronunciationOptions = PronunciationOptions()
     """How a keyword's unknown words are pronounced."""
 
-    def plan_index(self, planner: "Planner", name: str, set_name: str) -> Artefact:
+    def plan_index(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return self.plan_events(planner, set_name)
 
-    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+    def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         resources = {"processes": self.plan_training(planner), "lexicon": planner.corpus.lexicon}
         calibration = planner.plan.add(
             "tune",

@@ -1,7 +1,7 @@
 """The `point_process_lattice` kind: lattices of every word's detections, indexed and scored as any others."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from kws.formats.lexicon import read_prepared_lexicon
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.point_process import HMM, STATISTICS, PointProcesses, fit_calibration, load_builder
+from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.units import LANGUAGE_MODEL, LEXICON
 from kws.lang.dictionary import Dictionary
 from kws.lang.hmm import Hmm
@@ -29,9 +30,6 @@ from kws.search.point_process.recognizer import apply_language_model, confusion_
 from kws.search.point_process.statistics import EventStatistics
 from kws.search.point_process.vocabulary import WordDetections, detect_vocabulary
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 
 class DetectionBeams(BeamOptions):
@@ -56,7 +54,7 @@ class PointProcessLatticeSearch(PointProcesses, LatticeSearch):
     decoding: DetectionBeams = DetectionBeams()
     """The beams of the composition with the language model."""
 
-    def plan_lattices(self, planner: "Planner", set_name: str) -> Artefact:
+    def plan_lattices(self, planner: StagePlanner, set_name: str) -> Artefact:
         calibration = None
         if self.lattices.structure == "network":
             calibration = planner.plan.add(
@@ -78,7 +76,7 @@ class PointProcessLatticeSearch(PointProcesses, LatticeSearch):
             **self._inputs(planner, set_name),
         )
 
-    def _plan_detections(self, planner: "Planner", set_name: str) -> Artefact:
+    def _plan_detections(self, planner: StagePlanner, set_name: str) -> Artefact:
         return planner.plan.add(
             "decode",
             detect_words,
@@ -89,7 +87,7 @@ class PointProcessLatticeSearch(PointProcesses, LatticeSearch):
             **self._inputs(planner, set_name),
         )
 
-    def _inputs(self, planner: "Planner", set_name: str) -> dict[str, Any]:
+    def _inputs(self, planner: StagePlanner, set_name: str) -> dict[str, Any]:
         return {
             "index": self.plan_events(planner, set_name),
             "processes": self.plan_training(planner),

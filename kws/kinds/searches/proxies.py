@@ -1,15 +1,12 @@
 """The `proxies` kind of search."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from kws.kinds.searches.confusable import ConfusableSearch
 from kws.kinds.searches.search import Searcher
 from kws.search.index import Index
 from kws.search.proxies import ProxyOptions, ProxySearcher
-
-if TYPE_CHECKING:
-    pass
 
 
 class ProxySearch(ConfusableSearch, ProxyOptions):

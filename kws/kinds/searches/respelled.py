@@ -3,19 +3,16 @@
 import shutil
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.search import Searcher
+from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.loan_words import RespellingOptions
 from kws.lang.transliteration.transliterator import Transliterator
 from kws.search.index import Index
 from kws.search.respelled import search_respelled
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 
 PAIRS = "pairs.csv"
 
@@ -25,7 +22,7 @@ class RespelledSearch(LatticeSearch, RespellingOptions):
 
     needs_words: ClassVar[bool] = True
 
-    def plan_resources(self, planner: "Planner", name: str) -> dict[str, Artefact]:
+    def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         if (pairs := self.transliteration.pairs) is None:
             return {}
         title = f"copy the respellings for {name}"

@@ -2,21 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
-
-from kws.kinds.units.units import read_alphabet
-from kws.lang.pronouncer import Pronouncer, PronunciationOptions
-from kws.search.speller import Speller
-
-if TYPE_CHECKING:
-    pass
+from typing import Literal
 
 from kws.formats.lexicon import read_prepared_entries, read_prepared_lexicon
-from kws.kinds.units.units import LEXICON, alphabet_of
+from kws.kinds.units.units import LEXICON, alphabet_of, read_alphabet
 from kws.lang.pieces import Alphabet, Piece, phone_pieces, phone_symbols_of, singles
-from kws.lang.pronouncer import is_tag
+from kws.lang.pronouncer import Pronouncer, PronunciationOptions, is_tag
 from kws.lang.subwords import Method, segment
 from kws.lattice.splitting import WordSplitter
+from kws.search.speller import Speller
 
 Tokens = Literal["phones", "syllables", "characters"]
 ALPHABETS: dict[Tokens, Alphabet] = {"phones": "phones", "syllables": "phones", "characters": "letters"}

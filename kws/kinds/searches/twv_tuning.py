@@ -2,7 +2,6 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
@@ -16,10 +15,6 @@ from kws.search.index import build_index
 from kws.search.keywords import search_keywords
 from kws.search.speller import search_pieces
 from kws.units import Seconds
-
-if TYPE_CHECKING:
-    pass
-
 
 logger = logging.getLogger(__name__)
 

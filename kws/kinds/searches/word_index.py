@@ -16,6 +16,7 @@ class WordIndexSearch(LatticeSearch):
     """Look up each word of a keyword alone, and join them by time. A phrase scores as its weakest word."""
 
     needs_words: ClassVar[bool] = True
+    matches_exactly: ClassVar[bool] = True
 
     merge_within: Seconds = Field(MERGE_WITHIN, ge=0, le=10)
     """Occurrences of a word whose midpoints are this close, in seconds, are one entry of the index."""

@@ -2,20 +2,18 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
 from kws.formats.arpa import read_arpa, write_arpa
 from kws.formats.kwlist import read_kwlist
 from kws.formats.lexicon import Entry, read_prepared_entries, write_prepared_lexicon
+from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.units import LANGUAGE_MODEL, LEXICON, WHITE_LIST, WHITE_LIST_FORMAT, WordUnits
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
 from kws.lang.vocabulary import with_phrases
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +37,7 @@ class KnownKeywords(WordUnits):
     def extra_beam(self) -> float:
         return self.white_list
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return planner.plan.add(
             "language",
             add_keywords,

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -12,15 +12,13 @@ from kws.formats.arpa import read_arpa, write_arpa
 from kws.formats.kwlist import read_kwlist
 from kws.formats.lexicon import Entry, read_prepared_entries, read_prepared_lexicon, write_prepared_lexicon
 from kws.formats.text import read_text
+from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.units import LANGUAGE_MODEL, LEXICON, WordUnits
 from kws.lang.transliteration.pronouncer import SyllablePronouncer, is_vietnamese
 from kws.lang.transliteration.transliterator import TransliterationOptions, Transliterator, is_foreign
 from kws.lang.vocabulary import with_words
 from kws.options import Options
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 RESPELLINGS = "respellings.tsv"
 
@@ -51,7 +49,7 @@ class KnownLoanWords(WordUnits, RespellingOptions):
     weight: float = Field(default=1.0, gt=0, le=1000)
     """An added word's unigram probability, as a multiple of the average word's."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return planner.plan.add(
             "language",
             add_loan_words,

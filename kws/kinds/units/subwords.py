@@ -2,21 +2,19 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import TRAIN
 from kws.formats.lexicon import read_prepared_entries, write_prepared_lexicon
+from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.units import LEXICON, PIECES, PIECES_FORMAT, Units, write_language_model
 from kws.lang.ngram import NgramOptions
 from kws.lang.pieces import Alphabet
 from kws.lang.subwords import Method, segment
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +29,7 @@ class Subwords(Units, NgramOptions):
         """What the pieces are made of, and how many may be learnt."""
         return "phones", 0
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         return planner.plan.add(
             "language",
             train_pieces,
@@ -90,8 +88,7 @@ class Phones(Subwords):
     """Length of the longest n-gram."""
 
 
-def train_pieces(out: Path, units: Units, lexicon: Path, text: Path) -> None:
-    assert isinstance(units, Subwords)
+def train_pieces(out: Path, units: Subwords, lexicon: Path, text: Path) -> None:
     alphabet, size = units.recipe()
     pieces = segment(read_prepared_entries(lexicon), units.method, alphabet, size)
     write_prepared_lexicon(out / LEXICON, pieces.lexicon)

@@ -5,7 +5,7 @@ import logging
 import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -17,6 +17,8 @@ from kws.formats.arpa import NgramModel, read_arpa, write_arpa
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.store import StoreFormat
 from kws.formats.text import normalize_word
+from kws.kinds.capabilities import UnitCapabilities
+from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.grammar import grammar_fst
 from kws.lang.hclg import compile_graph
@@ -26,11 +28,7 @@ from kws.lang.phones import NON_SPEECH
 from kws.lang.piece_graph import compile_piece_graph
 from kws.lang.pieces import Alphabet
 from kws.lang.white_list import with_head_start
-from kws.options import Kind
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 LEXICON = "lexicon.tsv"
 LANGUAGE_MODEL = "lm.arpa"
@@ -41,7 +39,7 @@ WHITE_LIST, WHITE_LIST_FORMAT = "white_list", StoreFormat("white list", 1)
 logger = logging.getLogger(__name__)
 
 
-class Units(Kind):
+class Units(UnitCapabilities):
     """A recogniser's vocabulary."""
 
     kinds: ClassVar[dict[str, str]] = {
@@ -55,19 +53,11 @@ class Units(Kind):
         "phone": "kws.kinds.units.subwords:Phones",
     }
     default_kind: ClassVar[str | None] = "word"
-    are_words: ClassVar[bool] = True
-    # Whether the keywords shape them, so that what they decode is not pre-indexed.
-    know_keywords: ClassVar[bool] = False
 
     silence_probability: float = Field(default=0.5, gt=0, lt=1)
     """Probability of a silence after each word."""
 
-    @property
-    def extra_beam(self) -> float:
-        """The most that the graph favours some paths by. The beam widens, so that the rest lose nothing."""
-        return 0.0
-
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         """A folder with `lexicon.tsv` and `lm.arpa`."""
         raise NotImplementedError
 
@@ -78,7 +68,7 @@ class WordUnits(Units, NgramOptions):
     arpa: Path | None = None
     """A language model to use instead of training one. The path is relative to the config."""
 
-    def plan(self, planner: "Planner", name: str) -> Artefact:
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
         title, lexicon = f"language model of {name}", planner.corpus.lexicon
         if self.arpa is None:
             options = self.without("silence_probability")
@@ -94,9 +84,9 @@ class WordUnits(Units, NgramOptions):
             "language", import_language, title, arpa=self.arpa, content=content, lexicon=lexicon
         )
 
-    def plan_words(self, planner: "Planner", name: str) -> Artefact:
+    def plan_words(self, planner: StagePlanner, name: str) -> Artefact:
         """The plain words, for a subclass that adds to them."""
-        return WordUnits(**{field: getattr(self, field) for field in WordUnits.model_fields}).plan(
+        return WordUnits(**{field: value for field, value in self if field in WordUnits.model_fields}).plan(
             planner, name
         )
 
