@@ -1,7 +1,8 @@
 """The words of the best paths, with their times in the recordings."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,9 @@ from kws.formats.ctm import TimedWord
 from kws.formats.hits import FileChannel
 from kws.formats.store import StoreFormat
 from kws.lattice.lattice import LatticeSet, Weights
+from kws.lattice.overlaps import LONGEST_FRAME, distinct_rows
 from kws.lattice.paths import best_path, posteriors_of
-from kws.units import Seconds
+from kws.units import Floats, Seconds
 
 TRANSCRIPT_FORMAT = StoreFormat("timed words", 1)
 _ROW = np.dtype([("start", "<f8"), ("duration", "<f4"), ("word", "<i4"), ("confidence", "<f4")])
@@ -23,8 +25,11 @@ def best_words(
     weights: Weights,
     fillers: Collection[str] = (),
 ) -> Iterator[TimedWord]:
-    """A word's confidence is the posterior that it is being said at its midpoint."""
-    shift = lattices.frame_shift
+    """The words of each lattice's best path, with one word for each time where segments overlap.
+
+    A word's confidence is the posterior that it is being said at its midpoint.
+    """
+    shift, words, is_inside = lattices.frame_shift, [], []
     for utterance, lattice in lattices:
         (file, channel, offset), arcs, frames = places[utterance], lattice.arcs, lattice.frames
         posteriors = posteriors_of(lattice, weights)
@@ -34,9 +39,28 @@ def best_words(
                 start, end = int(frames[source]), int(frames[target])
                 covers = (arcs["word"] == word) & (2 * starts <= start + end) & (start + end < 2 * ends)
                 times = offset + start * shift, (end - start) * shift
-                yield TimedWord(
-                    file, channel, *times, lattices.words[word], min(float(posteriors[covers].sum()), 1.0)
-                )
+                confidence = min(float(posteriors[covers].sum()), 1.0)
+                words.append(TimedWord(file, channel, *times, lattices.words[word], confidence))
+                is_inside.append(start > 0 and end < frames[-1])
+    # A word at the edge of its segment may have been cut, so it yields to any that was heard whole.
+    merits = np.array([word.confidence for word in words]) + np.array(is_inside)
+    return iter(without_repeats(words, shift, merits))
+
+
+def without_repeats(
+    words: Sequence[TimedWord], frame_shift: Seconds = LONGEST_FRAME, merits: Floats | None = None
+) -> list[TimedWord]:
+    """The words in their order, less each that takes the same time as a better one: by default, a surer one.
+
+    The words of one path never overlap, so only those of overlapping segments are dropped.
+    """
+    numbers: dict[FileChannel, int] = {}
+    recording = np.array([numbers.setdefault(word[:2], len(numbers)) for word in words], int)
+    timing = np.array([(word.start, word.duration, word.confidence) for word in words]).reshape(-1, 3)
+    start, duration, confidence = timing.T
+    merits = confidence if merits is None else merits
+    kept = distinct_rows(recording, np.arange(len(words)), start, duration, merits, frame_shift)
+    return list(compress(words, kept))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +82,9 @@ class Transcript:
 
     @classmethod
     def load(cls, folder: Path) -> "Transcript":
-        arrays, facts = TRANSCRIPT_FORMAT.read(folder)
+        arrays, header = TRANSCRIPT_FORMAT.read(folder)
         rows = np.split(arrays["rows"], arrays["ends"])
-        return cls(dict(zip(map(tuple, facts["recordings"]), rows, strict=False)), facts["words"])
+        return cls(dict(zip(map(tuple, header["recordings"]), rows, strict=False)), header["words"])
 
     def between(self, recording: FileChannel, start: Seconds, end: Seconds) -> list[TimedWord]:
         """The words that begin in that time."""

@@ -80,7 +80,7 @@ class Spotter:
         return Detections(network, found)
 
     def verify(self, index: ScoreIndex, detections: Detections) -> np.ndarray:
-        """A CANDIDATE for each hypothesis, unless it has too long a pause."""
+        """A CANDIDATE for each hypothesis, unless it has too long a pause or repeats another utterance's."""
         options = self.options
         aligner = Realigner(
             self.loop, detections.network, options.realignment_cost if options.realign else None
@@ -93,12 +93,13 @@ class Spotter:
                 candidates["keyword"], candidates["utterance"] = hypotheses["keyword"], utterance
                 candidates["log_ratio"] = np.log(hypotheses["ratio"])
                 found.append(candidates[candidates["longest_pause"] * index.frame_shift <= options.max_gap])
-        return np.concatenate(found)
+        candidates = np.concatenate(found)
+        return candidates[index.timeline.distinct(candidates["keyword"], candidates, candidates["log_ratio"])]
 
     def hits(self, index: ScoreIndex, kwlist: Kwlist, candidates: np.ndarray, score: Floats) -> Hits:
         """The candidates, row for row, in seconds of recordings."""
         oov_counts = [self.pronouncer.oov_count(keyword.words) for keyword in kwlist.keywords]
-        return index.timeline.hits(kwlist.kwids, candidates["keyword"], candidates, score, oov_counts)
+        return index.timeline.locate(kwlist.kwids, candidates["keyword"], candidates, score, oov_counts)
 
     def _variants(self, words: Sequence[str]) -> Variants:
         encode = self.loop.hmm.phones.encode

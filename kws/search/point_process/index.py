@@ -11,7 +11,7 @@ from kws.formats.hits import Hits
 from kws.formats.store import StoreFormat
 from kws.search.places import Place, Timeline
 from kws.search.point_process.events import Events
-from kws.units import Floats, Ints, Seconds
+from kws.units import Bools, Floats, Ints, Seconds
 
 EVENTS_FORMAT = StoreFormat("phonetic events", 1)
 
@@ -54,10 +54,20 @@ class EventIndex:
     def hits(
         self, kwids: Sequence[str], keywords: Ints, detections: np.ndarray, oov_counts: Sequence[int]
     ) -> Hits:
-        """Detections in seconds of recordings, cut at the ends of their utterances."""
+        """The detections, row for row, in seconds of recordings."""
+        return self.timeline.locate(
+            kwids, keywords, self._clipped(detections), detections["score"], oov_counts
+        )
+
+    def distinct(self, keywords: Ints, detections: np.ndarray) -> Bools:
+        """Which detections are no repeat of a better one in an overlapping utterance."""
+        return self.timeline.distinct(keywords, self._clipped(detections), detections["score"])
+
+    def _clipped(self, detections: np.ndarray) -> np.ndarray:
+        """The detections, cut at the ends of their utterances."""
         inside = detections.copy()
         inside["end"] = np.minimum(detections["end"], self.lengths[detections["utterance"]])
-        return self.timeline.hits(kwids, keywords, inside, inside["score"], oov_counts)
+        return inside
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -50,8 +50,10 @@ class Spotter:
             rows.append(evidence(found[-1]["score"], *sizes))
         numbers = np.repeat(np.arange(len(kwlist.keywords)), [len(own) for own in found[1:]])
         oov_counts = [self.pronouncer.oov_count(keyword.words) for keyword in kwlist.keywords]
-        hits = self.index.hits(kwlist.kwids, numbers, concatenate_rows(found), oov_counts)
-        return hits, np.concatenate(rows)
+        detections = concatenate_rows(found)
+        kept = self.index.distinct(numbers, detections)
+        hits = self.index.hits(kwlist.kwids, numbers[kept], detections[kept], oov_counts)
+        return hits, np.concatenate(rows)[kept]
 
     def _pronunciations(self, words: Sequence[str]) -> list[tuple[float, tuple[Phones, ...]]]:
         """The likeliest, each with the log of its weight. None if a word cannot be pronounced."""
