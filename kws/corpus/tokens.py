@@ -1,10 +1,9 @@
 """What each token of a transcript means for training, and for a reference in RTTM."""
 
-import re
 from collections.abc import Container, Iterable
 from typing import NamedTuple
 
-from kws.formats.text import normalize_word
+from kws.formats.spelling import PLAIN, Spelling
 
 UNKNOWN = "<unk>"
 SILENCE = "<silence>"
@@ -14,11 +13,20 @@ SPECIAL_TOKENS = (UNKNOWN, SILENCE, NOISE, VOCAL_NOISE)
 """These are not in the prepared lexicon: each has a phone of its own in the acoustic model."""
 
 HESITATION = "<hes>"
-UNSCORED = frozenset({"<overlap>", "<prompt>"})
-"""A segment that holds one of these is left out of a derived ECF."""
+UNSCORED = frozenset(
+    {"ignore_time_segment_in_scoring", "ignoretimesegmentinscoring", "inter_segment_gap", "excluded_region"}
+    | {
+        f"{left}{name}{right}"
+        for name in (
+            *("overlap", "prompt", "untranscribed", "ignore_time_segment_in_scoring", "exclude", "excluded"),
+            *("noscore", "no-score", "no_score", "ignore", "notrans", "nontrans", "no-trans", "redacted"),
+        )
+        for left, right in ("<>", "[]")
+    }
+)
+"""Babel's, sclite's and other marks of a stretch that must not be scored. It is left out of a derived ECF."""
 
 DROPPED = frozenset({"<sta>", "~", "<male-to-female>", "<female-to-male>", "<s>", "</s>", "<eps>"})
-TAG = re.compile(r"<.+>|\[.+\]")
 
 
 class ReferenceToken(NamedTuple):
@@ -40,7 +48,7 @@ TAGS = {
         "<lipsmack> [smack]": (VOCAL_NOISE, "NON-LEX", "lipsmack"),
         "<v-noise> <spoken_noise> [vocalized-noise]": (VOCAL_NOISE, "NON-LEX", "other"),
         "<click> <ring> <dtmf> <int> <noise> [noise]": (NOISE, "NON-SPEECH", "noise"),
-        "(()) <unk> [unk] <overlap> <prompt>": (UNKNOWN, "LEXEME", "un-lex"),
+        " ".join(["(()) <unk> [unk]", *sorted(UNSCORED)]): (UNKNOWN, "LEXEME", "un-lex"),
         "<foreign>": (UNKNOWN, "LEXEME", "for-lex"),
     }.items()
     for tag in tags.split()
@@ -49,24 +57,35 @@ TAGS = {
 
 def is_word(token: str) -> bool:
     """Whether a normalised token may stand in a lexicon."""
-    return token not in TAGS and token not in DROPPED
+    return token.lower() not in TAGS and token not in DROPPED
 
 
-def interpret(tokens: Iterable[str], vocabulary: Container[str]) -> list[tuple[str, ReferenceToken]]:
+def is_unscored(token: str) -> bool:
+    """Whether the token, in any case, says that its segment must not be scored."""
+    return token.lower().strip("()") in UNSCORED
+
+
+def interpret(
+    tokens: Iterable[str], vocabulary: Container[str], spelling: Spelling = PLAIN
+) -> list[tuple[str, ReferenceToken]]:
     """Each training token of a transcript, with what it stands for. An empty transcript is silence."""
-    words = [word for token in tokens if (word := normalize_word(token)) and word not in DROPPED]
-    return [_interpret_word(word, vocabulary) for word in words or [SILENCE]]
+    # Marks of unscored speech are English, whatever the case rule of the words around them.
+    tokens = (token.lower() if is_unscored(token) else token for token in tokens)
+    words = [word for word in spelling.words(tokens, vocabulary) if word not in DROPPED]
+    return [_interpret_word(word, vocabulary, spelling) for word in words or [SILENCE]]
 
 
-def _interpret_word(word: str, vocabulary: Container[str]) -> tuple[str, ReferenceToken]:
-    if len(word) > 2 and word[0] == word[-1] == "*":
+def _interpret_word(word: str, vocabulary: Container[str], spelling: Spelling) -> tuple[str, ReferenceToken]:
+    if len(word) > 2 and word[0] == word[-1] == "*" and "*" not in spelling.letters:
         word = word[1:-1]
+    if word.lower() in TAGS:
+        word = word.lower()
     if word in TAGS or word in DROPPED:
         training_token, row_type, subtype = TAGS.get(word, TAGS[UNKNOWN])
         return training_token, ReferenceToken(row_type, word, subtype)
     if word == HESITATION:
         return word, ReferenceToken("LEXEME", word, "fp")
-    if TAG.fullmatch(word) and word not in vocabulary:
+    if spelling.is_tag(word) and word not in vocabulary:
         return NOISE, ReferenceToken("NON-SPEECH", word, "other")
     if word != word.strip("-"):
         known = next((form for form in (word, word.strip("-")) if form in vocabulary), UNKNOWN)

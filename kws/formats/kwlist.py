@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,6 +12,8 @@ from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_te
 from kws.formats.text import MEGABYTE, OTHER_SPACE, normalize_word, split_fields, split_lines
 
 VOCABULARY_ATTRIBUTE = "Vocabulary"
+VERBATIM = {"Spelling": "verbatim"}
+"""The kwinfo attribute of a keyword that is searched for and scored exactly as it is written."""
 MAX_LIST = 64 * MEGABYTE
 MAX_WORDS = 50
 LONGEST_WORD = 100
@@ -31,10 +33,15 @@ class Keyword:
     text: str
     info: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def is_verbatim(self) -> bool:
+        return VERBATIM.items() <= self.info.items()
+
     @cached_property
     def words(self) -> tuple[str, ...]:
         """In the form that lexicons and transcripts are held in."""
-        return tuple(filter(None, map(normalize_word, split_fields(self.text))))
+        tokens = split_fields(self.text)
+        return tuple(tokens if self.is_verbatim else filter(None, map(normalize_word, tokens)))
 
     @property
     def fault(self) -> str | None:
@@ -58,6 +65,17 @@ class Kwlist:
     def from_phrases(cls, phrases: Iterable[str], language: str = "") -> "Kwlist":
         keywords = (Keyword(f"KW-{number:04d}", text) for number, text in enumerate(phrases, 1))
         return cls(tuple(keywords), language)
+
+    @classmethod
+    def from_prepared(cls, phrases: Iterable[str], language: str = "") -> "Kwlist":
+        """A list of phrases from a prepared corpus, which has capitals only if it keeps case."""
+        kwlist = cls.from_phrases(phrases, language)
+        has_capitals = any(keyword.text != keyword.text.lower() for keyword in kwlist.keywords)
+        return kwlist.keeping_case() if has_capitals else kwlist
+
+    def keeping_case(self) -> "Kwlist":
+        keywords = (replace(keyword, info={**keyword.info, **VERBATIM}) for keyword in self.keywords)
+        return Kwlist(tuple(keywords), self.language, ignore_case=False)
 
     @cached_property
     def kwids(self) -> tuple[str, ...]:

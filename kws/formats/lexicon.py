@@ -38,7 +38,9 @@ class Entry(NamedTuple):
     """How many phones each syllable has; empty where the source does not say."""
 
 
-def read_kaldi_lexicon(path: Path, encoding: str | None = None, *, tagged: bool = True) -> list[Entry]:
+def read_kaldi_lexicon(
+    path: Path, encoding: str | None = None, *, tagged: bool = True, as_written: bool = False
+) -> list[Entry]:
     """Read lexicon.txt or lexiconp.txt, whose probabilities are dropped.
 
     With `tagged`, the digits that end a phone are its tone or stress.
@@ -53,7 +55,9 @@ def read_kaldi_lexicon(path: Path, encoding: str | None = None, *, tagged: bool 
             problems.add(f"'{word}' lacks the probability that other lines have; add one", path, number)
         elif symbols := symbols[has_probabilities:]:
             phones = tuple(_split_tag(symbol) if tagged else Phone(symbol) for symbol in symbols)
-            entries.append(Entry(normalize_word(VARIANT_NUMBER.sub("", word)), phones))
+            entries.append(
+                Entry(normalize_word(VARIANT_NUMBER.sub("", word), "keep" if as_written else "lower"), phones)
+            )
         else:
             problems.add(
                 f"'{word}' has no phones; write the word, then its phones, with spaces", path, number
@@ -61,7 +65,9 @@ def read_kaldi_lexicon(path: Path, encoding: str | None = None, *, tagged: bool 
     return _checked(entries, problems, path)
 
 
-def read_babel_lexicon(path: Path, encoding: str | None = None, romanized: bool | None = None) -> list[Entry]:
+def read_babel_lexicon(
+    path: Path, encoding: str | None = None, romanized: bool | None = None, *, as_written: bool = False
+) -> list[Entry]:
     """Read a language pack's lexicon. Unless told, work out whether its second column is a romanisation."""
     rows = [
         (number, [column.strip() for column in line.split("\t") if column.strip()])
@@ -73,7 +79,8 @@ def read_babel_lexicon(path: Path, encoding: str | None = None, romanized: bool 
     for number, (word, *columns) in rows:
         # Even in a romanised lexicon, a tag such as <hes> may have nothing but its pronunciation.
         has_romanization = romanized and not (word.startswith("<") and len(columns) == 1)
-        found = [_babel_entry(normalize_word(word), column) for column in columns[has_romanization:]]
+        spelt = normalize_word(word, "keep" if as_written else "lower")
+        found = [_babel_entry(spelt, column) for column in columns[has_romanization:]]
         if not found or not all(entry.phones for entry in found):
             problems.add(f"'{word}' has no phones; put a tab before each pronunciation", path, number)
         entries += found

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal, TypeAlias
 
 from kws.errors import InputError
 
@@ -23,14 +23,19 @@ BYTE_ORDER_MARKS = (
 )
 SEPARATORS = re.compile(r"[ \t]+")
 OTHER_SPACE = re.compile(r"[^\S \t]")
-# Editors add these unasked: soft hyphens, zero-width spaces, direction marks, curly apostrophes.
-TYPOGRAPHY = str.maketrans("\u2019", "'", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
+# Soft hyphens, zero-width spaces and joiners, and direction marks change how a word is drawn, not what it is.
+INVISIBLE = "\u00ad\u061c\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
+DIRECTION_CONTROLS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+TYPOGRAPHY = str.maketrans("\u2019", "'", INVISIBLE + DIRECTION_CONTROLS)
+DOTLESS_I, DOTTED_CAPITAL_I = "\u0131", "\u0130"
 # From a few accented letters, a detector names code pages at random.
 MIN_BYTES_FOR_A_GUESS = 200
 GZIP_MARK = b"\x1f\x8b"
 MEGABYTE = 1 << 20
 MAX_FILE = 4096 * MEGABYTE
 LONGEST_LINE = 16 * MEGABYTE
+
+Case: TypeAlias = Literal["lower", "turkish", "keep"]
 
 logger = logging.getLogger(__name__)
 
@@ -143,9 +148,18 @@ def split_fields(line: str) -> list[str]:
 
 
 @lru_cache(maxsize=1 << 16)
-def normalize_word(word: str) -> str:
-    """The form in which keywords, transcripts and lexicon meet: lower case, composed (NFC)."""
-    return unicodedata.normalize("NFC", word.translate(TYPOGRAPHY).lower())
+def normalize_word(word: str, case: Case = "lower") -> str:
+    """The form in which keywords, transcripts and lexicon meet: composed (NFC), without invisible marks.
+
+    Under `turkish`, as in Turkish and Azerbaijani, the lower case of I has no dot.
+    """
+    word = unicodedata.normalize("NFC", word.translate(TYPOGRAPHY))
+    if case == "keep":
+        return word
+    if case == "turkish":
+        word = word.replace("I", DOTLESS_I)
+    # Python would leave the capital's dot behind as a combining mark.
+    return unicodedata.normalize("NFC", word.replace(DOTTED_CAPITAL_I, "i").lower())
 
 
 def _unreadable(path: str | Path, error: OSError) -> InputError:

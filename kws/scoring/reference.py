@@ -1,7 +1,6 @@
 """Where the keywords truly occur, by KWSEval's rules."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from kws.formats.ecf import Ecf, read_ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist, read_kwlist
 from kws.formats.rttm import RttmRow, read_rttm
-from kws.formats.text import normalize_word, split_fields
+from kws.formats.text import Case, normalize_word, split_fields
 from kws.units import Bools, Floats, Ints, Seconds
 
 BETA = 999.9
@@ -79,7 +78,7 @@ class Reference:
                 first.duration,
             )
             for index, keyword in enumerate(kwlist.keywords)
-            for first, last in transcript.find(_tokens(keyword.text, prefilters))
+            for first, last in transcript.find(_tokens(keyword.text, prefilters), keyword.is_verbatim)
             if (first.file, first.channel) in number
         )
         keyword, recording, start, end, first_word_duration = np.array(found).reshape(-1, 5).T
@@ -131,7 +130,7 @@ class _Transcript:
     """Each speaker's words in time order, and the places where each word may start a phrase."""
 
     def __init__(self, rttm: Iterable[RttmRow], prefilters: Collection[str], ignore_case: bool):
-        self._first_word_form = normalize_word if ignore_case else _composed
+        self._first_word_case: Case = "lower" if ignore_case else "keep"
         streams = defaultdict(list)
         for row in sorted((row for row in rttm if row.type == "LEXEME"), key=lambda row: row.start):
             streams[row.file, row.channel, row.speaker].extend(_split_row(row, prefilters))
@@ -139,32 +138,32 @@ class _Transcript:
         for words in streams.values():
             for position, word in enumerate(words):
                 if word.subtype.lower() not in _CANNOT_START_A_MATCH:
-                    self._starts[self._first_word_form(word.token)].append((words, position))
+                    self._starts[normalize_word(word.token, self._first_word_case)].append((words, position))
 
-    def find(self, tokens: Sequence[str]) -> Iterator[tuple[RttmRow, RttmRow]]:
-        """The first and last word of each occurrence."""
-        later_words = [normalize_word(token) for token in tokens[1:]]
-        for words, position in self._starts.get(self._first_word_form(tokens[0]), ()) if tokens else ():
+    def find(self, tokens: Sequence[str], keep_case: bool) -> Iterator[tuple[RttmRow, RttmRow]]:
+        """The first and last word of each occurrence. KWSEval itself never heeds the case of later words."""
+        if not tokens:
+            return
+        case: Case = "keep" if keep_case and self._first_word_case == "keep" else "lower"
+        later_words = [normalize_word(token, case) for token in tokens[1:]]
+        for words, position in self._starts.get(normalize_word(tokens[0], self._first_word_case), ()):
             phrase = words[position : position + len(tokens)]
-            if len(phrase) == len(tokens) and all(map(_continues, phrase, phrase[1:], later_words)):
+            if [normalize_word(word.token, case) for word in phrase[1:]] == later_words and all(
+                map(_follows_closely, phrase, phrase[1:])
+            ):
                 yield phrase[0], phrase[-1]
 
 
-def _continues(previous: RttmRow, word: RttmRow, wanted: str) -> bool:
-    if normalize_word(word.token) != wanted:
-        return False
+def _follows_closely(previous: RttmRow, word: RttmRow) -> bool:
     return round(word.start - previous.start - previous.duration, TIME_DECIMALS) <= MAX_WORD_GAP
 
 
-def _composed(word: str) -> str:
-    return unicodedata.normalize("NFC", word)
-
-
 def _tokens(text: str, prefilters: Collection[str]) -> list[str]:
+    text = normalize_word(text, "keep")
     if "deleteHyphens" in prefilters:
         text = text.replace("-", " ")
     if "charsplit" in prefilters:
-        return re.findall(r"[!-~]+|\S" if "notASCII" in prefilters else r"\S", _composed(text))
+        return re.findall(r"[!-~]+|\S" if "notASCII" in prefilters else r"\S", text)
     return split_fields(text)
 
 
