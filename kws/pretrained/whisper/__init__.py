@@ -1,0 +1,1 @@
+"""Whisper as a recogniser: its best text, the alternatives to it, and their times."""

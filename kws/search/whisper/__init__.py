@@ -1,0 +1,1 @@
+"""Keyword search in what Whisper's decoder writes, and in what it nearly wrote."""
