@@ -27,10 +27,13 @@ class Recognizer:
         self._branching = branching
         tokenizer, generation = self._transcriber.tokenizer, self._transcriber.generation
         self.spellings = [
-            token_bytes(name) for name in tokenizer.convert_ids_to_tokens(list(range(tokenizer.eos_token_id + 1)))
+            token_bytes(name)
+            for name in tokenizer.convert_ids_to_tokens(list(range(tokenizer.eos_token_id + 1)))
         ]
         self._continues = np.array([continues_word(token) for token in self.spellings])
-        self._suppressed = [token for token in generation.suppress_tokens or () if token < len(self.spellings)]
+        self._suppressed = [
+            token for token in generation.suppress_tokens or () if token < len(self.spellings)
+        ]
 
     def recognize(self, windows: Sequence[Floats], language: str | None) -> Iterator[TokenTree]:
         for first in range(0, len(windows), BATCH_WINDOWS):

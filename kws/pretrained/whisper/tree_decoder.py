@@ -34,7 +34,7 @@ class TreeDecoder:
 
     @torch.inference_mode()
     def extend(self, tokens: Sequence[int], parents: Sequence[int]) -> tuple[torch.Tensor, torch.Tensor]:
-        """For each new node, the logits of the next token, and the attention over frames of each aligning head.
+        """For each new node, the next token's logits, and the attention over frames of each aligning head.
 
         A parent is an earlier node, perhaps of this call, or -1 for the root.
         """
@@ -43,7 +43,9 @@ class TreeDecoder:
             self._paths.append([*(self._paths[parent] if parent >= 0 else []), len(self._paths)])
             row[self._paths[-1]] = True
         decoder, visible, attention = self._decoder, visible.to(self._device), []
-        hidden = decoder.embed_tokens.weight[list(tokens)] + decoder.embed_positions.weight[visible.sum(1) - 1]
+        hidden = (
+            decoder.embed_tokens.weight[list(tokens)] + decoder.embed_positions.weight[visible.sum(1) - 1]
+        )
         for number, layer in enumerate(decoder.layers):
             normed = layer.self_attn_layer_norm(hidden)
             pairs = zip(self._past[number], self._keys_and_values(layer.self_attn, normed), strict=True)
@@ -62,7 +64,9 @@ class TreeDecoder:
         return logits.cpu(), torch.cat(attention).transpose(0, 1).cpu()
 
     def _keys_and_values(self, attention: Any, inputs: torch.Tensor) -> list[torch.Tensor]:
-        return [self._by_head(project(inputs)).contiguous() for project in (attention.k_proj, attention.v_proj)]
+        return [
+            self._by_head(project(inputs)).contiguous() for project in (attention.k_proj, attention.v_proj)
+        ]
 
     def _by_head(self, rows: torch.Tensor) -> torch.Tensor:
         return rows.unflatten(1, (self._heads, -1)).transpose(0, 1)[None]

@@ -49,7 +49,9 @@ def decode_stretch(
             spans = [Span(piece.utterance, piece.start, len(piece.voiced)) for piece in window]
             yield DecodedWindow(recording, spans, np.concatenate([piece.voiced for piece in window]), tree)
             if tree.no_speech < NO_SPEECH:
-                skipped += [piece for piece, heard in zip(window, are_heard(spans, tree), strict=True) if not heard]
+                skipped += [
+                    piece for piece, heard in zip(window, are_heard(spans, tree), strict=True) if not heard
+                ]
         if sum(piece.voiced.sum() for piece in skipped) * FRAME_SHIFT < LEAST_SKIPPED:
             break
         pieces = skipped
@@ -58,7 +60,9 @@ def decode_stretch(
 def are_heard(spans: Sequence[Span], tree: TokenTree) -> Bools:
     """For each piece of a window, whether a token of the best path attends to it."""
     ends = np.cumsum([span.frames for span in spans])
-    return np.isin(np.arange(len(spans)), np.searchsorted(ends, tree.nodes["attended"][: tree.length], "right"))
+    return np.isin(
+        np.arange(len(spans)), np.searchsorted(ends, tree.nodes["attended"][: tree.length], "right")
+    )
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,9 @@ class Decoding:
         windows = list(windows)
         used: set[int] = set()
         for window in windows:
-            used.update(window.tree.nodes["choices"].ravel().tolist(), window.tree.nodes["token"][1:].tolist())
+            used.update(
+                window.tree.nodes["choices"].ravel().tolist(), window.tree.nodes["token"][1:].tolist()
+            )
         return cls(windows, {token: spellings[token] for token in sorted(used)})
 
     def save(self, folder: Path) -> None:
@@ -80,7 +86,9 @@ class Decoding:
             "nodes": [np.empty(0, NODE), *(window.tree.nodes for window in self.windows)],
             "voiced": [np.empty(0, bool), *(window.voiced for window in self.windows)],
         }
-        windows = [[recording, spans, len(tree.nodes), *tree[1:]] for recording, spans, _, tree in self.windows]
+        windows = [
+            [recording, spans, len(tree.nodes), *tree[1:]] for recording, spans, _, tree in self.windows
+        ]
         spellings = [[token, spelling.hex()] for token, spelling in sorted(self.spellings.items())]
         DECODING_FORMAT.write(folder, arrays, windows=windows, spellings=spellings)
 
@@ -91,6 +99,8 @@ class Decoding:
         for (file, channel), rows, count, *rest in header["windows"]:
             spans = [Span(*row) for row in rows]
             frames = sum(span.frames for span in spans)
-            windows.append(DecodedWindow((file, channel), spans, voiced[:frames], TokenTree(nodes[:count], *rest)))
+            windows.append(
+                DecodedWindow((file, channel), spans, voiced[:frames], TokenTree(nodes[:count], *rest))
+            )
             nodes, voiced = nodes[count:], voiced[frames:]
         return cls(windows, {token: bytes.fromhex(spelling) for token, spelling in header["spellings"]})

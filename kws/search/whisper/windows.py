@@ -1,4 +1,4 @@
-"""Packing speech into Whisper's windows of 30 s. Long pauses are left out: they cost time, and breed text."""
+"""Packing speech into Whisper's windows of 30 s, without the long pauses over which it invents text."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
@@ -54,7 +54,12 @@ def speech_pieces(utterance: Utterance, samples: Floats) -> list[Piece]:
     spans = voice_activity.smooth(voiced, level, len(voiced) * FRAME_SHIFT, TRIMMING)
     bounds = ((round(start / FRAME_SHIFT), round(end / FRAME_SHIFT)) for start, end in spans)
     return [
-        Piece(utterance.id, utterance.start + first * FRAME_SHIFT, samples[first * _HOP : last * _HOP], voiced[first:last])
+        Piece(
+            utterance.id,
+            utterance.start + first * FRAME_SHIFT,
+            samples[first * _HOP : last * _HOP],
+            voiced[first:last],
+        )
         for first, last in bounds
     ]
 
