@@ -41,7 +41,12 @@ lattice-align-words() { :; }
 CORPORA = ("CORPUS", "PACK", "path/to/corpus", "../shared/corpora/mboshi", "../shared/corpora/speechocean")
 WORKDIRS = ("DIR", "work")
 # The rest measure speed, or need real data. Their arguments are checked.
-SCRIPTS_TO_RUN = ("results_tables", "fusion_tables", "point_process_tables", "benchmark_gmm")
+SCRIPTS_TO_RUN = (
+    "scripts.tables.results",
+    "scripts.tables.fusion",
+    "scripts.tables.point_process",
+    "scripts.benchmarks.gmm",
+)
 
 
 class ArgumentsAreGood(Exception):
@@ -61,7 +66,7 @@ def desk(tmp_path_factory):
         miniaturize(patch)
         patch.chdir(desk)
         patch.setenv("KWS_PLUGIN_PATH", "")
-        patch.setattr(sys, "path", [*sys.path, str(CHECKOUT / "scripts")])
+        patch.setattr(sys, "path", list(sys.path))
         assert main(["run", "--config", "gmm", "--corpus", "CORPUS"]) == 0
         _lay_out_files(desk, corpus)
         yield desk
@@ -110,7 +115,7 @@ def run_script(path, arguments, patch):
         parse(parser)
         raise ArgumentsAreGood
 
-    script = importlib.import_module(Path(path).stem)
+    script = importlib.import_module(path.removesuffix(".py").replace("/", "."))
     patch.setattr(sys, "argv", [path, *arguments])
     if script.__name__ in SCRIPTS_TO_RUN:
         # Some exit with 1 where a paper's claim fails, as it may on a toy.
