@@ -1,8 +1,14 @@
 """Errors that are the user's to mend. They end a command with status 2 and no traceback."""
 
+import errno
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
+
+_NO_MEMORY = re.compile(
+    r"out of memory|can(no|')t allocate|bad_alloc|failed to map segment|can't start new thread", re.IGNORECASE
+)
 
 
 class InputError(Exception):
@@ -44,3 +50,29 @@ class ManyProblems(InputError):
     def __init__(self, messages: list[str]):
         super().__init__("\n  ".join([f"{len(messages)} problems:", *messages]))
         self.messages = list(messages)
+
+
+class WrongType(InputError, TypeError):
+    """An argument of the Python API that is not of the documented type."""
+
+
+class OutOfMemory(InputError, MemoryError):
+    def __init__(self, message: str = "out of memory; free some, or give less at once or fewer cores"):
+        super().__init__(message)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether an allocation failed. torch, OpenFst and the loader of libraries raise no MemoryError."""
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        return True
+    return isinstance(error, RuntimeError | ImportError | OSError) and bool(_NO_MEMORY.search(str(error)))
+
+
+@contextmanager
+def explaining_lack_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if is_out_of_memory(error) and not isinstance(error, InputError):
+            raise OutOfMemory from error
+        raise
