@@ -7,7 +7,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Literal
 
-from kws.corpus.importing import ImportOptions, attach_references, load_lexicon, locate
+from kws.corpus.importing import ImportOptions, load_lexicon, locate
+from kws.corpus.indus import find_partitions
+from kws.corpus.reference_files import attach_references
 from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, SourceSet, is_hidden
 from kws.corpus.tokens import SILENCE, interpret
 from kws.errors import InputError, Problems
@@ -39,6 +41,8 @@ class BabelOptions(ImportOptions):
     """Whether the lexicon's second column is a romanisation; by default this is worked out."""
     training_words_only: bool = True
     """Keep only the lexicon's training words: a pack's lexicon has dev's too, which hides OOV keywords."""
+    indus_db: Path | None = None
+    """The folder of NIST's scoring files; by default, an IndusDB in the pack's folder or beside it."""
 
 
 def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: Problems) -> SourceCorpus:
@@ -64,18 +68,29 @@ def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: 
             )
         sets[TRAIN].recordings |= scripted.recordings
         sets[TRAIN].segments += scripted.segments
-    attach_references(sets, options, root, workdir, problems, partial(_indus_places, root))
-    read = partial(read_babel_lexicon, encoding=options.encoding, romanized=options.romanized)
+    language = _language(sets[TRAIN])
+    indus_db = find_partitions(_indus_folders(root, pack, options, workdir))
+    attach_references(sets, options, root, workdir, problems, indus_db, language)
+    read = partial(
+        read_babel_lexicon, encoding=options.encoding, romanized=options.romanized, as_written=True
+    )
     paths = [locate(options.lexicon, root, workdir)] if options.lexicon else _lexicons(pack, options)
     lexicons = [entries for path in paths if (entries := load_lexicon(path, read, problems))]
     lexicon = list(dict.fromkeys(chain(*lexicons))) or None
-    return SourceCorpus(_language(sets[TRAIN]), sets, lexicon, options.training_words_only)
+    return SourceCorpus(language, sets, lexicon, options.training_words_only)
 
 
-def _indus_places(root: Path, name: str, kind: str) -> list[tuple[Path, str]]:
-    """NIST ships references apart from the pack, in IndusDB, as in IARPA-babel107b_conv-dev.ecf.xml."""
-    suffix = ".rttm" if kind == "rttm" else f".{kind}.xml"
-    return [(root, f"{folder}*conv-{name}*{suffix}") for folder in ("", "IndusDB*/", "IndusDB*/*/")]
+def _indus_folders(root: Path, pack: Path, options: BabelOptions, workdir: Path) -> list[Path]:
+    """Where NIST's files may lie. They ship apart from the pack, in IndusDB and the folders inside it."""
+    if options.indus_db:
+        loose, tops = [], [locate(options.indus_db, root, workdir)]
+        if not tops[0].is_dir():
+            raise InputError("no such folder; correct corpus.indus_db", tops[0])
+    else:
+        loose = [root, pack]
+        beside = [*loose, *(folder.resolve().parent for folder in loose)]
+        tops = [top for folder in beside for top in sorted(folder.glob("[Ii]ndus[Dd][Bb]*/"))]
+    return [*loose, *(each for top in tops for each in (top, *sorted([*top.glob("*/"), *top.glob("*/*/")])))]
 
 
 def _lexicons(pack: Path, options: BabelOptions) -> list[Path]:
@@ -156,20 +171,16 @@ def _read_pack_folder(
 
 def _spoken_segments(recording: str, transcript: Path, encoding: str | None) -> list[Segment]:
     """Half of a call's side is silence, which would only slow training and decoding."""
-    speaker = _speaker(recording)
-    return [
-        Segment(
-            f"{recording}_{round(start * 1000):07d}",
-            recording,
-            speaker,
-            start,
-            end,
-            FileLine(transcript, line),
-            words,
-        )
-        for start, end, words, line in read_transcript(transcript, encoding)
-        if any(token != SILENCE for token, _ in interpret(words, ()))
-    ]
+    speaker, segments = _speaker(recording), []
+    if not (turns := read_transcript(transcript, encoding)):
+        # As an empty segment, it is counted and listed with the other blemishes.
+        return [Segment(recording, recording, speaker, 0.0, 0.0, FileLine(transcript))]
+    for start, end, words, line in turns:
+        if any(token != SILENCE for token, _ in interpret(words, ())):
+            # An empty turn starts when the next one does.
+            key = f"{recording}_{round(start * 1000):07d}" + f"_line{line}" * (start == end)
+            segments.append(Segment(key, recording, speaker, start, end, FileLine(transcript, line), words))
+    return segments
 
 
 def _speaker(recording: str) -> str:

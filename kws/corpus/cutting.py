@@ -1,13 +1,13 @@
 """Which sets voice activity cuts, and the transcripts of the pieces."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from kws.corpus.dataset import Utterance
 from kws.corpus.sources import TRAIN, Segment, SourceCorpus, SourceSet
-from kws.corpus.tokens import UNKNOWN, ReferenceToken, interpret
+from kws.corpus.tokens import UNKNOWN
 from kws.errors import InputError
 from kws.formats.hits import FileChannel
 from kws.formats.rttm import RttmRow
@@ -42,21 +42,20 @@ def transcribe_pieces(
     pieces: Sequence[Utterance],
     rows: Iterable[RttmRow],
     nist_sources: Mapping[str, FileChannel],
-    vocabulary: Container[str],
-) -> dict[str, list[tuple[str, ReferenceToken]]]:
-    """Each word goes to the nearest piece, so that speech that was cut away counts as word errors."""
+) -> dict[str, list[str]]:
+    """Each piece's words. A word goes to the nearest piece, so speech that was cut away counts as errors."""
     pieces_of, words = defaultdict(list), defaultdict(list)
     for piece in pieces:
         pieces_of[nist_sources.get(piece.recording)].append(piece)
     spans = {
-        source: np.array([(piece.start, piece.end) for piece in own]) for source, own in pieces_of.items()
+        source: np.array([(piece.start, piece.end) for piece in group]) for source, group in pieces_of.items()
     }
     for row in sorted(rows, key=lambda row: row.start):
         if row.type == "LEXEME" and (source := (row.file, row.channel)) in spans:
             middle = row.start + row.duration / 2
             nearest = np.maximum(spans[source][:, 0] - middle, middle - spans[source][:, 1]).argmin()
             words[pieces_of[source][nearest].id].append(UNKNOWN if row.subtype == "un-lex" else row.token)
-    return {piece.id: interpret(words[piece.id], vocabulary) for piece in pieces}
+    return {piece.id: words[piece.id] for piece in pieces}
 
 
 def _needs_alignment(source: SourceSet) -> bool:

@@ -1,25 +1,21 @@
 """What every importer shares: its options, and finding the lexicon and the references."""
 
 import codecs
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, field_validator
 
-from kws.corpus.sources import DEV, TRAIN, SourceSet, is_hidden
+from kws.corpus.sources import DEV, TRAIN, is_hidden
 from kws.corpus.voice_activity import VoiceActivityOptions
 from kws.errors import InputError, Problems
+from kws.formats.coverage import MAX_UNCOVERED_SHARE
 from kws.formats.lexicon import Entry
+from kws.formats.prefilters import Prefilter
 from kws.options import Options, suggest
 
 GRAPHEMIC = "graphemic"
-
-# Each kind of reference file, and the names that it is found by, best first.
-REFERENCE_NAMES = {
-    "ecf": ("ecf.xml", "*.ecf.xml"),
-    "rttm": ("ref.rttm", "*.rttm", "rttm"),
-    "kwlist": ("kwlist.xml", "*.kwlist.xml", "kwlist.txt", "keywords.txt"),
-}
 
 
 class ReferenceFiles(Options):
@@ -29,8 +25,13 @@ class ReferenceFiles(Options):
     """The stretches of audio to score."""
     rttm: Path | None = None
     """The reference transcript, with word times."""
-    kwlist: Path | None = None
-    """The keywords: NIST's XML, or a phrase on each line."""
+    kwlist: Path | tuple[Path, ...] | None = None
+    """The keywords, in one file or in a list of files: NIST's XML, or a phrase on each line."""
+    stm: Path | None = None
+    """A transcript for sclite. It is read only for the segments that it marks as not to be scored."""
+
+    def by_kind(self) -> dict[str, tuple[Path, ...]]:
+        return {kind: (paths,) if isinstance(paths, Path) else paths for kind, paths in self if paths}
 
 
 class ImportOptions(Options):
@@ -46,12 +47,24 @@ class ImportOptions(Options):
     """The channel to take, counted from 1, from audio that has several."""
     encoding: str | None = None
     """The code page, such as cp1258, of text files that are not in UTF-8 or UTF-16."""
+    case: Literal["auto", "lower", "turkish", "keep"] = "auto"
+    """How capitals are read. `keep` is for spellings in which they are other letters, as in Buckwalter's
+    Arabic. `turkish` lowers I to ı and İ to i, as Azerbaijani does too. `auto` is `lower` or `turkish`."""
+    punctuation_letters: str | None = None
+    """The punctuation marks that are letters of words, such as "?:"; by default, the transcripts show it."""
     keywords: int = Field(default=1000, ge=1)
     """How many keywords to draw from the transcripts of a set that has no list."""
     seed: int = Field(default=0, ge=0)
     """Decides which keywords are drawn."""
     voice_activity: VoiceActivityOptions = Field(default_factory=VoiceActivityOptions)
     """How a searched set without segments is cut into utterances."""
+    prefilters: tuple[Prefilter, ...] | None = None
+    """KWSEval's prefilters. With `charsplit`, keywords are searched for and scored by characters, and results
+    have a character error rate. By default it is on for text without spaces; `[]` turns it off."""
+    max_failed_share: float | None = Field(default=None, ge=0, le=1)
+    """The share of a set's segments that may be skipped or trimmed; by default, the experiment's."""
+    max_uncovered_share: float = Field(default=MAX_UNCOVERED_SHARE, ge=0, le=1)
+    """The run stops if a set's RTTM says nothing of more than this share of the time in its ECF."""
 
     @field_validator("encoding")
     @classmethod
@@ -85,38 +98,16 @@ def locate(path: Path, root: Path, workdir: Path) -> Path:
     return next(filter(Path.exists, candidates), candidates[0])
 
 
-def find_file(places: Iterable[tuple[Path, str]], option: str, problems: Problems) -> Path | None:
-    """The match of the first (folder, pattern) that has one. `option` is how a user would choose another."""
-    for folder, pattern in places:
-        found = [path for path in sorted(folder.glob(pattern)) if not is_hidden(path) and not path.is_dir()]
-        if len(found) > 1:
-            problems.add(f"both {found[0].name} and {found[1].name} could be meant; set {option}", folder)
-        if found:
-            return found[0]
-    return None
+def files_matching(folder: Path, pattern: str) -> list[Path]:
+    return [path for path in sorted(folder.glob(pattern)) if not is_hidden(path) and not path.is_dir()]
 
 
-def attach_references(
-    sets: dict[str, SourceSet],
-    options: ImportOptions,
-    root: Path,
-    workdir: Path,
-    problems: Problems,
-    elsewhere: Callable[[str, str], list[tuple[Path, str]]] = lambda name, kind: [],
-) -> None:
-    """Find each searched set's files. `elsewhere` adds places to look, given the set and the kind of file."""
-    for name in list(sets)[1:]:
-        for kind, patterns in REFERENCE_NAMES.items():
-            places = [(sets[name].folder, pattern) for pattern in patterns] + elsewhere(name, kind)
-            if kind == "kwlist":
-                places += [(root, pattern) for pattern in patterns]
-            if chosen := getattr(options.references.get(name), kind, None):
-                sets[name].references[kind] = locate(chosen, root, workdir)
-            elif found := find_file(places, f"corpus.references.{name}.{kind}", problems):
-                sets[name].references[kind] = found
-    for name, purpose in ((TRAIN, "to train on"), (DEV, "to tune on")):
-        if not sets[name].transcribed:
-            problems.add(f"there are no transcripts {purpose}; add them", sets[name].folder)
+def only_file(paths: Sequence[Path], option: str, problems: Problems) -> Path | None:
+    """The first, if any. More than one is a problem, and `option` is how a user would choose."""
+    if len(paths) > 1:
+        first, second, *_ = paths
+        problems.add(f"both {first.name} and {second.name} could be meant; set {option}", first.parent)
+    return paths[0] if paths else None
 
 
 def load_lexicon(

@@ -4,10 +4,11 @@ import shlex
 from functools import partial
 from pathlib import Path
 
-from kws.corpus.importing import ImportOptions, attach_references, find_file, load_lexicon, locate
+from kws.corpus.importing import ImportOptions, files_matching, load_lexicon, locate, only_file
+from kws.corpus.reference_files import attach_references
 from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, SourceSet, is_hidden
 from kws.errors import InputError, Problems
-from kws.formats.datadir import Row, parse_seconds, read_table
+from kws.formats.datadir import CHANNEL_NAMES, Row, parse_seconds, read_table
 from kws.formats.lexicon import read_kaldi_lexicon
 from kws.formats.text import split_fields
 from kws.units import Seconds
@@ -18,7 +19,6 @@ LEXICON_NAMES = tuple(
     for name in ("lexicon.txt", "lexiconp.txt")
 )
 TABLES = ("wav.scp", "segments", "text", "utt2spk", "reco2file_and_channel")
-CHANNEL_NAMES = {"A": 1, "B": 2, "1": 1, "2": 2}
 
 
 class KaldiOptions(ImportOptions):
@@ -43,8 +43,9 @@ def read_kaldi_corpus(root: Path, options: KaldiOptions, workdir: Path, problems
     if options.lexicon:
         path: Path | None = locate(options.lexicon, root, workdir)
     else:
-        path = find_file([(root, name) for name in LEXICON_NAMES], "corpus.lexicon", problems)
-    read = partial(read_kaldi_lexicon, encoding=encoding, tagged=options.phone_tags)
+        matches = (files_matching(root, pattern) for pattern in LEXICON_NAMES)
+        path = only_file(next(filter(None, matches), []), "corpus.lexicon", problems)
+    read = partial(read_kaldi_lexicon, encoding=encoding, tagged=options.phone_tags, as_written=True)
     return SourceCorpus(root.resolve().name, sets, load_lexicon(path, read, problems))
 
 
@@ -154,6 +155,6 @@ def _span(row: Row, recordings: dict[str, Row]) -> tuple[str, Seconds, Seconds |
         )
     start, end = (parse_seconds(time, row.place) for time in times)
     # Kaldi reads an end of -1 as the end of the recording.
-    if start < 0 or (end <= start and end != -1):
+    if start < 0 or (end < start and end != -1):
         raise InputError(f"a segment from {times[0]} to {times[1]} s; make 0 <= start < end", *row.place)
     return recording, start, None if end == -1 else end

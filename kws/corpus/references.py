@@ -1,26 +1,36 @@
-"""A searched set's ECF, RTTM and keyword list: the user's, checked against the audio, or derived."""
+"""A searched set's ECF and RTTM: the user's, checked against the audio and each other, or derived."""
 
 import logging
+import math
 from collections import defaultdict
-from collections.abc import Container
-from dataclasses import replace
+from collections.abc import Sequence
 
-from kws.corpus.keywords import marked_kwlist, sample_keywords
+from kws.corpus.blemishes import has_words
+from kws.corpus.importing import ImportOptions
+from kws.corpus.indus import SCORING_ECF
+from kws.corpus.sources import Segment, SourceSet
 from kws.corpus.speech import Speech
 from kws.corpus.survey import SetSurvey
-from kws.corpus.tokens import UNSCORED
+from kws.corpus.unscored import Stretches, with_segments
 from kws.errors import InputError
-from kws.formats.ecf import Ecf, Excerpt, read_ecf
-from kws.formats.kwlist import Kwlist, read_kwlist
+from kws.formats.coverage import check_coverage
+from kws.formats.ecf import Ecf, Excerpt, Span, read_ecf
+from kws.formats.hits import FileChannel
 from kws.formats.rttm import RttmRow, read_rttm
 
 logger = logging.getLogger(__name__)
 
 
 def prepare_ecf(dataset: SetSurvey, speech: Speech, language: str) -> Ecf:
+    """The user's ECF, or else each recording that has an utterance. Nothing is cut out of it yet."""
     path = dataset.source.references.get("ecf")
     if path is None:
-        return Ecf(tuple(_derive_excerpts(dataset, speech)), language)
+        spoken = {utterance.recording for utterance in speech.utterances}
+        excerpts = (
+            Excerpt(*dataset.nist_sources[key], 0.0, speech.audio[key].duration, dataset.source.source_type)
+            for key in sorted(spoken & dataset.nist_sources.keys())
+        )
+        return Ecf(tuple(excerpts), language)
     ecf = read_ecf(path)
     known = set(dataset.nist_sources.values())
     # With no recording at all, the cause lies elsewhere and has been reported.
@@ -61,48 +71,43 @@ def prepare_rttm(dataset: SetSurvey, encoding: str | None) -> list[RttmRow] | No
     return rows
 
 
-def prepare_kwlist(
-    dataset: SetSurvey, vocabulary: Container[str], language: str, count: int, seed: int, encoding: str | None
-) -> Kwlist | None:
-    """None for a set that has neither a list nor transcripts to draw one from."""
-    if path := dataset.source.references.get("kwlist"):
-        kwlist = read_kwlist(path, encoding)
-        # A derived reference is in lower case, whatever the list asks for.
-        return kwlist if "rttm" in dataset.source.references else replace(kwlist, ignore_case=True)
-    if not dataset.tokens or dataset.source.lost_transcripts:
-        return None
-    scored = dataset.tokens.keys() - unscored_utterances(dataset)
-    phrases = sample_keywords([dataset.tokens[key] for key in scored], count, seed)
-    if not phrases:
-        raise InputError(
-            "the transcripts have no words to draw keywords from; add keywords.txt", dataset.source.folder
-        )
-    return marked_kwlist(phrases, vocabulary, language)
+def unscored_stretches(dataset: SetSurvey, skipped: Sequence[Segment]) -> Stretches:
+    """What is to be cut out of the ECF: what is marked so, and skipped words that no RTTM gives times for."""
+    source = dataset.source
+    if has_scoring_ecf(source):
+        return {}
+    ids = set(dataset.marked_segments)
+    if "rttm" not in source.references:
+        ids |= {segment.id for segment in skipped if has_words(segment)}
+    return with_segments(dataset.marked_stretches, ids, source, dataset.nist_sources)
 
 
-def unscored_utterances(dataset: SetSurvey) -> list[str]:
-    return sorted(
-        key for key, tokens in dataset.tokens.items() if any(row.token in UNSCORED for row in tokens)
+def has_scoring_ecf(source: SourceSet) -> bool:
+    """NIST has cut the unscored stretches out of such a one, and any change would make figures unofficial."""
+    return "ecf" in source.references and source.references["ecf"].name.endswith(SCORING_ECF)
+
+
+def check_rttm_covers(
+    ecf: Ecf, rows: Sequence[RttmRow], name: str, dataset: SetSurvey, options: ImportOptions
+) -> None:
+    source = dataset.source
+    check_coverage(
+        ecf,
+        rows,
+        source.references.get("ecf", source.folder),
+        source.references["rttm"],
+        spoken=_spoken_spans(dataset) if source.transcribed and not source.lost_transcripts else None,
+        max_share=options.max_uncovered_share,
+        remedy=f"name an ECF and an RTTM of the same recordings in corpus.references.{name}, "
+        "or raise corpus.max_uncovered_share if nothing is said there",
     )
 
 
-def _derive_excerpts(dataset: SetSurvey, speech: Speech) -> list[Excerpt]:
-    """Each recording that has speech, less the segments that are not scored."""
-    unscored = set(unscored_utterances(dataset))
-    holes: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    for utterance in speech.utterances:
-        holes[utterance.recording] += [(utterance.start, utterance.end)] * (utterance.id in unscored)
-    if dataset.source.cut and dataset.source.segmented:
-        # The scored time must not depend on how the set is cut.
-        for segment in dataset.source.segments:
-            if segment.id in unscored and (audio := speech.audio.get(segment.recording)):
-                holes[segment.recording].append((segment.start, segment.end or audio.duration))
-    excerpts = []
-    for recording in sorted(holes.keys() & dataset.nist_sources.keys()):
-        start, duration = 0.0, speech.audio[recording].duration
-        for hole_start, hole_end in [*sorted(holes[recording]), (duration, duration)]:
-            if hole_start > start:
-                file, channel = dataset.nist_sources[recording]
-                excerpts.append(Excerpt(file, channel, start, hole_start - start, dataset.source.source_type))
-            start = max(start, hole_end)
-    return excerpts
+def _spoken_spans(dataset: SetSurvey) -> dict[FileChannel, list[Span]]:
+    spans = defaultdict(list)
+    for segment in dataset.source.segments:
+        has_lexeme = any(token.subtype == "lex" for token in dataset.tokens.get(segment.id, ()))
+        if has_lexeme and segment.recording in dataset.nist_sources:
+            end = math.inf if segment.end is None else segment.end
+            spans[dataset.nist_sources[segment.recording]].append((segment.start, end))
+    return spans

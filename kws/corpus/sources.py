@@ -41,7 +41,7 @@ class SourceSet:
     segments: list[Segment] = field(default_factory=list)
     transcribed: bool = False
     references: dict[str, Path] = field(default_factory=dict)
-    """The user's files, by kind: ecf, rttm and kwlist."""
+    """The user's files, by kind: ecf, rttm, stm and kwlist."""
     source_type: str = "cts"
     lost_transcripts: bool = False
     """Some could not be read. That has been reported, so the lack of words is no news."""
@@ -49,6 +49,18 @@ class SourceSet:
     """False where the corpus gives no times, and each segment is a whole recording."""
     cut: bool = False
     """Whether voice activity decides the utterances. An importer leaves this alone."""
+    more_kwlists: list[Path] = field(default_factory=list)
+    """Keyword lists besides that in `references`."""
+
+    @property
+    def kwlists(self) -> list[Path]:
+        return [self.references["kwlist"], *self.more_kwlists] if "kwlist" in self.references else []
+
+    @property
+    def paths(self) -> list[Path]:
+        """Of its audio and its reference files."""
+        audio = [recording.path for recording in self.recordings.values()]
+        return [*audio, *self.references.values(), *self.more_kwlists]
 
 
 @dataclass

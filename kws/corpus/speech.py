@@ -4,13 +4,14 @@ import logging
 import math
 import os
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from kws.corpus.audio_cache import AudioCache, portable_path
+from kws.corpus.blemishes import LONGEST_UTTERANCE, Blemish, find_blemish
 from kws.corpus.cutting import whole_recordings
 from kws.corpus.dataset import Utterance
 from kws.corpus.importing import ImportOptions
@@ -22,10 +23,6 @@ from kws.formats.datadir import write_table
 from kws.formats.hits import FileChannel
 from kws.progress import track
 from kws.units import Seconds
-
-LONGEST_UTTERANCE: Seconds = 120.0
-# As in Kaldi's extract-segments: rounding and codecs move the end of a recording a little.
-MAX_OVERSHOOT: Seconds = 0.5
 
 logger = logging.getLogger(__name__)
 
@@ -41,10 +38,11 @@ class Audio:
 class Speech:
     audio: dict[str, Audio]
     utterances: list[Utterance]
+    blemishes: list[Blemish] = field(default_factory=list)
 
 
 def check_speech(source: SourceSet, options: ImportOptions, cache: AudioCache, problems: Problems) -> Speech:
-    """The recordings that decode, and the utterances that lie within them. The rest go to `problems`."""
+    """The recordings that decode, and the utterances that lie within them. Bad audio goes to `problems`."""
     speech = Speech({}, [])
     recordings = source.recordings
     for key in track(recordings, f"checking the audio of {source.folder.name}", len(recordings)):
@@ -56,8 +54,11 @@ def check_speech(source: SourceSet, options: ImportOptions, cache: AudioCache, p
     segments = whole_recordings(source) if source.cut else source.segments
     for segment in track(segments, f"finding the utterances of {source.folder.name}", len(segments)):
         if audio := speech.audio.get(segment.recording):
-            with problems.catching():
-                speech.utterances += _utterances(segment, audio, source, options.voice_activity)
+            if blemish := find_blemish(segment, source, audio.duration):
+                speech.blemishes.append(blemish)
+            if not (blemish and blemish.is_skipped):
+                with problems.catching():
+                    speech.utterances += _utterances(segment, audio, source, options.voice_activity)
     return speech
 
 
@@ -98,22 +99,9 @@ def _utterances(
     segment: Segment, audio: Audio, source: SourceSet, options: VoiceActivityOptions
 ) -> list[Utterance]:
     key, recording, speaker, start = segment.id, segment.recording, segment.speaker, segment.start
-    end = audio.duration if segment.end is None else segment.end
-    if start >= audio.duration or end > audio.duration + MAX_OVERSHOOT:
-        raise InputError(
-            f"'{key}' ({start:g} to {end:g} s) runs past the end of '{recording}' ({audio.duration:.2f} s); "
-            "correct the times, or restore the audio",
-            *segment.place,
-        )
-    end = min(end, audio.duration)
+    end = audio.duration if segment.end is None else min(segment.end, audio.duration)
     if end - start <= LONGEST_UTTERANCE and not source.cut:
         return [Utterance(key, recording, speaker, start, end)]
-    if source.transcribed and not source.cut:
-        raise InputError(
-            f"'{key}' lasts {end - start:.0f} s, and the limit is {LONGEST_UTTERANCE:.0f} s; "
-            "cut it and its transcript into shorter segments (a searched set may have an RTTM instead)",
-            *segment.place,
-        )
     spans = find_speech(read_audio(audio.path, RATE, audio.channel, start, end), options)
     if not spans:
         # Whispers have no voicing, and it is the decoder that should say that nothing was said.

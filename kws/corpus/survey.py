@@ -2,19 +2,28 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
+from kws.corpus.blemishes import find_blemish
+from kws.corpus.characters import WordCutter, default_prefilters
 from kws.corpus.graphemes import spell
+from kws.corpus.importing import ImportOptions
 from kws.corpus.sources import TRAIN, SourceCorpus, SourceSet
 from kws.corpus.tokens import ReferenceToken, interpret, is_word
+from kws.corpus.unscored import Stretches, marked_in_references, marked_segments
 from kws.errors import InputError, Problems
 from kws.formats.ecf import read_ecf
 from kws.formats.hits import FileChannel
+from kws.formats.keyword_spelling import KeywordSpeller
 from kws.formats.lexicon import Entry
+from kws.formats.prefilters import Prefilter
 from kws.formats.rttm import read_rttm
+from kws.formats.spelling import Spelling
+from kws.formats.spelling_evidence import infer_spelling
 
 
 @dataclass
@@ -23,52 +32,91 @@ class SetSurvey:
     nist_sources: dict[str, FileChannel]
     text: dict[str, list[str]]
     tokens: dict[str, list[ReferenceToken]]
+    marked_segments: list[str]
+    """The segments whose transcripts say that they are not to be scored."""
+    marked_stretches: Stretches
+    """The stretches of which the RTTM or the STM says so."""
 
 
 @dataclass
 class Survey:
     language: str
-    sets: dict[str, SetSurvey]
     lexicon: list[Entry]
+    listed_words: list[str]
+    """The words of the corpus's lexicon, as they are written there."""
+    spelling: Spelling
+    prefilters: tuple[Prefilter, ...]
+    cutter: WordCutter | None
+    """Of a language without spaces."""
+    sets: dict[str, SetSurvey] = field(default_factory=dict)
 
     @cached_property
     def vocabulary(self) -> set[str]:
         return {entry.word for entry in self.lexicon}
 
+    @cached_property
+    def speller(self) -> KeywordSpeller:
+        return KeywordSpeller(self.vocabulary, self.spelling)
 
-def survey_corpus(
-    corpus: SourceCorpus, channel: int | None, encoding: str | None, problems: Problems
-) -> Survey:
-    lexicon = _lexicon(corpus)
-    vocabulary = {entry.word for entry in lexicon}
-    sets = {}
+    def interpret(self, tokens: Iterable[str]) -> list[tuple[str, ReferenceToken]]:
+        """Each training token of a transcript, with the RTTM row that it stands for."""
+        if self.cutter:
+            spelt = ([token] if token.isascii() else self.spelling.words([token]) for token in tokens)
+            tokens = self.cutter.cut_all(chain.from_iterable(spelt))
+        return interpret(tokens, self.vocabulary, self.spelling)
+
+
+def survey_corpus(corpus: SourceCorpus, options: ImportOptions, problems: Problems) -> Survey:
+    survey = _survey_language(corpus, options)
     for name, source in corpus.sets.items():
         transcribed = source.segments if source.transcribed else []
-        pairs = {segment.id: interpret(segment.words, vocabulary) for segment in transcribed}
-        nist_sources = _nist_sources(source, channel, encoding, problems)
-        sets[name] = SetSurvey(source, nist_sources, *text_and_tokens(pairs))
-    return Survey(corpus.language, sets, lexicon)
+        pairs = {
+            segment.id: survey.interpret(segment.words)
+            for segment in transcribed
+            if not find_blemish(segment, source)
+        }
+        nist_sources = _nist_sources(source, options.channel, options.encoding, problems)
+        survey.sets[name] = SetSurvey(
+            source,
+            nist_sources,
+            *text_and_tokens(pairs),
+            marked_segments(source) if name != TRAIN else [],
+            marked_in_references(source, nist_sources, options.encoding, problems),
+        )
+    return survey
 
 
 def text_and_tokens(
     pairs: Mapping[str, Sequence[tuple[str, ReferenceToken]]],
 ) -> tuple[dict[str, list[str]], dict[str, list[ReferenceToken]]]:
     """The two halves of each utterance's interpreted transcript."""
-    text = {key: [word for word, _ in own] for key, own in pairs.items()}
-    return text, {key: [token for _, token in own] for key, own in pairs.items()}
+    text = {key: [word for word, _ in utterance] for key, utterance in pairs.items()}
+    return text, {key: [token for _, token in utterance] for key, utterance in pairs.items()}
 
 
-def _lexicon(corpus: SourceCorpus) -> list[Entry]:
-    entries = [entry for entry in corpus.lexicon or [] if is_word(entry.word)]
-    vocabulary = {entry.word for entry in entries}
-    training_words = {
-        token for segment in corpus.sets[TRAIN].segments for token, _ in interpret(segment.words, vocabulary)
-    }
+def _survey_language(corpus: SourceCorpus, options: ImportOptions) -> Survey:
+    """A survey with the lexicon and the rules for text, and no sets yet."""
+    transcripts = [segment.words for segment in corpus.sets[TRAIN].segments]
+    listed_words = [entry.word for entry in corpus.lexicon or []]
+    spelling = infer_spelling(
+        transcripts,
+        listed_words,
+        case=options.case,
+        letters=options.punctuation_letters,
+        language=corpus.language,
+    )
+    entries = [entry for entry in spelling.lexicon(corpus.lexicon or []) if is_word(entry.word)]
+    prefilters = options.prefilters
+    if prefilters is None:
+        prefilters = default_prefilters(corpus.language, chain.from_iterable(transcripts))
+    cutter = WordCutter({entry.word for entry in entries}) if "charsplit" in prefilters else None
+    with_all_words = Survey(corpus.language, entries, listed_words, spelling, prefilters, cutter)
+    training_words = {token for words in transcripts for token, _ in with_all_words.interpret(words)}
     if corpus.lexicon is None:
-        return [Entry(word, spell(word)) for word in sorted(filter(is_word, training_words))]
-    if corpus.training_words_only:
+        entries = [Entry(word, spell(word, spelling.letters)) for word in filter(is_word, training_words)]
+    elif corpus.training_words_only:
         entries = [entry for entry in entries if entry.word in training_words]
-    return sorted(entries, key=lambda entry: entry.word)
+    return replace(with_all_words, lexicon=sorted(entries, key=lambda entry: entry.word))
 
 
 def _nist_sources(

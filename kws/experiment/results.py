@@ -1,13 +1,18 @@
 """The last jobs of a run: score every system, and write the results and the report."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from kws.corpus.summary import read_summary
+from kws.experiment.kwslists import plan_kwslists
 from kws.experiment.systems import KWSLIST, plan_system
 from kws.formats.kwslist import read_kwslist
+from kws.kinds.experiment import Experiment
+from kws.kinds.planner import Planner
+from kws.kinds.searches.word_errors import CER, count_character_errors
 from kws.report.findings import (
     FINAL,
     FINDINGS,
@@ -15,16 +20,14 @@ from kws.report.findings import (
     PRE_INDEXED,
     describe_set,
     read_findings,
+    section_name,
+    section_of,
     write_findings,
 )
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 from kws.workflow.layout import RECORD
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.experiment import Experiment
-    from kws.kinds.planner import Planner
 
 RESULTS = "results.json"
 REPORT = "report.html"
@@ -41,68 +44,76 @@ class System:
 
 @dataclass(frozen=True)
 class ScoredSet:
+    """A set with one of its keyword lists. `name` is that of its section in the findings."""
+
     name: str
     ecf: Path
     kwlist: Path
     rttm: Path
+    prefilters: tuple[str, ...] = ()
+    kwslists: dict[str, Path] | None = None
+    """By system, where the set has several lists. Otherwise they are in the systems' folders."""
+
+    def kwslist(self, system: System) -> Path:
+        return self.kwslists[system.name] if self.kwslists else system.folder / self.name / KWSLIST
 
 
 @dataclass(frozen=True)
 class Row:
     system: str
     set: str
+    kwlist: str
     condition: str
+    outside_resources: list[str]
     kwslist: Path
     wer: Path | None
+    cer: Path | None
 
 
-def condition_of(experiment: "Experiment", system: str) -> str:
+def condition_of(experiment: Experiment, system: str) -> str:
     """Whether the keywords had a part in making any index behind the system."""
     if system in experiment.searches:
-        units = experiment.units.get(getattr(experiment.searches[system], "units", ""))
-        return KEYWORDS_KNOWN if units and units.know_keywords else PRE_INDEXED
+        return KEYWORDS_KNOWN if experiment.searches[system].knows_keywords(experiment) else PRE_INDEXED
     conditions = {condition_of(experiment, name) for name in experiment.combinations[system].of}
     return KEYWORDS_KNOWN if KEYWORDS_KNOWN in conditions else PRE_INDEXED
 
 
-def final_system(experiment: "Experiment") -> str:
+def final_system(experiment: Experiment) -> str:
     """The one named so; or else the last that is pre-indexed, if any is."""
     systems = [*experiment.searches, *experiment.combinations]
     pre_indexed = [name for name in systems if condition_of(experiment, name) == PRE_INDEXED]
     return FINAL if FINAL in systems else (pre_indexed or systems)[-1]
 
 
-def plan_results(planner: "Planner") -> Artefact:
+def plan_results(planner: Planner) -> Artefact:
     """The folder that holds RESULTS and REPORT."""
-    corpus, searches = planner.corpus, planner.experiment.searches
-    inputs: dict[str, list[str]] = {name: [] for name in searches} | {
-        name: list(combiner.of) for name, combiner in planner.experiment.combinations.items()
+    corpus, experiment = planner.corpus, planner.experiment
+    inputs: dict[str, list[str]] = {name: [] for name in experiment.searches} | {
+        name: list(combiner.of) for name, combiner in experiment.combinations.items()
     }
     folders = {name: plan_system(planner, name) for name in inputs}
-    conditions = {name: condition_of(planner.experiment, name) for name in inputs}
-    final = final_system(planner.experiment)
+    kwslists = {name: plan_kwslists(planner, name) for name in inputs}
+    final = final_system(experiment)
     findings = planner.plan.add(
         "score",
         score_systems,
         "score all systems",
         systems=[{"name": name, "folder": folders[name], "inputs": inputs[name]} for name in inputs],
-        sets=[
-            {"name": name, "ecf": corpus.ecf(name), "kwlist": corpus.kwlist(name), "rttm": rttm}
-            for name in corpus.searched_sets
-            if (rttm := planner.reference(name))
-        ],
+        sets=[each for name in corpus.searched_sets for each in _scored_sets(planner, name, kwslists)],
         final=final,
     )
     rows = [
         {
             "system": listed_as,
             "set": set_name,
-            "condition": conditions[name],
-            "kwslist": folders[name].part(f"{set_name}/{KWSLIST}"),
-            "wer": planner.word_error_rate(name, set_name) if name in searches else None,
+            "kwlist": list_name,
+            "condition": condition_of(experiment, name),
+            "outside_resources": experiment.outside_resources(name),
+            "kwslist": kwslist,
+            **_plan_error_rates(planner, name, set_name),
         }
         for listed_as, name in ({name: name for name in inputs} | {FINAL: final}).items()
-        for set_name in corpus.searched_sets
+        for (set_name, list_name), kwslist in kwslists[name].items()
     ]
     return planner.plan.add(
         "report",
@@ -110,9 +121,35 @@ def plan_results(planner: "Planner") -> Artefact:
         "write the report",
         findings=findings.part(FINDINGS),
         rows=rows,
+        corpus=corpus.folder,
         speech={name: corpus.speech(name) for name in corpus.searched_sets},
         job_folders=[folder for folder, job in planner.plan.jobs.items() if job.step != "report"],
     )
+
+
+def _scored_sets(
+    planner: Planner, name: str, kwslists: Mapping[str, Mapping[tuple[str, str], Artefact]]
+) -> Iterator[dict[str, Any]]:
+    """A `ScoredSet` for each of the set's keyword lists, if it has a reference."""
+    corpus, kwlists = planner.corpus, planner.corpus.kwlists(name)
+    if rttm := planner.reference(name):
+        for list_name, kwlist in kwlists.items():
+            scored = {"name": name, "ecf": corpus.ecf(name), "kwlist": kwlist, "rttm": rttm}
+            by_system = {system: kwslists[system][name, list_name] for system in kwslists}
+            of_its_list = {"name": section_name(name, list_name), "kwslists": by_system}
+            yield {**scored, **corpus.scoring_rules, **(of_its_list if len(kwlists) > 1 else {})}
+
+
+def _plan_error_rates(planner: Planner, system: str, set_name: str) -> dict[str, Artefact | None]:
+    corpus = planner.corpus
+    wer = planner.word_error_rate(system, set_name) if system in planner.experiment.searches else None
+    if wer is None or "charsplit" not in corpus.prefilters or not (text := corpus.text(set_name)):
+        return {"wer": wer, "cer": None}
+    title = f"character errors of {system} on {set_name}"
+    counted = planner.plan.add(
+        "score", count_character_errors, title, word_errors=wer, text=text, prefilters=corpus.prefilters
+    )
+    return {"wer": wer, "cer": counted.part(CER)}
 
 
 def score_systems(out: Path, systems: list[System], sets: list[ScoredSet], final: str) -> None:
@@ -120,11 +157,10 @@ def score_systems(out: Path, systems: list[System], sets: list[ScoredSet], final
     described = {}
     baselines: dict[str, str] = {}
     for scored in sets:
-        reference = Reference.read(scored.ecf, scored.rttm, scored.kwlist)
+        reference = Reference.read(scored.ecf, scored.rttm, scored.kwlist, scored.prefilters)
         if reference.targets.any():
             scores = {
-                system.name: score(read_kwslist(system.folder / scored.name / KWSLIST), reference)
-                for system in systems
+                system.name: score(read_kwslist(scored.kwslist(system)), reference) for system in systems
             }
             baselines = baselines or _baselines(
                 systems, {name: each.twv.sum() for name, each in scores.items()}
@@ -142,7 +178,7 @@ def _baselines(systems: list[System], dev_merit: Mapping[str, float]) -> dict[st
 
 
 def write_results(
-    out: Path, findings: Path, rows: list[Row], speech: dict[str, Path], job_folders: list[str]
+    out: Path, findings: Path, rows: list[Row], corpus: Path, speech: dict[str, Path], job_folders: list[str]
 ) -> None:
     from kws.report.page import render_report
 
@@ -150,6 +186,7 @@ def write_results(
     results = [_result(row, found) for row in rows]
     (out / RESULTS).write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     found["results"] = results
+    found["corpus"] = {name: summary.lines() for name, summary in read_summary(corpus).items()}
     write_findings(out, found)
     records = (Path(folder) / RECORD for folder in job_folders)
     jobs = [json.loads(record.read_text(encoding="utf-8")) for record in records if record.is_file()]
@@ -157,13 +194,16 @@ def write_results(
 
 
 def _result(row: Row, found: Mapping[str, Any]) -> dict[str, Any]:
-    systems = found["sets"].get(row.set, {}).get("systems", {})
+    systems = found["sets"].get(section_of(found, row.set, row.kwlist), {}).get("systems", {})
     figures = systems.get(found["final"] if row.system == FINAL else row.system, {})
+    rates = {"wer": row.wer, "cer": row.cer}
     return {
         "system": row.system,
         "set": row.set,
+        "kwlist": row.kwlist,
         "condition": row.condition,
+        "outside_resources": row.outside_resources,
         "kwslist": row.kwslist.as_posix(),
         **{name: figures.get(name) for name in _FIGURES},
-        "wer": json.loads(row.wer.read_text(encoding="utf-8"))["wer"] if row.wer else None,
+        **{name: json.loads(path.read_bytes())[name] if path else None for name, path in rates.items()},
     }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +18,9 @@ from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer, save_fitted, with_dev_false_alarms
 from kws.fusion.normalizer import Normalizer
 from kws.fusion.task import Task, count_in_training
+from kws.kinds.planner import Planner
 from kws.scoring.reference import Reference
 from kws.workflow.plan import Artefact
-
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
 
 # A system's folder holds MODEL, and for each set a folder with the others.
 MODEL = "model.json"
@@ -39,13 +37,14 @@ class SearchedSet:
 
 
 @dataclass(frozen=True)
-class CorpusFacts:
+class FittingInputs:
     """What fitting may see of the corpus. Of the references, that is dev's alone."""
 
     sets: list[SearchedSet]
     dev_rttm: Path | None
     lexicon: Path
     training_text: Path | None
+    prefilters: tuple[str, ...] = ()
 
     def tasks(self) -> list[Task]:
         transcripts = list(read_transcripts(self.training_text).values()) if self.training_text else None
@@ -58,10 +57,12 @@ class CorpusFacts:
 
     def dev_reference(self, keywords_of: SearchedSet | None = None) -> Reference | None:
         dev = self.sets[0]
-        return Reference.read(dev.ecf, self.dev_rttm, (keywords_of or dev).kwlist) if self.dev_rttm else None
+        if self.dev_rttm is None:
+            return None
+        return Reference.read(dev.ecf, self.dev_rttm, (keywords_of or dev).kwlist, self.prefilters)
 
 
-def plan_system(planner: "Planner", name: str) -> Artefact:
+def plan_system(planner: Planner, name: str) -> Artefact:
     """The folder of the search or combination called `name`."""
     sets = planner.corpus.searched_sets
     if name in planner.experiment.searches:
@@ -72,7 +73,7 @@ def plan_system(planner: "Planner", name: str) -> Artefact:
             normalize_search,
             f"normalise {name}",
             normalizer=normalizer,
-            corpus=_corpus_facts(planner, normalizer),
+            corpus=_fitting_inputs(planner, normalizer),
             raw_hits=[planner.raw_hits(name, each) for each in sets],
             hits_in_dev=[planner.raw_hits(name, sets[0], keywords_of=each) for each in other_sets],
         )
@@ -82,18 +83,18 @@ def plan_system(planner: "Planner", name: str) -> Artefact:
         combine_systems,
         f"combine {name}",
         combiner=combiner,
-        corpus=_corpus_facts(planner, combiner.normalize),
+        corpus=_fitting_inputs(planner, combiner.normalize),
         inputs=[[_input(planner, combiner, system, each) for system in combiner.of] for each in sets],
     )
 
 
-def _input(planner: "Planner", combiner: Combiner, system: str, set_name: str) -> Artefact:
+def _input(planner: Planner, combiner: Combiner, system: str, set_name: str) -> Artefact:
     if combiner.inputs == "raw" and system in planner.experiment.searches:
         return planner.raw_hits(system, set_name)
     return plan_system(planner, system).part(f"{set_name}/{RAW_HITS if combiner.inputs == 'raw' else HITS}")
 
 
-def _corpus_facts(planner: "Planner", normalizer: Normalizer) -> dict[str, Any]:
+def _fitting_inputs(planner: Planner, normalizer: Normalizer) -> dict[str, Any]:
     corpus = planner.corpus
     return {
         "sets": [
@@ -103,11 +104,12 @@ def _corpus_facts(planner: "Planner", normalizer: Normalizer) -> dict[str, Any]:
         "dev_rttm": planner.reference(corpus.searched_sets[0]),
         "lexicon": corpus.lexicon,
         "training_text": corpus.text(TRAIN) if normalizer.uses_training_counts else None,
+        **corpus.scoring_rules,
     }
 
 
 def normalize_search(
-    out: Path, normalizer: Normalizer, corpus: CorpusFacts, raw_hits: list[Path], hits_in_dev: list[Path]
+    out: Path, normalizer: Normalizer, corpus: FittingInputs, raw_hits: list[Path], hits_in_dev: list[Path]
 ) -> None:
     """`raw_hits` has a folder per set. `hits_in_dev` has the later sets' keywords searched in dev's audio."""
     tasks = corpus.tasks()
@@ -126,7 +128,7 @@ def normalize_search(
         _write(out / searched.name, fitted.apply(hits, task), task)
 
 
-def combine_systems(out: Path, combiner: Combiner, corpus: CorpusFacts, inputs: list[list[Path]]) -> None:
+def combine_systems(out: Path, combiner: Combiner, corpus: FittingInputs, inputs: list[list[Path]]) -> None:
     """`inputs` has, for each set, a folder of hits per system."""
     tasks = corpus.tasks()
     fitted = FittedCombiner.fit(

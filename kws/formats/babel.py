@@ -23,7 +23,7 @@ class Turn(NamedTuple):
 
 
 def read_transcript(path: Path, encoding: str | None = None) -> list[Turn]:
-    """The stretches between time marks that hold any token."""
+    """The stretches between time marks that hold any token. One between equal times lasts no time."""
     problems, turns = Problems(), []
     start: Seconds | None = None
     words: list[str] = []
@@ -42,7 +42,7 @@ def read_transcript(path: Path, encoding: str | None = None) -> list[Turn]:
         with problems.catching():
             previous, start = start, start or 0.0
             time = parse_seconds(mark[1], FileLine(path, number))
-            if time < start or (time == start and words):
+            if time < start:
                 problems.add(
                     f"time {mark[1]} does not come after {start:g}; correct one of them", path, number
                 )
@@ -50,9 +50,7 @@ def read_transcript(path: Path, encoding: str | None = None) -> list[Turn]:
                 turns.append(Turn(previous, time, tuple(words), number))
             start = time
         words = []
-    if start is None:
-        problems.add("the transcript is empty; restore it, or remove it with its audio", path)
-    elif words:
+    if start is not None and words:
         turns.append(Turn(start, None, tuple(words), number))
     problems.raise_if_any()
     return turns

@@ -40,8 +40,7 @@ def check_coverage(
         for start, end in gaps.get((excerpt.file, excerpt.channel), ()):
             if (overlap := min(end, excerpt.end) - max(start, excerpt.start)) > 0:
                 uncovered[excerpt.file, excerpt.channel] += overlap
-    total = sum(excerpt.duration for excerpt in ecf.excerpts)
-    if uncovered and (share := min(sum(uncovered.values()) / total, 1)) > max_share:
+    if uncovered and (share := min(sum(uncovered.values()) / ecf.duration, 1)) > max_share:
         file, channel = min(uncovered)
         raise InputError(
             f"this RTTM does not cover {share:.0%} of the audio in {ecf_path} ({len(uncovered)} of "

@@ -9,6 +9,8 @@ from kws.errors import InputError, Problems
 from kws.formats.text import read_lines, split_fields
 from kws.units import Seconds
 
+CHANNEL_NAMES = {"A": 1, "B": 2, "1": 1, "2": 2}
+
 
 class FileLine(NamedTuple):
     """Where a user wrote something. It unpacks into the arguments of InputError."""

@@ -47,6 +47,10 @@ class Ecf:
         return tuple(dict.fromkeys((excerpt.file, excerpt.channel) for excerpt in self.excerpts))
 
     @cached_property
+    def duration(self) -> Seconds:
+        return sum(excerpt.duration for excerpt in self.excerpts)
+
+    @cached_property
     def bounds(self) -> Floats:
         """Three rows, with a column for each excerpt in order: its place in `recordings`, start and end."""
         number = {place: index for index, place in enumerate(self.recordings)}
@@ -102,8 +106,8 @@ def read_ecf(path: Path) -> Ecf:
 
 
 def write_ecf(path: Path, ecf: Ecf) -> None:
-    total = sum(excerpt.duration for excerpt in ecf.excerpts)
-    lines = [f'<ecf source_signal_duration="{total:.3f}" language="{xml_text(ecf.language)}" version="1">']
+    language = xml_text(ecf.language)
+    lines = [f'<ecf source_signal_duration="{ecf.duration:.3f}" language="{language}" version="1">']
     for excerpt in ecf.excerpts:
         # Readers strip an extension, so an id with a dot needs one to lose.
         name = f"{excerpt.file}.wav" if "." in excerpt.file else excerpt.file

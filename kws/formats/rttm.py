@@ -1,12 +1,13 @@
 """NIST's RTTM: the time-marked reference transcript."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from kws.errors import InputError, Problems
 from kws.formats.nist_fields import MAX_PROBLEMS, parse_channel, parse_number
-from kws.formats.text import read_lines, split_fields
+from kws.formats.text import read_lines, read_text, split_fields
 from kws.units import Seconds
 
 NOT_APPLICABLE = "<NA>"
@@ -16,6 +17,7 @@ _TYPES = frozenset(
     {"LEXEME", "NON-LEX", "NON-SPEECH", "SPEAKER", "SPKR-INFO", "SEGMENT", NOSCORE, "NO_RT_METADATA"}
     | {"FILLER", "EDIT", "IP", "SU", "CB", "A/P", "NONLEX", "NONSPEECH"}
 )
+_TYPE_AND_TOKEN = re.compile(r"^[ \t]*([^;\s]+)(?:[ \t]+\S+){4}[ \t]+(\S+)", re.MULTILINE)
 
 
 class RttmRow(NamedTuple):
@@ -44,6 +46,12 @@ def read_rttm(path: Path, encoding: str | None = None) -> list[RttmRow]:
                 break
     problems.raise_if_any()
     return rows
+
+
+def read_rttm_tokens(path: Path, encoding: str | None = None) -> set[tuple[str, str]]:
+    """Each distinct type and token. It checks nothing, and so is many times quicker than `read_rttm`."""
+    pairs = set(_TYPE_AND_TOKEN.findall(read_text(path, encoding)))
+    return {(row_type.upper(), token) for row_type, token in pairs}
 
 
 def _parse_row(fields: list[str]) -> RttmRow | None:

@@ -1,26 +1,34 @@
 """The config's `corpus:` section: the kinds of corpus, and the jobs that prepare them."""
 
+import logging
 from abc import abstractmethod
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from kws.corpus import babel, prepare
 from kws.corpus.audio_cache import AudioCache, portable_path
 from kws.corpus.babel import BabelOptions, read_babel_pack
+from kws.corpus.blemishes import MAX_IN_MESSAGE
 from kws.corpus.cutting import mark_sets_to_cut
 from kws.corpus.demo.options import DemoOptions
 from kws.corpus.importing import ImportOptions
 from kws.corpus.kaldi import KaldiOptions, read_kaldi_corpus
-from kws.corpus.references import unscored_utterances
+from kws.corpus.kwlists import KWLIST, kwlist_names
 from kws.corpus.sources import DEV, TRAIN, SourceCorpus
-from kws.corpus.speech import LONGEST_UTTERANCE
-from kws.corpus.survey import SetSurvey, Survey, survey_corpus
+from kws.corpus.summary import BLEMISHES, read_blemishes, read_summary
+from kws.corpus.survey import Survey, survey_corpus
+from kws.corpus.voice_activity import VoiceActivityOptions
 from kws.errors import InputError, Problems
+from kws.kinds.corpus_digests import part_digests
 from kws.kinds.prepared_corpus import REVISION, PreparedCorpus
 from kws.options import Kind
 from kws.workflow.plan import Plan, digest_of
 
 STEP = "corpus"
+# Raise this when the checks or the summary change. The parts keep their digests, so nothing is retrained.
+CHECKS_REVISION = 2
+
+logger = logging.getLogger(__name__)
 
 
 class Corpus(Kind):
@@ -37,6 +45,14 @@ class Corpus(Kind):
     def plan(self, plan: Plan) -> PreparedCorpus:
         raise NotImplementedError
 
+    def with_max_failed_share(self, share: float) -> Self:
+        """The corpus under the experiment's limit on utterances that cannot be used."""
+        return self
+
+    def cutting_options(self) -> VoiceActivityOptions:
+        """How new audio is cut into utterances for a system that was trained on this corpus."""
+        return VoiceActivityOptions()
+
 
 class ImportedCorpus(Corpus, ImportOptions):
     """A corpus on disk. An importer of one's own subclasses this, and writes `read`."""
@@ -48,70 +64,41 @@ class ImportedCorpus(Corpus, ImportOptions):
     def plan(self, plan: Plan) -> PreparedCorpus:
         problems, cache = Problems(), AudioCache(plan.workdir)
         survey = self.survey(plan.workdir, problems)
-        digests = {prepare.LEXICON: digest_of(repr(survey.lexicon))}
-        for name in survey.sets:
-            digests |= self._digests_of_set(name, survey, digests, cache)
+        digests = part_digests(survey, self, cache)
         cache.save()
-        # The prepared wav.scp says where the audio is, though no part's digest depends on that.
-        recordings = [
-            recording for dataset in survey.sets.values() for recording in dataset.source.recordings.values()
-        ]
-        places = [str(portable_path(recording.path, plan.workdir)) for recording in recordings]
+        # The prepared wav.scp and summary say where files are, though no part's digest depends on that.
+        paths = [path for dataset in survey.sets.values() for path in dataset.source.paths]
+        places = [str(portable_path(path, plan.workdir)) for path in paths]
         folder = plan.add(
             STEP,
             prepare_corpus,
             "check and prepare the corpus",
-            revision=REVISION,
+            revision=CHECKS_REVISION,
             corpus=self.model_copy(update={"path": portable_path(self.root(plan.workdir), plan.workdir)}),
             fingerprint=digest_of([digests, places, len(problems.messages)]),
         )
-        return PreparedCorpus(folder, tuple(survey.sets)[1:], digests)
+        searched_sets = tuple(survey.sets)[1:]
+        lists = {name: names for name in searched_sets if (names := kwlist_names(survey, name)) != (KWLIST,)}
+        return PreparedCorpus(
+            folder, searched_sets, digests, kwlist_names=lists, prefilters=survey.prefilters
+        )
+
+    def with_max_failed_share(self, share: float) -> Self:
+        keeps_its_limit = self.max_failed_share is not None or self.path is None
+        return self if keeps_its_limit else self.model_copy(update={"max_failed_share": share})
+
+    def cutting_options(self) -> VoiceActivityOptions:
+        return self.voice_activity.without("resegment")
 
     def survey(self, workdir: Path, problems: Problems) -> Survey:
         source = self.read(self.root(workdir), workdir.absolute(), problems)
         mark_sets_to_cut(source, self.voice_activity.resegment)
-        return survey_corpus(source, self.channel, self.encoding, problems)
+        return survey_corpus(source, self, problems)
 
-    def _digests_of_set(
-        self, name: str, survey: Survey, earlier: dict[str, str], cache: AudioCache
-    ) -> dict[str, str]:
-        dataset = survey.sets[name]
-        source = dataset.source
-        speech = self._speech_digest(dataset, cache)
-        parts = {}
-        if source.transcribed:
-            parts[prepare.TEXT] = digest_of(repr(sorted(dataset.text.items())))
-            parts[prepare.TOKENS] = digest_of(repr(sorted(dataset.tokens.items())))
-        if name != TRAIN:
-            given = {
-                kind: [cache.file_digest(path), self.encoding] for kind, path in source.references.items()
-            }
-            if source.cut:
-                # The pieces take their words from the RTTM.
-                parts = {part: digest_of([own, speech, given["rttm"]]) for part, own in parts.items()}
-            # Not the language: that may be just the folder's name, and nothing is tuned by it.
-            derived_ecf = [speech, unscored_utterances(dataset), source.source_type]
-            parts[prepare.ECF] = digest_of(given.get("ecf", derived_ecf))
-            if "rttm" in given:
-                parts[prepare.RTTM] = digest_of(given["rttm"])
-            if "kwlist" in given:
-                parts[prepare.KWLIST] = digest_of([given["kwlist"], "rttm" in given])
-            elif source.transcribed:
-                drawn_from = [parts[prepare.TOKENS], earlier[prepare.LEXICON], survey.language]
-                parts[prepare.KWLIST] = digest_of([drawn_from, self.keywords, self.seed])
-            else:
-                parts[prepare.KWLIST] = earlier.get(f"{DEV}/{prepare.KWLIST}", "")
-        return {name: speech} | {f"{name}/{part}": digest for part, digest in parts.items()}
-
-    def _speech_digest(self, dataset: SetSurvey, cache: AudioCache) -> str:
-        source = dataset.source
-        audio = {key: [cache.digest(item), item.nist_source] for key, item in source.recordings.items()}
-        segments = sorted(repr((s.id, s.recording, s.speaker, s.start, s.end)) for s in source.segments)
-        given = digest_of([audio, dataset.nist_sources, "".join(segments), self.channel])
-        may_be_long = any(s.end is None or s.end - s.start > LONGEST_UTTERANCE for s in source.segments)
-        if source.cut or (may_be_long and not source.transcribed):
-            return digest_of([given, source.cut, self.voice_activity.without("resegment")])
-        return given
+    def write_prepared(self, out: Path, workdir: Path, cache: AudioCache) -> None:
+        """Check the corpus and fill `out`, or raise every problem at once."""
+        problems = Problems()
+        prepare.CorpusWriter(out, self.survey(workdir, problems), self, workdir, cache, problems).write()
 
 
 class KaldiCorpus(ImportedCorpus, KaldiOptions):
@@ -153,7 +140,7 @@ class DemoCorpus(Corpus, DemoOptions):
         searched_sets = (DEV, "eval")
         parts = [prepare.LEXICON]
         for name in (TRAIN, *searched_sets):
-            references = () if name == TRAIN else (prepare.ECF, prepare.KWLIST, prepare.RTTM)
+            references = () if name == TRAIN else (prepare.ECF, KWLIST, prepare.RTTM)
             parts += [name, *(f"{name}/{part}" for part in (prepare.TEXT, prepare.TOKENS, *references))]
         return PreparedCorpus(folder, searched_sets, {part: folder.part(part).digest for part in parts})
 
@@ -161,8 +148,14 @@ class DemoCorpus(Corpus, DemoOptions):
 def prepare_corpus(out: Path, corpus: Corpus, fingerprint: str) -> None:
     """The `fingerprint` of the source files is here to name the job."""
     assert isinstance(corpus, ImportedCorpus)
-    problems, workdir = Problems(), Path.cwd()
-    prepare.write_corpus(out, corpus.survey(workdir, problems), corpus, workdir, problems)
+    corpus.write_prepared(out, Path.cwd(), AudioCache(Path.cwd()))
+    for name, summary in read_summary(out).items():
+        for line in summary.lines():
+            logger.info("%s: %s", name, line)
+        if blemishes := read_blemishes(out, name):
+            more = [f"and more, all listed in {name}/{BLEMISHES}"] * (len(blemishes) > MAX_IN_MESSAGE)
+            for line in [*blemishes[:MAX_IN_MESSAGE], *more]:
+                logger.warning("%s", line)
 
 
 def make_demo_pack(out: Path, demo: Corpus) -> None:

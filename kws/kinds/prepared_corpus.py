@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from kws.corpus import prepare
+from kws.corpus.kwlists import KWLIST, stored_name
 from kws.workflow.plan import Artefact, digest_of
 
 # Raise this when new code prepares other data from the same files.
@@ -20,6 +21,10 @@ class PreparedCorpus:
     """By path within the folder, for every part that there will be."""
     added_sets: dict[str, Artefact] = field(default_factory=dict)
     """The data directories of speech from outside the corpus, which has no other part."""
+    kwlist_names: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By set, the file names of its keyword lists, unless it has just kwlist.xml."""
+    prefilters: tuple[str, ...] = ()
+    """KWSEval's, for every reference. They have `charsplit` for a language that is written without spaces."""
 
     @property
     def lexicon(self) -> Artefact:
@@ -39,7 +44,25 @@ class PreparedCorpus:
         return self._part(f"{name}/{prepare.ECF}")
 
     def kwlist(self, name: str) -> Artefact:
-        return self._part(f"{name}/{prepare.KWLIST}")
+        """All that the set is searched for: the keywords of its lists together."""
+        return self._part(f"{name}/{KWLIST}")
+
+    def kwlists(self, name: str) -> dict[str, Artefact]:
+        """Each of the set's lists as it is scored, by its file name."""
+        return {
+            list_name: self._optional_part(f"{name}/{stored_name(list_name)}") or self.kwlist(name)
+            for list_name in self.kwlist_names.get(name, (KWLIST,))
+        }
+
+    @property
+    def scoring_rules(self) -> dict[str, tuple[str, ...]]:
+        """The `prefilters` field of a job's argument. An empty one is left out, so jobs keep their names."""
+        return {"prefilters": self.prefilters} if self.prefilters else {}
+
+    @property
+    def character_split(self) -> Artefact | None:
+        """A file that names the prefilters, if keywords are to be matched by characters."""
+        return self._optional_part(prepare.PREFILTERS)
 
     def rttm(self, name: str) -> Artefact | None:
         """None unless the corpus has a reference with word times."""

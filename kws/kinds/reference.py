@@ -1,12 +1,14 @@
 """A reference with word times, by forced alignment, for a set that came without an RTTM."""
 
+from collections import defaultdict
 from itertools import chain
 from pathlib import Path
 
 from kws.acoustic.model import align_utterances
 from kws.acoustic.workers import Workers
 from kws.corpus.dataset import nist_sources, read_reference_tokens, read_transcripts, read_utterances
-from kws.corpus.graphemes import spell
+from kws.corpus.graphemes import sounded_marks, spell
+from kws.corpus.overlaps import without_doubles
 from kws.corpus.tokens import is_word
 from kws.features.table import FeatureTable
 from kws.formats.lexicon import Lexicon, Phone, read_prepared_lexicon
@@ -50,19 +52,19 @@ def align_reference(
     )
 
     failures = Failures("alignment of the reference", len(utterances), max_failed_share)
-    sources, rows = nist_sources(speech), []
+    sources, rows = nist_sources(speech), defaultdict(list)
     for utterance in utterances:
-        own_tokens = reference_tokens[utterance.id]
+        said = reference_tokens[utterance.id]
         if alignment := alignments.get(utterance.id):
             spans, step = alignment.word_spans(), model.frame_shift
         else:
             # Leaving the words out would turn true hits into false alarms.
             failures.add(utterance.id, "is too short for its transcript; its words are spread evenly")
-            spans = {place: (place, place + 1) for place in range(len(own_tokens))}
-            step = (utterance.end - utterance.start) / len(own_tokens)
+            spans = {place: (place, place + 1) for place in range(len(said))}
+            step = (utterance.end - utterance.start) / len(said)
         for place, (first, end) in spans.items():
-            token, time = own_tokens[place], (utterance.start + first * step, (end - first) * step)
-            rows.append(
+            token, time = said[place], (utterance.start + first * step, (end - first) * step)
+            rows[utterance].append(
                 RttmRow(
                     *sources[utterance.recording],
                     *time,
@@ -73,16 +75,17 @@ def align_reference(
                 )
             )
     failures.check(out)
-    write_rttm(out / RTTM, rows)
+    write_rttm(out / RTTM, without_doubles(rows))
 
 
 def _with_spellings(lexicon: Lexicon, words: set[str], phones: PhoneSet) -> Lexicon:
     """A graphemic lexicon can say new words. Under any other they align as <unk>, which fits any speech."""
-    if not all(spell(word) in variants for word, variants in lexicon.items()):
+    letters = sounded_marks(lexicon)
+    if not all(spell(word, letters) in variants for word, variants in lexicon.items()):
         return lexicon
     extended = dict(lexicon)
     for word in words - lexicon.keys():
-        plain = (phone if phones.knows(phone) else Phone(phone.base) for phone in spell(word))
+        plain = (phone if phones.knows(phone) else Phone(phone.base) for phone in spell(word, letters))
         if known := tuple(filter(phones.knows, plain)):
             extended[word] = [known]
     return extended

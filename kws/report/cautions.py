@@ -5,6 +5,7 @@ from typing import Any
 
 from kws.corpus.sources import DEV
 from kws.report import wording
+from kws.report.findings import error_rates, set_of
 
 MIN_DEV_KEYWORDS = 50
 HOPELESS_WER = 85.0
@@ -13,7 +14,10 @@ HOPELESS_WER = 85.0
 def cautions(findings: Mapping[str, Any]) -> Iterator[str]:
     if "results" not in findings:
         return
-    final = findings["sets"].get(DEV, {}).get("systems", {}).get(findings["final"], {"keywords": 0})
+    dev = [
+        each["systems"][findings["final"]] for name, each in findings["sets"].items() if set_of(name) == DEV
+    ]
+    final = {key: sum(each[key] for each in dev) for key in ("keywords", "correct", "false_alarms")}
     if final["keywords"] < MIN_DEV_KEYWORDS:
         yield (
             f"dev has {wording.counted(final['keywords'], 'keyword')} of its list, too few to tune "
@@ -22,9 +26,10 @@ def cautions(findings: Mapping[str, Any]) -> Iterator[str]:
         )
     if final["keywords"] and not final["correct"] + final["false_alarms"]:
         yield "no threshold pays on dev, so hardly any hit is a YES. The hits are still ranked."
-    rates = [row["wer"] for row in findings["results"] if row["set"] == DEV and row["wer"] is not None]
+    rate = error_rates(findings["results"])[-1]
+    rates = [row[rate] for row in findings["results"] if row["set"] == DEV and row[rate] is not None]
     if rates and min(rates) > HOPELESS_WER:
         yield (
-            f"the best WER on dev is {min(rates):.0f}%. Train on an hour or more of several speakers, "
-            "and check that the transcripts match the audio."
+            f"the best {rate.upper()} on dev is {min(rates):.0f}%. Train on an hour or more of several "
+            "speakers, and check that the transcripts match the audio."
         )

@@ -1,7 +1,7 @@
 """All that the terminal and the report show of a run, as JSON values."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,25 @@ PRE_INDEXED, KEYWORDS_KNOWN = "pre-indexed", "keywords known"
 _FORMAT = {"format": "findings", "version": 1}
 _CURVE_POINTS = 300
 _ERRORS_OF_EACH_KIND = 40
+
+
+def section_name(set_name: str, list_name: str) -> str:
+    """The key in the findings' `sets` of one of a set's several keyword lists."""
+    return f"{set_name}/{list_name}"
+
+
+def section_of(findings: Mapping[str, Any], set_name: str, list_name: str) -> str:
+    """The key that a set's list has in the findings' `sets`, if it was scored. An only list has the set's."""
+    return set_name if set_name in findings["sets"] else section_name(set_name, list_name)
+
+
+def set_of(section: str) -> str:
+    return section.partition("/")[0]
+
+
+def error_rates(results: Sequence[Mapping[str, Any]]) -> tuple[str, ...]:
+    """The keys of the error rates to show: `wer`, and `cer` if any row has one."""
+    return ("wer", "cer") if any(row.get("cer") is not None for row in results) else ("wer",)
 
 
 def describe_set(scores: Mapping[str, Scores], baselines: Mapping[str, str], featured: str) -> dict[str, Any]:

@@ -14,9 +14,11 @@ import soundfile
 
 from kws import __version__
 from kws.corpus.dataset import read_clip
+from kws.corpus.sources import DEV
 from kws.errors import InputError
 from kws.report import wording
 from kws.report.cautions import cautions
+from kws.report.findings import error_rates, section_of, set_of
 from kws.report.plots import COLOURS, det_plot, threshold_plot
 from kws.units import Hertz, Seconds
 
@@ -39,21 +41,28 @@ def render_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(figure=wording.figure, interval=wording.interval, p_value=wording.p_value)
+    environment.filters.update(
+        marked=wording.marked, figure=wording.figure, interval=wording.interval, p_value=wording.p_value
+    )
     results = findings.get("results", [])
     # Dev comes last: it was tuned on, so it flatters.
-    names = sorted(findings["sets"], key=lambda name: name == "dev")
+    names = sorted(findings["sets"], key=lambda name: set_of(name) == DEV)
     return environment.get_template("report.html").render(
         version=__version__,
         final=findings["final"],
         cautions=list(cautions(findings)),
-        sets={name: _set_view(findings, name, (speech or {}).get(name)) for name in names},
-        wer={(row["set"], row["system"]): row["wer"] for row in results},
-        conditions={row["system"]: row["condition"] for row in results},
-        unscored=[row for row in results if row["set"] not in findings["sets"]],
+        sets={name: _set_view(findings, name, (speech or {}).get(set_of(name))) for name in names},
+        corpus=findings.get("corpus", {}),
+        rates=error_rates(results),
+        footnotes=wording.outside_resources(results),
+        unscored=[row for row in results if _section(findings, row) not in findings["sets"]],
         steps=_time_per_step(jobs),
         jobs=jobs,
     )
+
+
+def _section(findings: Mapping[str, Any], row: Mapping[str, Any]) -> str:
+    return section_of(findings, row["set"], row["kwlist"])
 
 
 def _set_view(findings: Mapping[str, Any], name: str, speech: Path | None) -> dict[str, Any]:
@@ -65,6 +74,10 @@ def _set_view(findings: Mapping[str, Any], name: str, speech: Path | None) -> di
     for error in described["errors"]:
         errors[error["kwid"]].append(error | {"audio": _clip(speech, error) if speech else None})
     return described | {
+        "is_dev": set_of(name) == DEV,
+        "rows": {
+            row["system"]: row for row in findings.get("results", []) if _section(findings, row) == name
+        },
         "det": _data_uri("image/svg+xml", det_plot(curves)),
         "by_threshold": _data_uri("image/svg+xml", threshold_plot(curves)),
         "plotted": len(curves),

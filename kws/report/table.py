@@ -1,6 +1,7 @@
 """Tables for the terminal."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,13 @@ from rich.table import Table
 
 from kws.report import wording
 from kws.report.cautions import cautions
-from kws.report.findings import FINAL, read_findings
+from kws.report.findings import FINAL, error_rates, read_findings, section_of
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> None:
-    """The first `labels` columns are text, and the rest figures. No cell is read as markup, or cut short."""
+    """The first `labels` columns are text, and the rest figures. No value is read as markup, or cut short."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
         table.add_column(_printable(name), justify="left" if index < labels else "right", no_wrap=True)
@@ -29,50 +30,61 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     console.print()
 
 
-def _printable(cell: object) -> str:
-    text = wording.figure(cell) if cell is None or isinstance(cell, float) else str(cell)
+def _printable(value: object) -> str:
+    text = wording.figure(value) if value is None or isinstance(value, float) else str(value)
     return _CONTROL_CHARACTERS.sub("\ufffd", text)
 
 
 def print_results(workdir: Path, results: str) -> None:
-    """A run's figures, set by set, and whether its systems really differ."""
+    """The files of each set, a run's figures for each keyword list, and whether its systems really differ."""
     findings = read_findings(workdir / results)
-    final = findings["final"]
-    for name in dict.fromkeys(row["set"] for row in findings["results"]):
-        rows = [
-            row
-            for row in findings["results"]
-            if row["set"] == name and (row["system"] != FINAL or final == FINAL)
-        ]
-        if name not in findings["sets"]:
-            title = f"{name}: not scored, as it has no reference in which a keyword occurs"
-            print_table(
-                title,
-                ("system", "kwslist"),
-                ((row["system"], workdir / row["kwslist"]) for row in rows),
-                labels=2,
-            )
+    print_corpus(findings.get("corpus", {}))
+    sections = defaultdict(list)
+    for row in findings["results"]:
+        if row["system"] != FINAL or findings["final"] == FINAL:
+            sections[row["set"], row["kwlist"]].append(row)
+    for (set_name, list_name), rows in sections.items():
+        if (name := section_of(findings, set_name, list_name)) in findings["sets"]:
+            _print_scored(name, rows, findings)
             continue
-        systems = findings["sets"][name]["systems"]
-        print_table(
-            f"{name}: {wording.counted(systems[final]['keywords'], 'keyword')}, "
-            f"said {wording.counted(systems[final]['targets'], 'time')} in all",
-            ("system", "ATWV", "95% interval", "IV", "OOV", "MTWV", "OTWV", "STWV", "WER", "condition"),
-            (
-                (
-                    f"{final} ({FINAL})" if row["system"] == final != FINAL else row["system"],
-                    row["atwv"],
-                    wording.interval(systems[row["system"]]["interval"]),
-                    *(row[key] for key in ("atwv_iv", "atwv_oov", "mtwv", "otwv", "stwv")),
-                    wording.figure(row["wer"], 1),
-                    row["condition"],
-                )
-                for row in rows
-            ),
-        )
-        print_comparisons(systems)
+        has_several_lists = sum(each == set_name for each, _ in sections) > 1
+        title = f"{name if has_several_lists else set_name}: not scored, as it has no reference"
+        paths = ((row["system"], workdir / row["kwslist"]) for row in rows)
+        print_table(f"{title} in which a keyword occurs", ("system", "kwslist"), paths, labels=2)
+    for line in wording.outside_resources(findings["results"]):
+        print(_printable(line))
     for caution in cautions(findings):
         print(f"Caution: {caution}")
+
+
+def print_corpus(sets: Mapping[str, Sequence[str]]) -> None:
+    """`sets` has the lines of each set's summary."""
+    for name, lines in sets.items():
+        print(_printable(f"{name}: {lines[0]}"), *map(_printable, lines[1:]), sep="\n  ")
+    if sets:
+        print()
+
+
+def _print_scored(name: str, rows: Sequence[Mapping[str, Any]], findings: Mapping[str, Any]) -> None:
+    final, systems, rates = findings["final"], findings["sets"][name]["systems"], error_rates(rows)
+    figures = ("ATWV", "95% interval", "IV", "OOV", "MTWV", "OTWV", "STWV", *map(str.upper, rates))
+    print_table(
+        f"{name}: {wording.counted(systems[final]['keywords'], 'keyword')}, "
+        f"said {wording.counted(systems[final]['targets'], 'time')} in all",
+        ("system", *figures, "condition"),
+        (
+            (
+                wording.marked(row) + f" ({FINAL})" * (row["system"] == final != FINAL),
+                row["atwv"],
+                wording.interval(systems[row["system"]]["interval"]),
+                *(row[key] for key in ("atwv_iv", "atwv_oov", "mtwv", "otwv", "stwv")),
+                *(wording.figure(row[rate], 1) for rate in rates),
+                row["condition"],
+            )
+            for row in rows
+        ),
+    )
+    print_comparisons(systems)
 
 
 def print_comparisons(systems: Mapping[str, Mapping[str, Any]]) -> None:

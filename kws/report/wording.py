@@ -1,9 +1,11 @@
 """How figures are written, alike in the terminal and in the report."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 MISSING = "-"
+OUTSIDE_MARK = "*"
 
 
 def figure(value: float | None, decimals: int = 4) -> str:
@@ -28,3 +30,20 @@ def comparison(result: Mapping[str, Any] | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def marked(row: Mapping[str, Any]) -> str:
+    """The system of a row of results, with a mark if it used resources from outside the corpus."""
+    return row["system"] + OUTSIDE_MARK * bool(row.get("outside_resources"))
+
+
+def outside_resources(results: Iterable[Mapping[str, Any]]) -> list[str]:
+    """A footnote for each group of systems that used the same resources from outside the corpus."""
+    users: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in results:
+        if row.get("outside_resources"):
+            users[", ".join(row["outside_resources"])][row["system"]] = None
+    return [
+        f"{OUTSIDE_MARK} {', '.join(systems)} used outside resources: {resources}"
+        for resources, systems in users.items()
+    ]

@@ -11,6 +11,8 @@ import soundfile
 from pydantic import TypeAdapter
 
 from kws.errors import InputError
+from kws.formats.ecf import read_ecf
+from kws.formats.kwlist import read_kwlist
 from kws.kinds.corpus import Corpus
 from kws.options import parse_options
 from kws.workflow.plan import Plan
@@ -52,6 +54,35 @@ def write_kaldi_corpus(root):
         write(root / name / "utt2spk", "13_1 bob\n1_2 ann\n")
     write(root / "lexicon.txt", "CAFÉ k a0 f e1\nnoir n w a1 r\nthe DH AH0\n<unk> SPN\n")
     return root
+
+
+def add_side(folder, name, transcript=None, seconds=3.0):
+    """One side of a Babel call. In `transcript`, a bar stands for a line end."""
+    (folder / "audio").mkdir(parents=True, exist_ok=True)
+    soundfile.write(folder / "audio" / f"{name}.sph", tone(300, seconds), RATE, "ALAW", format="NIST")
+    if transcript is not None:
+        write(folder / "transcription" / f"{name}.txt", transcript.replace("|", "\n"))
+
+
+def side_name(speaker, language=206):
+    return f"BABEL_OP1_{language}_{speaker}_20130303_090909_inLine"
+
+
+def write_pack(root, language=206):
+    """A pack without a lexicon. Its sides are of the speakers 1 (train), 2 and 3 (dev), and 4 to 7 (eval)."""
+    for folder, speakers in (("training", [1]), ("dev", [2, 3]), ("eval", [4, 5, 6, 7])):
+        for speaker in speakers:
+            transcript = None if folder == "eval" else "[0]|sawubona baba|[1.5]|yebo mama|[3]"
+            add_side(root / "conversational" / folder, side_name(speaker, language), transcript)
+    return root
+
+
+def excerpts_in(path):
+    return [(each.file, each.start, round(each.end, 3)) for each in read_ecf(path).excerpts]
+
+
+def phrases_in(path):
+    return [keyword.text for keyword in read_kwlist(path).keywords]
 
 
 def plan_corpus(workdir, **options):

@@ -11,6 +11,7 @@ from kws.formats.kwslist import read_kwslist
 from kws.formats.lexicon import PREPARED_HEADER
 from kws.fusion.combiner import Combiner
 from kws.fusion.normalizer import Normalizer
+from kws.kinds.prepared_corpus import PreparedCorpus
 from kws.report.table import print_results
 from kws.scoring.twv import score
 from kws.workflow.job import run_job
@@ -24,22 +25,20 @@ def given(path):
     return Artefact(path, path, path)
 
 
+class CorpusInPlace(PreparedCorpus):
+    def _part(self, path):
+        return given(path)
+
+
 def planner_for(searches, combinations):
-    corpus = SimpleNamespace(
-        searched_sets=SETS,
-        lexicon=given("lexicon"),
-        ecf=lambda name: given(f"{name}/ecf.xml"),
-        kwlist=lambda name: given(f"{name}/kwlist.xml"),
-        speech=given,
-        text=lambda name: given("text"),
-    )
+    corpus = CorpusInPlace(given("."), SETS, {"train/text": ""})
     experiment = SimpleNamespace(
         searches={
-            name: SimpleNamespace(normalize=Normalizer.model_validate(kind))
+            name: SimpleNamespace(normalize=Normalizer.model_validate(kind), knows_keywords=lambda _: False)
             for name, kind in searches.items()
         },
-        units={},
         combinations={name: Combiner.model_validate(options) for name, options in combinations.items()},
+        outside_resources=lambda system: () if system == "a" else ("some/encoder",),
     )
     return SimpleNamespace(
         plan=Plan(Path()),
@@ -60,8 +59,9 @@ def test_a_run_from_raw_hits_to_the_report(tmp_path, monkeypatch, capsys):
         for search, hits in zip("ab", lists, strict=True):
             hits.save(tmp_path / name / search)
         (tmp_path / name / "reco2file_and_channel").write_text("")
-    Path("lexicon").write_text(f"{PREPARED_HEADER}\nkw0\tk\t-\t1\n")
-    Path("text").write_text("utterance kw0 kw0\n")
+    Path("lexicon.tsv").write_text(f"{PREPARED_HEADER}\nkw0\tk\t-\t1\n")
+    Path("train").mkdir()
+    Path("train/text").write_text("utterance kw0 kw0\n")
     Path("wer.json").write_text('{"wer": 41.5}')
     combinations = {
         "sum": {
@@ -93,7 +93,13 @@ def test_a_run_from_raw_hits_to_the_report(tmp_path, monkeypatch, capsys):
     assert f"{row['atwv']:.4f}" in (folder / "report.html").read_text()
     print_results(folder.parent, folder.name)
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("again (final)", "Paired bootstrap", "blind: not scored"))
+    assert all(words in printed for words in ("again* (final)", "Paired bootstrap", "blind: not scored"))
+
+    assert [rows[name, "test"]["outside_resources"] for name in ("a", "final")] == [[], ["some/encoder"]]
+    for shown in (printed, (folder / "report.html").read_text()):
+        assert "* b, sum, again, final used outside resources: some/encoder" in shown
+        assert "b*" in shown
+        assert "a*" not in shown
 
 
 def test_a_new_normaliser_reruns_only_what_follows_it():

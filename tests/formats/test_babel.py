@@ -13,6 +13,11 @@ def test_turns_lie_between_times_which_may_follow_each_other(saved):
     ]
 
 
+def test_an_empty_turn_or_file_is_left_for_the_importer_to_judge(saved):
+    assert read_transcript(saved("[2]\na\n[2]\nb\n[3]")) == [Turn(2, 2, ("a",), 3), Turn(2, 3, ("b",), 5)]
+    assert read_transcript(saved("")) == []
+
+
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
@@ -20,7 +25,6 @@ def test_turns_lie_between_times_which_may_follow_each_other(saved):
         ("[0]\na\n[1,5]", ":3: '1,5' is not a time"),
         ("a\n[1]", ":1: words before the first time"),
         ("[0]\na\n[1] b\n[2]", ":3: .* a line of its own"),
-        ("", "empty"),
     ],
 )
 def test_bad_times_are_named_by_line(saved, text, complaint):

@@ -1,4 +1,4 @@
-"""Jobs that tune the lattices' weights for WER on dev, and count word errors."""
+"""Jobs that tune the lattices' weights for WER on dev, and count word and character errors."""
 
 import json
 import logging
@@ -10,6 +10,7 @@ import numpy as np
 
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.tokens import HESITATION, SPECIAL_TOKENS
+from kws.formats.prefilters import apply_prefilters
 from kws.kinds.searches.weights import load_weights, save_weights
 from kws.lattice.lattice import LatticeSet, Weights
 from kws.lattice.paths import best_path
@@ -19,15 +20,12 @@ logger = logging.getLogger(__name__)
 
 
 WER = "wer.json"
-
+CER = "cer.json"
+HYPOTHESES = "text"
 
 # As multiples of the weight that the lattices were decoded with.
 LM_WEIGHT_FACTORS = (0.5, 0.6, 0.7, 0.85, 1.0, 1.15, 1.3, 1.5, 1.7, 2.0, 2.4)
-
-
 INSERTION_PENALTIES = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
-
-
 UNSCORED_WORDS = frozenset({*SPECIAL_TOKENS, HESITATION})
 
 
@@ -55,9 +53,21 @@ def tune_for_wer(out: Path, lattices: Path, text: Path) -> None:
 def count_word_errors(out: Path, lattices: Path, weights: Path, text: Path) -> None:
     hypotheses = best_transcripts(LatticeSet.load(lattices), load_weights(weights))
     lines = (" ".join([utterance, *words]) + "\n" for utterance, words in hypotheses.items())
-    (out / "text").write_text("".join(lines), encoding="utf-8")
+    (out / HYPOTHESES).write_text("".join(lines), encoding="utf-8")
     rate = word_error_rate(_scored_transcripts(text), hypotheses)
     (out / WER).write_text(json.dumps({"wer": rate}), encoding="utf-8")
+
+
+def count_character_errors(out: Path, word_errors: Path, text: Path, prefilters: tuple[str, ...]) -> None:
+    """Score the words that lie beside the file `word_errors`. The rate is null if the search left none."""
+    rate = None
+    if (decoded := word_errors.with_name(HYPOTHESES)).exists():
+        references, hypotheses = (
+            {key: apply_prefilters(" ".join(words), prefilters) for key, words in transcripts.items()}
+            for transcripts in map(_scored_transcripts, (text, decoded))
+        )
+        rate = word_error_rate(references, hypotheses)
+    (out / CER).write_text(json.dumps({"cer": rate}), encoding="utf-8")
 
 
 def best_transcripts(lattices: LatticeSet, weights: Weights) -> dict[str, list[str]]:
