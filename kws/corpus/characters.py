@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
+from kws.formats.kwlist import Keyword, Kwlist
 from kws.formats.prefilters import Prefilter
 
 CHARACTER_SPLIT: tuple[Prefilter, ...] = ("charsplit",)
@@ -38,6 +40,10 @@ class WordCutter:
     def __init__(self, vocabulary: Collection[str]):
         self._vocabulary = vocabulary
 
+    def cut_keywords(self, kwlist: Kwlist) -> Kwlist:
+        """Each keyword in words of the vocabulary, where it can be written so."""
+        return replace(kwlist, keywords=tuple(map(self._in_known_words, kwlist.keywords)))
+
     def cut_all(self, tokens: Iterable[str]) -> list[str]:
         return [word for token in tokens for word in self.cut(token)]
 
@@ -59,6 +65,12 @@ class WordCutter:
                     choices.append((unknown + (not is_known), count + 1, (*pieces, piece)))
             best.append(min(choices, key=lambda choice: choice[:2]))
         return best[-1][2]
+
+    def _in_known_words(self, keyword: Keyword) -> Keyword:
+        for words in (self.cut_all(keyword.words), self.cut("".join(keyword.words))):
+            if all(word in self._vocabulary for word in words):
+                return keyword if tuple(words) == keyword.words else replace(keyword, text=" ".join(words))
+        return keyword
 
     @cached_property
     def _longest(self) -> int:

@@ -15,7 +15,7 @@ from kws.corpus.sources import DEV
 from kws.corpus.survey import SetSurvey, Survey
 from kws.corpus.tokens import ReferenceToken
 from kws.errors import InputError, Problems
-from kws.formats.kwlist import Keyword, Kwlist, read_kwlist
+from kws.formats.kwlist import Kwlist, read_kwlist
 from kws.formats.rttm import RttmRow
 
 KWLIST = "kwlist.xml"
@@ -65,26 +65,13 @@ def prepare_kwlists(
 
 def list_to_search(kwlists: Sequence[Kwlist], survey: Survey) -> Kwlist:
     """The keywords of all lists. In a language without spaces, they are cut into the lexicon's words."""
-    cutter = WordCutter(survey.vocabulary) if "charsplit" in survey.prefilters else None
     keywords = (
-        replace(
-            _in_known_words(keyword, cutter, survey.vocabulary) if cutter else keyword,
-            kwid=searched_kwid(keyword.kwid, number, len(kwlists)),
-        )
+        replace(keyword, kwid=searched_kwid(keyword.kwid, number, len(kwlists)))
         for number, kwlist in enumerate(kwlists)
         for keyword in kwlist.keywords
     )
-    return replace(
-        kwlists[0], keywords=tuple(keywords), ignore_case=any(each.ignore_case for each in kwlists)
-    )
-
-
-def _in_known_words(keyword: Keyword, cutter: WordCutter, vocabulary: set[str]) -> Keyword:
-    if not vocabulary.issuperset(keyword.words):
-        for words in (cutter.cut_all(keyword.words), cutter.cut("".join(keyword.words))):
-            if vocabulary.issuperset(words):
-                return replace(keyword, text=" ".join(words))
-    return keyword
+    joined = Kwlist(tuple(keywords), kwlists[0].language, any(each.ignore_case for each in kwlists))
+    return WordCutter(survey.vocabulary).cut_keywords(joined) if "charsplit" in survey.prefilters else joined
 
 
 def _draw_kwlist(

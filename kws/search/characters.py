@@ -7,23 +7,31 @@ characters matched. A hit spans whole words.
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from kws.formats.fst import FlatFst, build_fst
 from kws.formats.prefilters import apply_prefilters
 from kws.lang.pronouncer import is_tag
+from kws.search.speller import WordSpeller
 
 
-class CharacterSpeller:
+class CharacterSpeller(WordSpeller):
     def __init__(self, words: Sequence[str], prefilters: Collection[str]):
         """`words` are the index's, with epsilon first. `prefilters` say what a character is."""
+        super().__init__({word: number for number, word in enumerate(words)})
         self._prefilters = prefilters
         self._spellings = {number: self._characters([word]) for number, word in enumerate(words) if number}
         self._places: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for number, spelling in self._spellings.items():
             for place, character in enumerate(spelling):
                 self._places[character].append((number, place))
+
+    @classmethod
+    def load(cls, words: Sequence[str], prefilters: Path) -> "CharacterSpeller":
+        """`prefilters` is the prepared corpus's file of their names."""
+        return cls(words, prefilters.read_text(encoding="utf-8").split())
 
     def query(self, words: Sequence[str]) -> FlatFst:
         """Arcs lead to higher states, and the last is final."""
