@@ -1,10 +1,10 @@
 """Options of the neural models. Reading them does not import torch."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
-from kws.options import Options
+from kws.options import NAMES_NO_JOB, Options
 from kws.units import Seconds
 
 
@@ -13,6 +13,9 @@ class TrainingOptions(Options):
     """Decides the first weights, the order of the data and every random distortion."""
     device: str = Field(default="auto", pattern=r"^(auto|cpu|cuda(:\d+)?)$")
     """`cpu`, `cuda` or `cuda:N`; `auto` takes a CUDA GPU where there is one."""
+    gpu: Annotated[bool, NAMES_NO_JOB] = False
+    """On a cluster, training asks the queue for a GPU, as it does with `device: cuda`. A machine with none
+    still trains."""
     precision: Literal["auto", "bf16", "fp32"] = "auto"
     """Of matrix products; `auto` takes bf16 where the processor has instructions for it."""
     threads: int = Field(default=2, ge=1)
