@@ -1,14 +1,9 @@
 """Audio from files and from Kaldi's `command |` entries, checked for the damage that decoders pass over."""
 
-import io
-import re
 import shutil
-import struct
 import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -16,19 +11,36 @@ import soxr
 
 from kws.errors import InputError
 from kws.formats import ogg
+from kws.formats.audio_headers import archive_entry as archive_entry
+from kws.formats.audio_headers import (
+    has_unknown_length,
+    is_cut_short,
+    open_bytes,
+    shorten_coding,
+    with_true_length,
+)
+from kws.formats.channels import judge_channels, mix_down
+from kws.formats.decoders import ContainerDecoder, Decoder, SndfileDecoder, open_audio
 from kws.units import Floats, Hertz, Seconds
 
 # Kaldi's features expect samples in the range of 16-bit integers.
 FULL_SCALE = 32768.0
-BLOCK_FRAMES = 1 << 18
-SPHERE_MAGIC = b"NIST_1A"
-SPHERE_HEADER_BYTES = 1024
-# A program that writes WAV to a pipe cannot know the length, so it claims none or about 2 or 4 GB.
-UNKNOWN_WAV_LENGTHS = (range(1), range(0x7FFF0000, 0x80000001), range(0xFFFF0000, 0x100000000))
+MIXED = 0
+"""In place of a channel's number: the mix-down of all channels."""
+AUDIO_SUFFIXES = frozenset(
+    f".{suffix}"
+    for suffixes in (
+        "wav wave w64 rf64 bwf flac sph nist ogg oga opus spx mp3 mp2 aif aiff aifc au snd caf",
+        "m4a m4b aac ac3 amr wma mka weba wv ape dss",
+        "mp4 m4v mov 3gp 3g2 webm mkv avi wmv asf flv mpg mpeg mts m2ts ts vob ogv mxf",
+    )
+    for suffix in suffixes.split()
+)
+"""How audio and video files are found in a folder. A file's content, not its name, decides how it is read."""
 NO_SAMPLES = "the audio has no samples; replace it or leave it out"
 
 
-class AudioFacts(NamedTuple):
+class AudioInfo(NamedTuple):
     frames: int
     rate: Hertz
     channels: int
@@ -38,57 +50,72 @@ class AudioFacts(NamedTuple):
         return self.frames / self.rate
 
 
+AudioFacts = AudioInfo
+
+
 def read_audio(
     path: Path, rate: Hertz, channel: int = 1, start: Seconds = 0.0, end: Seconds | None = None
 ) -> Floats:
-    """One channel (counted from 1) at the given rate, as float32 on the scale of 16-bit samples."""
-    with _opened(path) as sound:
-        if not 1 <= channel <= sound.channels:
-            raise InputError(f"there is no channel {channel}; choose from 1 to {sound.channels}", path)
-        first = min(max(round(start * sound.samplerate), 0), sound.frames)
-        last = sound.frames if end is None else round(end * sound.samplerate)
-        if first:
-            sound.seek(first)
-        pieces = (np.ascontiguousarray(block[:, channel - 1]) for block in _blocks(sound, last - first))
+    """A channel (from 1) or `MIXED`, at the given rate, as float32 on the scale of 16-bit samples."""
+    with open_audio(path) as decoder:
+        if channel != MIXED and not 1 <= channel <= decoder.channels:
+            raise InputError(f"there is no channel {channel}; choose from 1 to {decoder.channels}", path)
+        first = max(round(start * decoder.rate), 0)
+        last = None if end is None else round(end * decoder.rate)
+        if channel == MIXED:
+            pieces = mix_down(decoder, judge_channels(path), first, last)
+        else:
+            pieces = (np.ascontiguousarray(block[:, channel - 1]) for block in decoder.blocks(first, last))
         nothing = np.zeros(0, np.float32)
-        if sound.samplerate == rate:
+        if decoder.rate == rate:
             samples = np.concatenate([nothing, *pieces])
         else:
-            stream = soxr.ResampleStream(sound.samplerate, rate, 1)
+            stream = soxr.ResampleStream(decoder.rate, rate, 1)
             resampled = [stream.resample_chunk(piece) for piece in pieces]
             samples = np.concatenate([*resampled, stream.resample_chunk(nothing, last=True)])
     samples *= FULL_SCALE
     return samples
 
 
-def check_audio(path: Path) -> AudioFacts:
+def check_audio(path: Path) -> AudioInfo:
     """Make sure that the whole file can be decoded, and count its samples."""
-    with _opened(path) as sound:
-        if sound.format == "OGG":
-            with _binary(path) as file:
-                if not ogg.is_whole(file):
-                    raise InputError("the audio is truncated or damaged; copy it again", path)
-        frames = sound.frames if sound.format == "OGG" else _count_frames(sound, path)
-        # The length of an MP3 without a table of contents is only an estimate.
-        least_frames = 0.95 * sound.frames if sound.format == "MP3" else sound.frames
-        if frames < least_frames or _is_cut_short(path, frames):
-            raise InputError(
-                f"the audio is truncated: it breaks off at {frames / sound.samplerate:.2f} s; copy it again",
-                path,
-            )
-        if not frames:
-            raise InputError(NO_SAMPLES, path)
-        return AudioFacts(frames, sound.samplerate, sound.channels)
+    with open_audio(path) as decoder:
+        # The checksums of Ogg's pages find damage much faster than decoding does.
+        is_checked = _check_ogg(path) and isinstance(decoder, SndfileDecoder)
+        frames = decoder.frames if is_checked else _count_frames(decoder, path)
+        _check_length(decoder, frames, path)
+        return AudioInfo(frames, decoder.rate, decoder.channels)
+
+
+def needs_conversion(path: Path) -> bool:
+    """Whether libsndfile would refuse or misread the file, so that a copy as FLAC should be kept."""
+    with open_bytes(path) as file:
+        if archive_entry(path) or shorten_coding(file) or has_unknown_length(file):
+            return True
+    with open_audio(path) as decoder:
+        return isinstance(decoder, ContainerDecoder)
+
+
+def convert(path: Path, flac: Path) -> None:
+    """Check the audio of a file that `needs_conversion`, and store it as FLAC."""
+    if (stream := decode_unusual(path)) is not None:
+        save_stream(stream, flac, str(path))
+        return
+    with open_audio(path) as decoder:
+        _check_ogg(path)
+        subtype = "PCM_16" if isinstance(decoder, ContainerDecoder) else "PCM_24"
+        _check_length(decoder, _write_flac(decoder, flac, subtype, path), path)
 
 
 def decode_unusual(path: Path) -> bytes | None:
-    """The audio of a file that libsndfile would refuse or misread; None for any other file."""
-    with _binary(path) as file:
-        head = file.read(SPHERE_HEADER_BYTES)
-        if head.startswith(SPHERE_MAGIC) and b"shorten" in head.partition(b"end_head")[0]:
-            return _decode_shorten(path)
-        chunk = _wav_data_chunk(file)
-    return path.read_bytes() if chunk and _is_unknown_length(chunk[1]) else None
+    """The audio of a shortened SPHERE file or of a WAV of unknown length, as WAV; None for any other file."""
+    with open_bytes(path) as file:
+        if coding := shorten_coding(file):
+            return _decode_shorten(path, coding)
+        if has_unknown_length(file):
+            file.seek(0)
+            return file.read()
+    return None
 
 
 def run_audio_command(command: str, folder: Path) -> bytes:
@@ -100,110 +127,74 @@ def run_audio_command(command: str, folder: Path) -> bytes:
 
 def save_stream(stream: bytes, path: Path, source: str) -> None:
     """Store piped audio as FLAC, reading to its end whatever length a WAV header claims."""
-    buffer = io.BytesIO(stream)
-    if chunk := _wav_data_chunk(buffer):
-        offset = chunk[0]
-        # Chunks that follow the samples are no audio, so a length that the header accounts for stands.
-        is_exact = struct.unpack_from("<I", stream, 4)[0] == len(stream) - 8 and chunk[1] > 0
-        if not is_exact:
-            struct.pack_into("<I", buffer.getbuffer(), 4, len(stream) - 8)
-            struct.pack_into("<I", buffer.getbuffer(), offset - 4, len(stream) - offset)
-    buffer.seek(0)
     try:
-        with (
-            soundfile.SoundFile(buffer) as sound,
-            soundfile.SoundFile(path, "w", sound.samplerate, sound.channels, "PCM_24", format="FLAC") as flac,
-        ):
-            for block in _blocks(sound, sound.frames):
-                flac.write(block)
-            if not flac.frames:
+        with soundfile.SoundFile(with_true_length(stream)) as sound:
+            if not _write_flac(SndfileDecoder(sound), path, "PCM_24", source):
                 raise InputError(NO_SAMPLES, source)
     except soundfile.LibsndfileError as error:
         raise InputError(f"this gives no audio ({error.error_string}); make it give WAV", source) from error
 
 
-def _blocks(sound: soundfile.SoundFile, frames: int) -> Iterator[Floats]:
-    while frames > 0 and len(block := sound.read(min(frames, BLOCK_FRAMES), "float32", always_2d=True)):
-        frames -= len(block)
-        yield block
+def _write_flac(decoder: Decoder, path: Path, subtype: str, source: str | Path) -> int:
+    try:
+        flac = soundfile.SoundFile(path, "w", decoder.rate, decoder.channels, subtype, format="FLAC")
+    except soundfile.LibsndfileError as error:
+        raise InputError(
+            f"{decoder.channels} channels at {decoder.rate} Hz cannot be stored as FLAC in {path.parent} "
+            f"({error.error_string.rstrip('.')}); convert the audio to WAV",
+            source,
+        ) from error
+    with flac:
+        for block in decoder.blocks():
+            flac.write(block)
+        return flac.frames
 
 
-def _count_frames(sound: soundfile.SoundFile, path: Path) -> int:
+def _count_frames(decoder: Decoder, path: Path) -> int:
     frames = 0
-    for block in _blocks(sound, sound.frames):
+    for block in decoder.blocks():
         frames += len(block)
         if not np.isfinite(block).all():
             raise InputError("some samples are not finite numbers; export the audio again", path)
     return frames
 
 
-def _binary(path: Path) -> BinaryIO:
-    try:
-        return path.open("rb")
-    except OSError as error:
-        raise InputError(f"cannot read the audio ({error.strerror}); check the path", path) from error
+def _check_ogg(path: Path) -> bool:
+    """Whether it is an Ogg file. One with a bad page is refused."""
+    with open_bytes(path) as file:
+        if file.read(4) != b"OggS":
+            return False
+        file.seek(0)
+        if not ogg.is_whole(file):
+            raise InputError("the audio is truncated or damaged; copy it again", path)
+    return True
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
-    # By descriptor, so that the content decides the format and the name's extension does not.
-    with _binary(path) as file:
-        try:
-            with soundfile.SoundFile(file.fileno(), closefd=False) as sound:
-                yield sound
-        except soundfile.LibsndfileError as error:
+def _check_length(decoder: Decoder, frames: int, path: Path) -> None:
+    with open_bytes(path) as file:
+        if not decoder.is_whole(frames) or is_cut_short(file, frames):
             raise InputError(
-                f"unreadable or truncated audio ({error.error_string.rstrip('.')}); "
-                "copy it again, or convert it to WAV, FLAC, Opus, MP3 or SPHERE",
-                path,
-            ) from error
+                f"the audio is truncated: it breaks off at {frames / decoder.rate:.2f} s; copy it again", path
+            )
+    if not frames:
+        raise InputError(NO_SAMPLES, path)
 
 
-def _is_cut_short(path: Path, frames: int) -> bool:
-    """Whether the container promises more than it holds: libsndfile reads such files without a word."""
-    size = path.stat().st_size
-    with _binary(path) as file:
-        head = file.read(SPHERE_HEADER_BYTES)
-        if head.startswith(SPHERE_MAGIC):
-            count = re.search(rb"sample_count -i (\d+)", head)
-            # Some corpora count the samples of both channels together.
-            return count is not None and frames < int(count[1]) and not _counts_all_channels(head, frames)
-        chunk = _wav_data_chunk(file)
-    return chunk is not None and not _is_unknown_length(chunk[1]) and sum(chunk) > size
-
-
-def _counts_all_channels(head: bytes, frames: int) -> bool:
-    channels = re.search(rb"channel_count -i (\d+)", head)
-    return channels is not None and b"sample_count -i %d\n" % (frames * int(channels[1])) in head
-
-
-def _wav_data_chunk(file: BinaryIO) -> tuple[int, int] | None:
-    """Where a WAV's samples begin, and how many bytes its header claims for them."""
-    file.seek(0)
-    head = file.read(12)
-    if head[:4] != b"RIFF" or head[8:] != b"WAVE":
-        return None
-    while len(header := file.read(8)) == 8:
-        name, length = struct.unpack("<4sI", header)
-        if name == b"data":
-            return file.tell(), length
-        file.seek(length + length % 2, io.SEEK_CUR)
-    return None
-
-
-def _is_unknown_length(length: int) -> bool:
-    return any(length in lengths for lengths in UNKNOWN_WAV_LENGTHS)
-
-
-def _decode_shorten(path: Path) -> bytes:
+def _decode_shorten(path: Path, coding: str) -> bytes:
     name = str(path.absolute())
-    for command in (
-        ["sph2pipe", "-p", "-f", "wav", name],
-        ["ffmpeg", "-v", "error", "-i", name, "-f", "wav", "-"],
-    ):
+    commands = [["sph2pipe", "-p", "-f", "wav", name]]
+    if coding == "pcm":
+        commands.append(["ffmpeg", "-v", "error", "-i", name, "-f", "wav", "-"])
+    for command in commands:
         if shutil.which(command[0]):
             return _output_of(command, f"{path}: {command[0]}", path.parent)
-    raise InputError("this SPHERE file is compressed with shorten; install sph2pipe or ffmpeg", path)
+    if coding == "pcm":
+        raise InputError("this SPHERE file is compressed with shorten; install sph2pipe or ffmpeg", path)
+    raise InputError(
+        f"this SPHERE file holds {coding} samples compressed with shorten, a coding that needs sph2pipe; "
+        "install sph2pipe and put it on the path",
+        path,
+    )
 
 
 def _output_of(command: list[str], description: str, folder: Path) -> bytes:

@@ -94,3 +94,13 @@ def test_shorten_goes_through_a_tool_or_names_one(tmp_path, monkeypatch, tool):
     arguments = decode_unusual(path).decode()
     assert str(path) in arguments
     assert "-f wav" in arguments
+
+
+def test_shortened_mu_law_is_not_offered_to_ffmpeg(tmp_path, monkeypatch):
+    header = b"NIST_1A\n   1024\nsample_coding -s27 ulaw,embedded-shorten-v2.00\nend_head\n"
+    (tmp_path / "call.sph").write_bytes(header.ljust(1024) + b"ajkg")
+    (tmp_path / "ffmpeg").write_text("#!/bin/sh\nexit 1\n")
+    (tmp_path / "ffmpeg").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match=r"call\.sph: .*ulaw .* needs sph2pipe"):
+        decode_unusual(tmp_path / "call.sph")
