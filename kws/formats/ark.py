@@ -32,7 +32,7 @@ class ArkPosition:
 def write_ark(ark: Path, items: Iterable[tuple[str, np.ndarray]], scp: Path | None = None) -> None:
     """Stream float matrices, float vectors or int32 vectors to a binary archive.
 
-    The scp names the archive relative to itself, so that their folder can move.
+    The scp gives the archive's absolute path, since Kaldi's tools seek any other from the current folder.
     """
     offsets = {}
     with ark.open("wb") as file:
@@ -43,7 +43,7 @@ def write_ark(ark: Path, items: Iterable[tuple[str, np.ndarray]], scp: Path | No
             offsets[key] = file.tell()
             matio.write_array(file, np.ascontiguousarray(array))
     if scp is not None:
-        name = ark.relative_to(scp.parent) if ark.is_relative_to(scp.parent) else ark.resolve()
+        name = ark.resolve()
         with scp.open("w", encoding="utf-8") as file_of_scp:
             file_of_scp.writelines(f"{key} {name}:{offset}\n" for key, offset in offsets.items())
 
@@ -56,7 +56,7 @@ def read_ark(ark: Path) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def read_scp(scp: Path) -> dict[str, ArkPosition]:
-    """Where each key's object lies. A relative path is sought beside the scp, then in the current folder."""
+    """Where each key's object lies. An archive that has moved with the scp is found beside it."""
     positions: dict[str, ArkPosition] = {}
     arks: dict[str, Path] = {}
     for number, line in read_lines(scp):
@@ -73,9 +73,12 @@ def read_scp(scp: Path) -> dict[str, ArkPosition]:
             name, offset = place, "0"
         if name not in arks:
             # Unlike Path.is_file, this bears a name that is too long.
-            arks[name] = next(filter(isfile, [scp.parent / name]), Path(name).absolute())
-            if not isfile(arks[name]):  # noqa: PTH113
+            places = [scp.parent / name, Path(name).absolute()]
+            if Path(name).is_absolute():
+                places.append(scp.parent / Path(name).name)
+            if not (ark := next(filter(isfile, places), None)):
                 raise InputError(f"there is no archive '{name}'; correct the path", scp, number)
+            arks[name] = ark
         positions[key] = ArkPosition(arks[name], int(offset))
     return positions
 

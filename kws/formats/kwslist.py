@@ -2,17 +2,22 @@
 
 import re
 from array import array
+from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kws.arguments import public
 from kws.errors import InputError
 from kws.formats.hits import UNKNOWN_OOV_COUNT, FileChannel, Hits
 from kws.formats.nist_fields import parse_channel, parse_number
 from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_text
+
+LEAST_DIGITS, EXACT_DIGITS = 8, 17
 
 _DECISIONS = {"YES": True, "NO": False}
 _DECIMAL = r"[0-9]{1,20}+(?:\.[0-9]*+)?+"
@@ -23,6 +28,7 @@ _RUN_OF_USUAL_HITS = re.compile(
 )
 
 
+@public
 def read_kwslist(path: Path) -> Hits:
     builder = _HitsBuilder()
     # Whole runs of hits are read much faster than element by element. Each leaves a stand-in,
@@ -99,7 +105,7 @@ def print_kwslist(
 ) -> None:
     """Write XML that KWSEval accepts. The decisions must follow one threshold: see `Hits.decided`."""
     _check_decisions(hits)
-    digits = _digits_that_keep_the_threshold(hits)
+    written = _score_writer(hits)
     places = [f'file="{xml_text(name)}" channel="{channel}"' for name, channel in hits.recordings]
     columns = (hits.recording, hits.start, hits.duration, hits.score, hits.decision)
     file.write(
@@ -111,7 +117,7 @@ def print_kwslist(
         file.write(f'  <detected_kwlist kwid="{xml_text(kwid)}" search_time="0" oov_count="{count}">\n')
         file.writelines(
             f'    <kw {places[recording]} tbeg="{start:.3f}" dur="{duration:.3f}" '
-            f'score="{score:.{digits}g}" decision="{"YES" if decision else "NO"}"/>\n'
+            f'score="{written(score)}" decision="{"YES" if decision else "NO"}"/>\n'
             for recording, start, duration, score, decision in zip(
                 *(column[rows].tolist() for column in columns), strict=True
             )
@@ -125,9 +131,28 @@ def _check_decisions(hits: Hits) -> None:
         raise ValueError("a kwslist needs finite scores, and no NO that outscores a YES")
 
 
-def _digits_that_keep_the_threshold(hits: Hits) -> int:
-    """Rounding must not give the best NO the score of the worst YES."""
-    highest_no, lowest_yes = hits.decision_gap()
-    return next(
-        (digits for digits in range(8, 17) if f"{highest_no:.{digits}g}" != f"{lowest_yes:.{digits}g}"), 17
-    )
+def _score_writer(hits: Hits) -> Callable[[float], str]:
+    """KWSEval ranks scores as text for its MAP, so they have no exponents, and whole parts of one width."""
+    form = f".{_digits_that_keep_the_order(hits)}g"
+    width = len(str(int(float(format(hits.score.max(initial=0), form)))))
+
+    def written(score: float) -> str:
+        text = format(score + 0.0, form)
+        if "e" in text:
+            text = format(Decimal(text), "f")
+        return text if width == 1 or score < 0 else "0" * (width - len(text.partition(".")[0])) + text
+
+    return written
+
+
+def _digits_that_keep_the_order(hits: Hits) -> int:
+    """Rounding must not tie two of a keyword's hits, nor the best NO with the worst YES."""
+    order = np.lexsort((hits.score, hits.keyword))
+    score, is_same_list = hits.score[order], np.diff(hits.keyword[order]) == 0
+    low, high = score[:-1], score[1:]
+    is_close = is_same_list & (low < high) & np.isclose(low, high, rtol=10.0 ** (2 - LEAST_DIGITS), atol=0)
+    pairs = [hits.decision_gap(), *zip(low[is_close].tolist(), high[is_close].tolist(), strict=True)]
+    for digits in range(LEAST_DIGITS, EXACT_DIGITS):
+        if all(f"{low:.{digits}g}" != f"{high:.{digits}g}" for low, high in pairs if low != high):
+            return digits
+    return EXACT_DIGITS

@@ -5,11 +5,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
 from kws.errors import InputError
 from kws.formats.datadir import FileLine
+from kws.formats.kaldi_lattice import ACOUSTIC_SCALE
 from kws.formats.word_graph import END, NO_WORD, Link, WordGraph, check_length, nodes_on_paths
 
 NULL = "!NULL"
@@ -122,8 +124,10 @@ def _finish(draft: _Draft) -> WordGraph:
                 f"{declared} {what} are declared but {len(found)} listed; is the file cut short?", *place
             )
     utterance = _utterance(header.get("U", ""), place.path)
+    # Kaldi's convert_slf.pl states no scale, and writes acoustic scores as Kaldi's lattices have them.
+    is_assumed = not header.keys() & {"lmscale", "acscale"} and _has_acoustic_scores(draft)
     lm_scale = _real(header, "lmscale", place, 1.0)
-    acoustic_scale = _real(header, "acscale", place, 1.0)
+    acoustic_scale = _real(header, "acscale", place, ACOUSTIC_SCALE if is_assumed else 1.0)
     if lm_scale <= 0 or acoustic_scale < 0:
         raise InputError("lmscale must be above 0, and acscale not below; correct them", *place)
     links = list(_links(draft, lm_scale))
@@ -148,7 +152,8 @@ def _finish(draft: _Draft) -> WordGraph:
                 *draft.nodes[link.source][1],
             )
     check_length(times, place)
-    return WordGraph.in_order(utterance, times, links, acoustic_scale / lm_scale)
+    graph = WordGraph.in_order(utterance, times, links, acoustic_scale / lm_scale)
+    return graph._replace(scale_is_stated=not is_assumed)
 
 
 def _links(draft: _Draft, lm_scale: float) -> Iterator[Link]:
@@ -164,8 +169,7 @@ def _links(draft: _Draft, lm_scale: float) -> Iterator[Link]:
             return 0.0
         return -_real(fields, name, place) * math.log(base) if base else _cost_of(_real(fields, name, place))
 
-    # With no language model's scores, only the posteriors that a decoder worked out can rank the paths.
-    by_posterior = all("p" in fields and not fields.keys() & {"l", "n"} for fields, _ in draft.links)
+    by_posterior = _has_only_posteriors(draft)
     leaving: dict[int, float] = defaultdict(float)
     for fields, place in draft.links if by_posterior else ():
         leaving[_whole(fields, "S", place)] += _real(fields, "p", place)
@@ -184,6 +188,16 @@ def _links(draft: _Draft, lm_scale: float) -> Iterator[Link]:
             graph_cost = cost(fields, "l" if "l" in fields else "n", place) + extra / lm_scale
             acoustic_cost = cost(fields if "a" in fields else node, "a", place)
         yield Link(source, target, word, graph_cost, acoustic_cost)
+
+
+def _has_only_posteriors(draft: _Draft) -> bool:
+    """With no language model's scores, only the posteriors that a decoder worked out can rank the paths."""
+    return all("p" in fields and not fields.keys() & {"l", "n"} for fields, _ in draft.links)
+
+
+def _has_acoustic_scores(draft: _Draft) -> bool:
+    rows = chain(draft.links, draft.nodes.values())
+    return not _has_only_posteriors(draft) and any(_real(fields, "a", place, 0.0) for fields, place in rows)
 
 
 def _cost_of(probability: float) -> float:

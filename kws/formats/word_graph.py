@@ -1,5 +1,6 @@
 """A lattice as other systems' files hold it: words by name, times in seconds."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -32,6 +33,15 @@ class WordGraph(NamedTuple):
     links: list[Link]
     acoustic_scale: float
     """The weight of acoustic costs against graph costs that the file states, or that its format implies."""
+    scale_is_stated: bool = True
+    """False where the file could have stated that weight, and it had to be assumed."""
+
+    def digest(self) -> str:
+        """A digest of what the file says, by which an index knows the lattices that it holds."""
+        # Stored indexes hold digests of exactly this text, with 1 for a scale that is not stated.
+        scale = self.acoustic_scale if self.scale_is_stated else 1.0
+        fields = f"utterance={self.utterance!r}, times={self.times!r}, links={self.links!r}"
+        return hashlib.sha256(f"WordGraph({fields}, acoustic_scale={scale!r})".encode()).hexdigest()[:16]
 
     @classmethod
     def in_order(

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kws.arguments import public
 from kws.formats.hits import Hits
 from kws.formats.kwlist import VOCABULARY_ATTRIBUTE
 from kws.scoring.alignment import Alignment, align
@@ -132,13 +133,16 @@ class Scores:
             if len(rows) and self.targets[keyword]:
                 score = alignment.hits.score[rows]
                 steps = last_of_ties(score)
-                found = np.cumsum(alignment.is_true[rows])[steps]
+                # Among equal scores, KWSEval ranks the false alarms first.
+                is_true = alignment.is_true[rows]
+                ranks = np.flatnonzero(is_true[np.lexsort((is_true, -score))]) + 1
                 peak[keyword] = np.cumsum(alignment.gain[rows])[steps].max()
                 top_score[keyword] = score[0]
-                precision_sum[keyword] = np.diff(found, prepend=0) @ (found / (steps + 1))
+                precision_sum[keyword] = (np.arange(1, len(ranks) + 1) / ranks).sum()
         return peak, top_score, precision_sum * alignment.reference.hit_value
 
 
+@public
 def score(hits: Hits, reference: Reference) -> Scores:
     return Scores(align(hits, reference))
 

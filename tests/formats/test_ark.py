@@ -29,9 +29,10 @@ def test_kaldi_io_reads_what_we_write(tmp_path, monkeypatch):
     import kaldi_io
 
     write_ark(tmp_path / "feats.ark", MATRICES.items(), tmp_path / "feats.scp")
-    monkeypatch.chdir(tmp_path)
-    assert_same(dict(kaldi_io.read_mat_ark("feats.ark")), MATRICES)
-    assert_same(dict(kaldi_io.read_mat_scp("feats.scp")), MATRICES)
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    assert_same(dict(kaldi_io.read_mat_ark("../feats.ark")), MATRICES)
+    assert_same(dict(kaldi_io.read_mat_scp("../feats.scp")), MATRICES)
 
 
 @pytest.mark.parametrize(("method", "mark"), [(2, b"CM "), (3, b"CM2"), (5, b"CM3")])

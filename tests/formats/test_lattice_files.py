@@ -108,3 +108,16 @@ def test_mistakes_are_named(read, text, message):
 def test_a_word_outside_the_table_is_refused(read):
     with pytest.raises(InputError, match="word 7 is not in the table"):
         read("u\n0 1 7 0,0,1\n1\n", {6: "a"})
+
+
+def test_slf_without_a_scale_is_read_as_kaldi_writes_it_and_says_so(read):
+    text = "VERSION=1.1\nUTTERANCE=u\n{}N=2 L=1\nI=0 t=0\nI=1 t=0.5\nJ=0 S=0 E=1 W=cat {} l=-1\n"
+    cases = [("", "a=-100"), ("lmscale=1\n", "a=-100"), ("acscale=0.5\n", "a=-100"), ("", "")]
+    graphs = [read(text.format(*case))[0] for case in cases]
+    assert [(graph.acoustic_scale, graph.scale_is_stated) for graph in graphs] == [
+        (0.1, False),
+        (1, True),
+        (0.5, True),
+        (1, True),
+    ]
+    assert graphs[0].digest() == graphs[1].digest() != graphs[2].digest()

@@ -134,7 +134,7 @@ def test_a_written_kwslist_has_what_nists_schema_demands(tmp_path):
         "channel": "2",
         "tbeg": "0.000",
         "dur": "1.000",
-        "score": "3e-09",
+        "score": "0.000000003",
         "decision": "NO",
     }
     assert root[0][0].attrib == expected
@@ -162,3 +162,15 @@ def test_bad_rttm_rows_are_told_with_their_lines(saved):
     faults = [("1.0", "1,0"), (" <NA>", ""), (" a ", " a b "), ("LEXEME", "WORD"), (" 1 ", " A ")]
     text = "\n".join([row, *(row.replace(*fault) for fault in faults)])
     assert list(problems(read_rttm, saved(text))) == [2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    "scores", [[0.9, 4.5e-5, 3e-40, 0.0], [1.0, 1 - 1e-12, 1 - 2e-12, 0.5], [1e21, 120.0, 9.5, 1e-7]]
+)
+def test_written_scores_rank_as_text_as_they_do_as_numbers(tmp_path, scores):
+    hits = Hits.from_columns(["a"], [("f", 1)], [0] * 4, [0] * 4, range(4), [1] * 4, scores).decided(0.7)
+    write_kwslist(tmp_path / "hits.xml", hits)
+    written = re.findall('score="([^"]*)"', (tmp_path / "hits.xml").read_text())
+    assert all(re.fullmatch(r"\d+(\.\d+)?", text) for text in written)
+    assert written == sorted(set(written), reverse=True)
+    assert read_kwslist(tmp_path / "hits.xml").score == pytest.approx(scores, rel=1e-7, abs=0)
