@@ -11,10 +11,11 @@ from kws.formats.ecf import read_ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import read_kwslist, write_kwslist
+from kws.formats.prefilters import PREFILTERS
 from kws.formats.text import normalize_word, read_lines, split_fields
 from kws.fusion.task import Task, count_in_training
 from kws.scoring.alignment import check_belongs
-from kws.scoring.reference import PREFILTERS, Reference
+from kws.scoring.reference import Reference
 from kws.workflow.config import STAGE_DEPTH, with_changes
 
 
@@ -22,7 +23,7 @@ def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many
     files = parser.add_argument_group("the set")
     files.add_argument("--ecf", type=Path, required=True, metavar="FILE", help="the audio that was searched")
     files.add_argument(
-        "--kwlist", type=Path, required=True, metavar="FILE", help="kwlist XML, or a phrase a line"
+        "--kwlist", type=Path, required=True, metavar="FILE", help="kwlist XML, a table, or a phrase a line"
     )
     files.add_argument(
         "--kwslist",
@@ -39,6 +40,9 @@ def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many
         required=needs_rttm,
         metavar="FILE",
         help="the reference" if needs_rttm else "the reference, if this is the dev set to fit on",
+    )
+    files.add_argument(
+        "--partial-rttm", action="store_true", help="go on though the RTTM leaves much of the ECF uncovered"
     )
     files.add_argument(
         "--prefilter",
@@ -107,7 +111,9 @@ def read_set(
     if arguments.rttm:
         with problems.catching():
             files = arguments.ecf, arguments.rttm, arguments.kwlist
-            reference = Reference.read(*files, arguments.prefilter, arguments.encoding)
+            reference = Reference.read(
+                *files, arguments.prefilter, arguments.encoding, partial_rttm=arguments.partial_rttm
+            )
             ecf, kwlist = reference.ecf, reference.kwlist
     else:
         with problems.catching():

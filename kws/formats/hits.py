@@ -1,13 +1,16 @@
 """The table of hits that every search, normaliser and combiner hands on."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
+from kws.arguments import public
+from kws.errors import InputError, WrongType
 from kws.formats.store import StoreFormat
 from kws.units import Bools, Floats, Ints
 
@@ -18,6 +21,10 @@ UNKNOWN_OOV_COUNT = -1
 
 _FORMAT = StoreFormat("hits", 1)
 _COLUMNS = ("keyword", "recording", "start", "duration", "score", "decision")
+
+
+class _WrongLength(InputError, ValueError):
+    """Columns of unequal lengths."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +47,9 @@ class Hits:
 
     def __post_init__(self) -> None:
         if len({len(getattr(self, name)) for name in _COLUMNS}) > 1:
-            raise ValueError("the columns of a table of hits must have one length")
+            raise _WrongLength("the columns of a table of hits must have one length")
         if len(self.oov_count) != len(self.kwids):
-            raise ValueError("oov_count needs one entry per kwid")
+            raise _WrongLength("oov_count needs one entry per kwid")
 
     @classmethod
     def from_columns(
@@ -58,21 +65,29 @@ class Hits:
         oov_count: ArrayLike | None = None,
     ) -> "Hits":
         """Decisions are NO, and OOV counts unknown, unless given."""
-        kwids = tuple(kwids)
-        score = np.asarray(score, np.float64)
+        score = _column("score", score, np.float64)
+        try:
+            kwids = tuple(kwids)
+            places = tuple((file, int(channel)) for file, channel in recordings)
+        except (TypeError, ValueError) as error:
+            raise WrongType(
+                "Hits: `kwids` must list names, and `recordings` (name, channel) pairs"
+            ) from error
+        oov_count = [UNKNOWN_OOV_COUNT] * len(kwids) if oov_count is None else oov_count
         return cls(
             kwids,
-            tuple((file, int(channel)) for file, channel in recordings),
-            np.asarray(keyword, np.int32),
-            np.asarray(recording, np.int32),
-            np.asarray(start, np.float64),
-            np.asarray(duration, np.float64),
+            places,
+            _column("keyword", keyword, np.int32),
+            _column("recording", recording, np.int32),
+            _column("start", start, np.float64),
+            _column("duration", duration, np.float64),
             score,
-            np.zeros(len(score), bool) if decision is None else np.asarray(decision, bool),
-            np.asarray([UNKNOWN_OOV_COUNT] * len(kwids) if oov_count is None else oov_count, np.int32),
+            np.zeros(len(score), bool) if decision is None else _column("decision", decision, bool),
+            _column("oov_count", oov_count, np.int32),
         )
 
     @classmethod
+    @public
     def concatenate(cls, tables: Sequence["Hits"]) -> "Hits":
         """All rows of all tables, in order. Their keywords and recordings may differ."""
         tables = with_common_tables(tables)
@@ -95,11 +110,17 @@ class Hits:
     def select(self, rows: Bools | Ints) -> "Hits":
         if isinstance(rows, np.ndarray) and rows.dtype == bool and len(rows) == len(self) and rows.all():
             return self
-        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        try:
+            return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        except (IndexError, TypeError) as error:
+            raise WrongType(
+                f"Hits.select: `rows` must be a mask or numbers of the {len(self)} rows"
+            ) from error
 
     def with_scores(self, score: ArrayLike) -> "Hits":
-        return replace(self, score=np.asarray(score, np.float64))
+        return replace(self, score=_column("score", score, np.float64))
 
+    @public
     def decided(self, threshold: float) -> "Hits":
         """Say YES at or above one global threshold."""
         return replace(self, decision=self.score >= threshold)
@@ -116,6 +137,8 @@ class Hits:
 
     def sum_by_keyword(self, values: Floats | Bools) -> Floats:
         """Add up a column for each kwid."""
+        if len(values := _column("values", values, np.float64)) != len(self):
+            raise _WrongLength("Hits.sum_by_keyword: `values` needs one entry per row")
         return np.bincount(self.keyword, values, len(self.kwids)).astype(np.float64)
 
     def posting_lists(self) -> Iterator[Ints]:
@@ -140,8 +163,8 @@ class Hits:
 
     @classmethod
     def load(cls, folder: Path) -> "Hits":
-        arrays, facts = _FORMAT.read(folder)
-        return cls.from_columns(facts["kwids"], facts["recordings"], **arrays)
+        arrays, metadata = _FORMAT.read(folder)
+        return cls.from_columns(metadata["kwids"], metadata["recordings"], **arrays)
 
 
 def with_common_tables(tables: Sequence[Hits]) -> list[Hits]:
@@ -149,6 +172,13 @@ def with_common_tables(tables: Sequence[Hits]) -> list[Hits]:
     kwids = tuple(dict.fromkeys(kwid for hits in tables for kwid in hits.kwids))
     recordings = tuple(dict.fromkeys(recording for hits in tables for recording in hits.recordings))
     return [hits.renumbered(kwids, recordings) for hits in tables]
+
+
+def _column(name: str, values: ArrayLike, dtype: DTypeLike) -> np.ndarray:
+    with suppress(TypeError, ValueError):
+        if (column := np.asarray(values, dtype)).ndim == 1:
+            return column
+    raise WrongType(f"Hits: `{name}` must be a list or an array of numbers, not {type(values).__name__}")
 
 
 def _positions(items: Sequence[object], table: Sequence[object]) -> Ints:

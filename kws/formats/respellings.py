@@ -18,7 +18,9 @@ def read_respellings(path: Path, encoding: str | None = None) -> list[tuple[str,
     delimiter = max(DELIMITERS, key=lambda mark: sum(mark in line for line in text.split("\n")))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
-        rows = [(reader.line_num, [normalize_word(" ".join(cell.split())) for cell in row]) for row in reader]
+        rows = [
+            (reader.line_num, [normalize_word(" ".join(field.split())) for field in row]) for row in reader
+        ]
     except csv.Error as error:
         raise InputError(f"this is not CSV ({error}); check the quotes", path, reader.line_num) from error
     rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "sep="))]
@@ -26,7 +28,7 @@ def read_respellings(path: Path, encoding: str | None = None) -> list[tuple[str,
     for place, (_, row) in enumerate(rows):
         if set(COLUMNS) <= set(row):
             columns = [row.index(name) for name in COLUMNS]
-            rows = [(line, cells) for line, cells in rows[place:] if cells != row]
+            rows = [(line, fields) for line, fields in rows[place:] if fields != row]
             break
     for line, row in rows:
         word, respelling = (row[column] if column < len(row) else "" for column in columns)

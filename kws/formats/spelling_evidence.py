@@ -73,8 +73,9 @@ def spelling_warnings(
     transcripts: Iterable[Sequence[str]],
     lexicon_words: Iterable[str] = (),
     option: str = "corpus.case: keep",
+    letters_option: str = "corpus.punctuation_letters",
 ) -> list[str]:
-    """What the user should know of the words that this spelling changes. `option` is how to keep case."""
+    """Warnings about the words that this spelling changes, which name the options as remedies."""
     utterances = [[token for token in tokens if not spelling.is_tag(token)] for tokens in transcripts]
     listed = {word for word in lexicon_words if not spelling.is_tag(word)}
     warnings = []
@@ -90,7 +91,7 @@ def spelling_warnings(
     if trimmed:
         warnings.append(
             f"punctuation is dropped from {sum(counts[token] for token in trimmed)} tokens, such as "
-            f"{_examples(map(repr, trimmed))}; name any marks that are letters in corpus.punctuation_letters"
+            f"{_examples(map(repr, trimmed))}; name any marks that are letters in {letters_option}"
         )
     return warnings
 
@@ -148,7 +149,8 @@ def _is_punctuated(utterances: Sequence[Sequence[str]], spelling: Spelling, know
         for place, token in enumerate(tokens, 1):
             if token and is_punctuation(mark := token[-1]) and mark not in spelling.letters + ")":
                 is_listed = mark == "." and spelling.fold(token) in known
-                if INITIALS.fullmatch(token) or (is_listed and (place < len(tokens) or len(token) == 2)):
+                is_initial = INITIALS.fullmatch(token) or (len(token) == 2 and mark == ".")
+                if is_initial or (is_listed and place < len(tokens)):
                     abbreviations += 1
                 else:
                     clause_ends += 1

@@ -20,17 +20,19 @@ class StoreFormat:
     name: str
     version: int
 
-    def write(self, folder: Path, arrays: Mapping[str, np.ndarray | list[np.ndarray]], **facts: Any) -> None:
-        """Save the arrays, and any JSON values as `facts`. A list of vectors is saved as one vector."""
+    def write(
+        self, folder: Path, arrays: Mapping[str, np.ndarray | list[np.ndarray]], **metadata: Any
+    ) -> None:
+        """Save the arrays, and any JSON values as `metadata`. A list of vectors is saved as one vector."""
         folder.mkdir(parents=True, exist_ok=True)
         checksums = {name: _write_array(folder / f"{name}.npy", array) for name, array in arrays.items()}
-        header = {"format": self.name, "version": self.version, "arrays": list(arrays), "facts": facts}
+        header = {"format": self.name, "version": self.version, "arrays": list(arrays), "facts": metadata}
         header["checksums"] = checksums
         # Last, so that a folder with a header is whole.
         (folder / HEADER).write_text(json.dumps(header, ensure_ascii=False), encoding="utf-8")
 
     def read(self, folder: Path, *, mmap: bool = False) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        """The arrays and the facts. With `mmap`, arrays are paged in as they are used, and so not checked."""
+        """The arrays and the metadata. With `mmap`, arrays are paged in when used, and so not checked."""
         header = read_header(folder)
         if header["format"] != self.name:
             raise InputError(f"this holds '{header['format']}', not '{self.name}'", folder)

@@ -1,29 +1,37 @@
 """Where the keywords truly occur, by KWSEval's rules."""
 
-import re
+import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
+from kws.arguments import public
 from kws.errors import InputError, Problems
+from kws.formats.coverage import check_coverage
 from kws.formats.ecf import Ecf, read_ecf
 from kws.formats.hits import Hits
+from kws.formats.keyword_spelling import KeywordSpeller
 from kws.formats.kwlist import Kwlist, read_kwlist
+from kws.formats.prefilters import apply_prefilters
 from kws.formats.rttm import RttmRow, read_rttm
+from kws.formats.spelling import is_punctuation
+from kws.formats.spelling_evidence import infer_spelling
 from kws.formats.text import Case, normalize_word, split_fields
 from kws.units import Bools, Floats, Ints, Seconds
 
 BETA = 999.9
 MAX_WORD_GAP: Seconds = 0.5
-PREFILTERS = ("charsplit", "notASCII", "deleteHyphens")
 # KWSEval compares times after rounding to this many decimals.
 TIME_DECIMALS = 4
 
 _CANNOT_START_A_MATCH = ("frag", "fp")
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,7 @@ class Reference:
     occurrences: Hits
 
     @classmethod
+    @public
     def read(
         cls,
         ecf: Path,
@@ -45,7 +54,10 @@ class Reference:
         kwlist: Path,
         prefilters: Collection[str] = (),
         encoding: str | None = None,
+        *,
+        partial_rttm: bool = True,
     ) -> "Reference":
+        """Without `partial_rttm`, an RTTM that leaves much of the ECF uncovered is refused."""
         problems = Problems()
         with problems.catching():
             excerpts = read_ecf(ecf)
@@ -61,7 +73,20 @@ class Reference:
                 f"the other '{file}' channel {channel}; give the RTTM and the ECF of one set",
                 rttm,
             )
-        return cls.build(excerpts, rows, keywords, prefilters)
+        if rows and not partial_rttm:
+            remedy = "give the ECF of these recordings alone, or --partial-rttm to score as KWSEval does"
+            check_coverage(excerpts, rows, ecf, rttm, remedy=remedy)
+        literal = cls.build(excerpts, rows, keywords, prefilters)
+        if (respelt := _in_one_spelling(rows, keywords)) == (rows, keywords):
+            return literal
+        reference = replace(cls.build(excerpts, *respelt, prefilters), kwlist=keywords)
+        if changed := np.flatnonzero(reference.targets != literal.targets).tolist():
+            logger.warning(
+                "%s: %d keywords, such as '%s', are matched without punctuation or by the Turkish case rule, "
+                "which KWSEval would not do",
+                *(rttm, len(changed), keywords.keywords[changed[0]].text),
+            )
+        return reference
 
     @classmethod
     def build(
@@ -159,12 +184,24 @@ def _follows_closely(previous: RttmRow, word: RttmRow) -> bool:
 
 
 def _tokens(text: str, prefilters: Collection[str]) -> list[str]:
-    text = normalize_word(text, "keep")
-    if "deleteHyphens" in prefilters:
-        text = text.replace("-", " ")
-    if "charsplit" in prefilters:
-        return re.findall(r"[!-~]+|\S" if "notASCII" in prefilters else r"\S", text)
-    return split_fields(text)
+    return apply_prefilters(normalize_word(text, "keep"), prefilters)
+
+
+def _in_one_spelling(rows: list[RttmRow], kwlist: Kwlist) -> tuple[list[RttmRow], Kwlist]:
+    """The reference and the keywords without sentence punctuation, and in Turkish case if it applies."""
+    tokens = [row.token for row in rows if row.type == "LEXEME"]
+    phrases = [split_fields(keyword.text) for keyword in kwlist.keywords]
+    characters = set("".join(set(chain(tokens, *phrases))))
+    is_plain = not any(is_punctuation(character) or character in "I'\u2018" for character in characters)
+    if is_plain or not kwlist.ignore_case:
+        return rows, kwlist
+    spelling = infer_spelling([tokens], set(chain(*phrases)), language=kwlist.language)
+    if spelling.punctuated:
+        rows = spelling.reference(rows)
+    elif spelling.case == "turkish":
+        rows = spelling.reference(rows, set(map(spelling.fold, tokens)))
+    spoken = {normalize_word(row.token) for row in rows if row.type == "LEXEME"}
+    return rows, KeywordSpeller(spoken, spelling)(kwlist)
 
 
 def _split_row(row: RttmRow, prefilters: Collection[str]) -> list[RttmRow]:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from kws.errors import InputError
 from kws.formats.hits import Hits
 from tests.formats.hit_rows import as_rows, from_rows
 
@@ -35,3 +36,21 @@ def test_renumbering_drops_what_the_new_tables_lack_and_keeps_oov_counts():
 def test_columns_of_unequal_length_are_refused():
     with pytest.raises(ValueError, match="one length"):
         from_rows("ab", ROWS).with_scores(np.ones(2))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda hits: hits.decided("high"),
+        lambda hits: hits.with_scores({"a": 1}),
+        lambda hits: hits.with_scores([1, 2]),
+        lambda hits: hits.select("a"),
+        lambda hits: hits.sum_by_keyword(None),
+        lambda hits: Hits.concatenate(hits),
+        lambda hits: Hits.from_columns(["a"], ["call"]),
+        lambda hits: Hits.from_columns(["a"], [("call", 1)], score="high"),
+    ],
+)
+def test_a_wrong_argument_is_named(call):
+    with pytest.raises(InputError, match=r"`\w+`|one length"):
+        call(Hits.from_columns(["a"], [("call", 1)], [0], [0], [1], [1], [0.5]))
