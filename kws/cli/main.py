@@ -14,6 +14,7 @@ from kws.errors import InputError, explaining_lack_of_memory
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
     "run": "run an experiment, from audio to results",
+    "check": "check a corpus without training, and say which files each set uses",
     "index": "add audio, or other systems' lattices, to an index",
     "search": "find phrases in an index",
     "export": "write lattices, best words or alignments for other systems",
