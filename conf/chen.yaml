@@ -24,6 +24,7 @@ models:
   s1_dnn: &dnn
     kind: dnn
     align_with: s1_mmi
+    gpu: true           # asked of a cluster's queue
     layers: 7
     width: 2048
     activation: sigmoid
@@ -32,21 +33,21 @@ models:
     epochs: 10          # ours
     input_noise: 0      # ours
     realignments: 0
-  s1_smbr: {kind: smbr, align_with: s1_dnn}
+  s1_smbr: {kind: smbr, gpu: true, align_with: s1_dnn}
 
   s2_lda: {<<: *lda, features: s2, dimension: 63}
   s2_sat: {<<: *sat, align_with: s2_lda}
   s2_sgmm: {<<: *sgmm, align_with: s2_sat, leaves: 8642}
   s2_mmi: {kind: sgmm_mmi, align_with: s2_sgmm}
   s2_dnn: {<<: *dnn, align_with: s2_mmi}
-  s2_smbr: {kind: smbr, align_with: s2_dnn}
+  s2_smbr: {kind: smbr, gpu: true, align_with: s2_dnn}
 
   s3_lda: {<<: *lda, features: s3, dimension: 69}
   s3_sat: {<<: *sat, align_with: s3_lda}
   s3_sgmm: {<<: *sgmm, align_with: s3_sat, leaves: 8605}
   s3_mmi: {kind: sgmm_mmi, align_with: s3_sgmm}
   s3_dnn: {<<: *dnn, align_with: s3_mmi}
-  s3_smbr: {kind: smbr, align_with: s3_dnn}
+  s3_smbr: {kind: smbr, gpu: true, align_with: s3_dnn}
 
 # Table 2.
 searches:

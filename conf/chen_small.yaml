@@ -14,8 +14,8 @@ models:
   s1_sat: &sat {leaves: 700, gaussians: 5000, iterations: 10, adaptation: {passes: 1}}
   s1_sgmm: &sgmm {leaves: 900, gaussians: 100, groups: 500, substates: 2000, selected: 5, iterations: 6, speaker_dimension: 0}
   s1_mmi: &mmi {iterations: 2, denominator: {share: 0.15, beam: 10, lattice_beam: 5, max_active: 1000}}
-  s1_dnn: &dnn {layers: 3, width: 512, activation: relu, pretraining: none, epochs: 3, input_noise: 0.4}
-  s1_smbr: &smbr {epochs: 1, denominator: {share: 0.25, beam: 10, lattice_beam: 5, max_active: 1000}}
+  s1_dnn: &dnn {gpu: false, layers: 3, width: 512, activation: relu, pretraining: none, epochs: 3, input_noise: 0.4}
+  s1_smbr: &smbr {gpu: false, epochs: 1, denominator: {share: 0.25, beam: 10, lattice_beam: 5, max_active: 1000}}
 
   s2_lda: *lda
   s2_sat: *sat

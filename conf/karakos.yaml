@@ -9,7 +9,7 @@ units:
   decoding: {kind: word}
 
 models:
-  dnn: {kind: dnn, align_with: sat}
+  dnn: {kind: dnn, align_with: sat, gpu: true}   # a cluster's queue is asked for a GPU
 
 searches:
   words: null

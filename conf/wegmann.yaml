@@ -6,7 +6,7 @@ features:
   mfcc: {streams: [mfcc, sacc]}
   plp: {streams: [plp, sacc]}
   # 30 stacked bottleneck features beside the LDA of seven frames of cepstra and pitch. Ours: the width.
-  baseline: &tandem {kind: bottleneck, features: mfcc, align_with: lda, dimension: 30, tandem_dimension: 30, width: 1500, epochs: 6}
+  baseline: &tandem {kind: bottleneck, features: mfcc, align_with: lda, dimension: 30, tandem_dimension: 30, width: 1500, epochs: 6, gpu: true}
   bottleneck_only: {<<: *tandem, tandem_dimension: 0}
   plp_tandem: {<<: *tandem, features: plp}
 

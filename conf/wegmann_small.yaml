@@ -3,7 +3,7 @@
 extends: wegmann
 
 features:
-  baseline: &network {width: 384, epochs: 2}
+  baseline: &network {width: 384, epochs: 2, gpu: false}
   bottleneck_only: *network
   plp_tandem: *network
 

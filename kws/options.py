@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import PurePath
 from types import NoneType
 from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin
@@ -18,6 +19,8 @@ OptionalStageName = Annotated[str | None, NAMES_A_STAGE]
 StageNames = Annotated[tuple[str, ...], NAMES_A_STAGE]
 # Marks a field that says where or how fast a job runs, and not what it makes.
 NAMES_NO_JOB = "names no job"
+# Called with a module's name before a kind is imported from it. It raises InputError to refuse.
+import_guard: ContextVar[Callable[[str], None]] = ContextVar("import_guard", default=lambda module: None)
 
 
 class Options(BaseModel):
@@ -95,6 +98,7 @@ class Kind(Options):
         if ":" not in address:
             raise ValueError(f"unknown kind '{kind}'; {suggest(kind, cls.kinds)}")
         module, _, name = address.partition(":")
+        import_guard.get()(module)
         try:
             member = getattr(importlib.import_module(module), name)
         except (ImportError, AttributeError, SyntaxError, ValueError) as error:

@@ -7,6 +7,9 @@ import numpy as np
 from kws.lang.hmm import Hmm
 from kws.units import Floats, Ints, Seconds
 
+# Programs frame the ends of an utterance differently.
+LENGTH_TOLERANCE: Seconds = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class StoredScores:

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.neural.options import BottleneckOptions
-from kws.corpus.sources import TRAIN
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.kinds.features import Features
-from kws.kinds.models.neural import frame_targets, save_history
+from kws.kinds.models.neural import QueuedNetwork, frame_targets, perceptron_memory, save_history
 from kws.kinds.stage_planner import StagePlanner
 from kws.options import StageName
 from kws.progress import track
@@ -15,7 +14,7 @@ from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
 
-class Bottleneck(Features, BottleneckOptions):
+class Bottleneck(Features, BottleneckOptions, QueuedNetwork):
     """Stacked bottleneck features; with `tandem_dimension`, tandem features."""
 
     features: StageName
@@ -24,15 +23,19 @@ class Bottleneck(Features, BottleneckOptions):
     """The model whose alignments and tied states are the networks' targets."""
 
     def plan(self, planner: StagePlanner, set_name: str, speed: float = 1.0) -> Artefact:
+        training_set, models = planner.training_set(self.align_with), planner.experiment.models
+        memory = perceptron_memory(self, models[self.align_with].pdf_limit(models), self.batch_frames)
         trained = planner.plan.add(
             "train",
             train_extractor,
             "train the bottleneck networks",
             threads=self.threads,
             options=self.without("threads"),
-            features=planner.features(self.features, TRAIN),
+            features=planner.features(self.features, training_set),
             previous=planner.model(self.align_with),
         )
+        # The first network is held while the second trains.
+        planner.plan.request(trained, memory.scoring + memory.training, gpu=self.asks_for_gpu)
         table = planner.plan.add(
             "features",
             extract_bottleneck,
@@ -42,6 +45,7 @@ class Bottleneck(Features, BottleneckOptions):
             device=self.device,
             precision=self.precision,
         )
+        planner.plan.request(table, 2 * memory.scoring)
         return planner.plan.scatter(table, extract_bottleneck, join_feature_tables)
 
 
@@ -60,13 +64,11 @@ def extract_bottleneck(
     out: Path, trained: Path, features: Path, device: str, precision: str, shard: Shard = WHOLE
 ) -> None:
     from kws.acoustic.neural.bottleneck import StackedBottleneck
-    from kws.acoustic.neural.device import choose_hardware
+    from kws.acoustic.neural.device import choose_hardware, scoring_device
 
-    extract, table = (
-        StackedBottleneck.load(trained, choose_hardware(device, precision)),
-        FeatureTable(features),
-    )
-    own = shard.utterances(table)
-    names = track(own, "utterances", len(own))
+    extract = StackedBottleneck.load(trained, choose_hardware(scoring_device(device), precision))
+    table = FeatureTable(features)
+    utterances = shard.utterances(table)
+    names = track(utterances, "utterances", len(utterances))
     items = ((name, table.speaker_of[name], extract(table[name])) for name in names)
     write_feature_table(out, items, table.frame_shift)

@@ -4,10 +4,17 @@ A stage asks these questions of another, and never looks at its class. The defau
 declares nothing.
 """
 
-from typing import ClassVar, Self
+from collections.abc import Mapping
+from typing import ClassVar, Self, TypeAlias
 
+from kws.acoustic.memory import Memory, scores_mb
 from kws.options import Kind
 from kws.units import Hertz
+
+# The models of an experiment, by name.
+Models: TypeAlias = Mapping[str, "ModelCapabilities"]
+# Three states for each of a hundred phones.
+MONOPHONE_PDFS = 300
 
 
 class FeatureCapabilities(Kind):
@@ -20,6 +27,11 @@ class UnitCapabilities(Kind):
     are_words: ClassVar[bool] = True
     # Whether the keywords shape them, so that what they decode is not pre-indexed.
     know_keywords: ClassVar[bool] = False
+
+    @property
+    def training_sets(self) -> tuple[str, ...] | None:
+        """The sets whose transcripts its language model learns from; None for `train`."""
+        return None
 
     @property
     def extra_beam(self) -> float:
@@ -43,6 +55,25 @@ class ModelCapabilities(Kind):
     def earlier_model(self) -> str | None:
         """The model whose alignments it starts from: by default, the one in its option `align_with`."""
         return dict(self).get("align_with")
+
+    @property
+    def alignments_from(self) -> str | None:
+        """The model whose alignments it hands on, if it makes none that others could train on."""
+        return None
+
+    @property
+    def training_sets(self) -> tuple[str, ...] | None:
+        """The sets that it trains on; None for those of the model before it, or else `train`."""
+        return None
+
+    def pdf_limit(self, models: Models) -> int:
+        """About the most pdfs that it may have: by default, as many as the model before it."""
+        earlier = self.earlier_model or self.alignments_from
+        return MONOPHONE_PDFS if earlier is None else models[earlier].pdf_limit(models)
+
+    def memory(self, models: Models) -> Memory:
+        """The megabytes that it adds to the jobs that score with it, and that train it."""
+        return Memory(scoring=scores_mb(self.pdf_limit(models)), training=0)
 
     def for_scoring(self) -> Self:
         """Its options for a job that only loads it: by default, all but the `threads` of its training."""

@@ -66,6 +66,12 @@ class Experiment(Options):
         sections = self.sections()
         return next((each for each in SECTIONS_OF_FIELD.get(field, SECTIONS) if name in sections[each]), None)
 
+    def training_sets(self) -> dict[str, tuple[str, ...]]:
+        """The sets that stages name to train on, by the stage's key, such as `models.sat`."""
+        named = {f"units.{name}": kind.training_sets for name, kind in self.units.items()}
+        named |= {f"models.{name}": kind.training_sets for name, kind in self.models.items()}
+        return {key: sets for key, sets in named.items() if sets}
+
     def stages_behind(self, system: str) -> list[Kind]:
         """A search or combination, and every stage that it names, directly or through others."""
         found: dict[tuple[str, str], Kind] = {}

@@ -1,14 +1,27 @@
 """From an experiment's named stages to jobs. A kind asks the planner for its inputs, by name."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+from kws.corpus.sources import TRAIN
 from kws.errors import InputError
 from kws.kinds.experiment import Experiment
+from kws.kinds.models.alignment import align_set
 from kws.kinds.models.model import HMM, Model
 from kws.kinds.reference import RTTM, align_reference
 from kws.kinds.searches.decoding import decode_set, join_lattices
 from kws.kinds.searches.scattering import scatter_search
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.training_sets import (
+    TEXT,
+    pool_features,
+    pool_of,
+    pool_speech,
+    pool_text,
+    sets_in,
+    without_training_sets,
+)
 from kws.kinds.units.units import make_graph
 from kws.lattice.decoder import BeamOptions
 from kws.workflow.plan import Artefact, Plan
@@ -20,15 +33,31 @@ class Planner(StagePlanner):
     def __init__(self, experiment: Experiment, workdir: Path):
         self._experiment = experiment
         self.plan = Plan(workdir, experiment.jobs)
-        self.corpus = experiment.corpus.plan(self.plan)
+        self.corpus = without_training_sets(experiment.corpus.plan(self.plan), experiment.training_sets())
         self._models: dict[str, Artefact] = {}
 
     @property
     def experiment(self) -> Experiment:
         return self._experiment
 
+    def training_set(self, model: str) -> str:
+        kind = self.experiment.models[model]
+        if kind.training_sets is None and (earlier := kind.earlier_model or kind.alignments_from):
+            return self.training_set(earlier)
+        return pool_of(kind.training_sets or [TRAIN])
+
+    def speech(self, set_name: str) -> Artefact:
+        return self._pooled(pool_speech, "speech", set_name, self.corpus.speech)
+
+    def text(self, set_name: str) -> Artefact | None:
+        parts = [self.corpus.text(name) for name in sets_in(set_name)]
+        if len(parts) == 1:
+            return parts[0]
+        return self.plan.add("language", pool_text, f"pool the text of {set_name}", parts=parts).part(TEXT)
+
     def features(self, name: str, set_name: str, speed: float = 1.0) -> Artefact:
-        return self.experiment.features[name].plan(self, set_name, speed)
+        kind = self.experiment.features[name]
+        return self._pooled(pool_features, name, set_name, lambda part: kind.plan(self, part, speed))
 
     def features_of(self, model: str) -> str:
         kind = self.experiment.models[model]
@@ -46,14 +75,39 @@ class Planner(StagePlanner):
             self._models[name] = self.experiment.models[name].plan(self, name)
         return self._models[name]
 
+    def aligned(self, model: str, set_name: str) -> Artefact:
+        if set_name == self.training_set(model):
+            return self.model(model)
+        aligner = model
+        while earlier := self.experiment.models[aligner].alignments_from:
+            aligner = earlier
+        alignments = self.plan.add(
+            "reference",
+            align_set,
+            f"align {set_name} with {aligner}",
+            threads=self._aligning_threads(aligner),
+            kind=self.scorer(aligner),
+            aligner=self.model(aligner),
+            trained=self.model(model),
+            features=self.model_inputs(aligner, set_name),
+            text=self.text(set_name),
+            lexicon=self.corpus.lexicon,
+            max_failed_share=self.experiment.max_failed_share,
+        )
+        return self.request_scoring(alignments, aligner)
+
+    def request_scoring(self, job: Artefact, *models: str) -> Artefact:
+        needs = [self.experiment.models[name].memory(self.experiment.models) for name in models]
+        return self.plan.request(job, sum(need.scoring for need in needs), sum(need.worker for need in needs))
+
     def scorer(self, name: str) -> Model:
         return self.experiment.models[name].for_scoring()
 
     def model_inputs(self, name: str, set_name: str) -> Artefact:
-        return self.experiment.models[name].plan_inputs(self, name, set_name)
+        return self._heard_by(name, set_name, self.experiment.models[name].plan_inputs)
 
     def adapted_features(self, model: str, set_name: str) -> Artefact:
-        return self.experiment.models[model].plan_features(self, model, set_name)
+        return self._heard_by(model, set_name, self.experiment.models[model].plan_features)
 
     def tied_states(self, model: str) -> tuple[object, ...] | None:
         return self.experiment.models[model].tied_states(self, model)
@@ -80,7 +134,7 @@ class Planner(StagePlanner):
             beams=beams,
             max_failed_share=self.experiment.max_failed_share,
         )
-        return self.plan.scatter(lattices, decode_set, join_lattices)
+        return self.plan.scatter(self.request_scoring(lattices, model), decode_set, join_lattices)
 
     def raw_hits(self, search: str, set_name: str, keywords_of: str | None = None) -> Artefact:
         """Hits in a set, for the set's keywords or for those of another set."""
@@ -100,7 +154,7 @@ class Planner(StagePlanner):
             "reference",
             align_reference,
             f"align the reference of {set_name}",
-            threads=self.plan.shards if self.experiment.models[model].scores_in_workers else 1,
+            threads=self._aligning_threads(model),
             kind=self.scorer(model),
             trained=self.model(model),
             features=self.model_inputs(model, set_name),
@@ -110,7 +164,26 @@ class Planner(StagePlanner):
             lexicon=self.corpus.lexicon,
             max_failed_share=self.experiment.max_failed_share,
         )
-        return reference.part(RTTM)
+        return self.request_scoring(reference, model).part(RTTM)
+
+    def _heard_by(
+        self, model: str, set_name: str, plan: Callable[[StagePlanner, str, str], Artefact]
+    ) -> Artefact:
+        """A model takes its training sets as one, and others one by one, which shares their jobs."""
+        if set_name == self.training_set(model):
+            return plan(self, model, set_name)
+        return self._pooled(pool_features, f"inputs of {model}", set_name, partial(plan, self, model))
+
+    def _pooled(
+        self, pool: Callable[..., None], what: str, set_name: str, plan_part: Callable[[str], Artefact]
+    ) -> Artefact:
+        parts = [plan_part(name) for name in sets_in(set_name)]
+        if len(parts) == 1:
+            return parts[0]
+        return self.plan.add("features", pool, f"pool the {what} of {set_name}", parts=parts)
+
+    def _aligning_threads(self, model: str) -> int:
+        return self.plan.shards if self.experiment.models[model].scores_in_workers else 1
 
     def _reference_model(self, set_name: str) -> str:
         models = self.experiment.models

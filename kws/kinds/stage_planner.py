@@ -34,6 +34,15 @@ class StagePlanner(Protocol):
     @property
     def experiment(self) -> Stages: ...
 
+    def training_set(self, model: str) -> str:
+        """The name of the set that a model trains on. Pooled sets have one name, which all methods take."""
+
+    def speech(self, set_name: str) -> Artefact:
+        """A set's Kaldi data directory."""
+
+    def text(self, set_name: str) -> Artefact | None:
+        """A set's transcripts, if it has any."""
+
     def features(self, name: str, set_name: str, speed: float = 1.0) -> Artefact:
         """A set's feature table: a folder with `feats.scp`."""
 
@@ -45,6 +54,12 @@ class StagePlanner(Protocol):
 
     def model(self, name: str) -> Artefact:
         """A trained model's folder."""
+
+    def aligned(self, model: str, set_name: str) -> Artefact:
+        """The trained model's folder, with its alignments of this set."""
+
+    def request_scoring(self, job: Artefact, *models: str) -> Artefact:
+        """Have a planned job, which loads these models, ask a queue for the memory that they take."""
 
     def scorer(self, name: str) -> ModelCapabilities:
         """A model's options, as the argument of a job that loads it."""

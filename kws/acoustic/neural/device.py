@@ -1,5 +1,6 @@
 """Where a network runs, and in what precision."""
 
+import logging
 import os
 from typing import NamedTuple
 
@@ -18,14 +19,28 @@ class Hardware(NamedTuple):
 
 PLAIN_CPU = Hardware(torch.device("cpu"), torch.float32)
 
+logger = logging.getLogger(__name__)
+
 
 def choose_device(name: str) -> torch.device:
-    count = torch.cuda.device_count()
+    """The device that the option `device` names. It is logged."""
     if name == "auto":
-        return torch.device("cuda" if count and torch.cuda.is_available() else "cpu")
-    if name != "cpu" and int(name.partition(":")[2] or 0) >= count:
+        name = "cuda" if torch.cuda.device_count() and torch.cuda.is_available() else "cpu"
+    if not _exists(name):
+        count = torch.cuda.device_count()
         raise InputError(f"device: torch finds {count} GPUs, so there is no '{name}'; set it to auto or cpu")
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES") if name != "cpu" else None
+    logger.info("the network runs on %s%s", name, f" (CUDA_VISIBLE_DEVICES={visible})" if visible else "")
     return torch.device(name)
+
+
+def scoring_device(name: str) -> str:
+    """`name`, or `auto` where there is no such GPU: a job that decodes asks a queue for none."""
+    return name if name == "auto" or _exists(name) else "auto"
+
+
+def _exists(name: str) -> bool:
+    return name == "cpu" or int(name.partition(":")[2] or 0) < torch.cuda.device_count()
 
 
 def choose_hardware(device_name: str, precision: str) -> Hardware:

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from kws.corpus.sources import TRAIN
 from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.kinds.models.model import ALIGNMENTS, HMM, Model
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.training_sets import sets_in
 from kws.kinds.units.units import WordUnits, make_graph
 from kws.lang.graph import DecodingGraph
 from kws.lattice.alignment import load_alignments
@@ -41,18 +41,24 @@ class DenominatorOptions(BeamOptions):
 
 
 def plan_denominators(
-    planner: StagePlanner, model: str, options: DenominatorOptions, scorer: Model | None = None
+    planner: StagePlanner,
+    model: str,
+    options: DenominatorOptions,
+    scorer: Model | None = None,
+    set_name: str | None = None,
 ) -> Artefact:
-    """A folder of `DenominatorLattices` by the named model, with its own alignments as their references.
+    """A folder of `DenominatorLattices` by the named model, with its alignments as their references.
 
-    `scorer` loads the model in place of its own kind, to score it with other options.
+    `scorer` loads the model in place of its kind, to score it with other options. By default the set is the
+    one that the model was trained on.
     """
-    trained, unigram = planner.model(model), WordUnits(order=1)
+    set_name = set_name or planner.training_set(model)
+    unigram = WordUnits(order=1, train_on=sets_in(set_name))
     graph = planner.plan.add(
         "graph",
         make_graph,
         f"unigram graph of {model}",
-        hmm=trained.part(HMM),
+        hmm=planner.model(model).part(HMM),
         units=unigram.plan(planner, "sequence training"),
         silence_probability=unigram.silence_probability,
     )
@@ -61,13 +67,15 @@ def plan_denominators(
         decode_denominators,
         f"denominator lattices of {model}",
         kind=scorer or planner.scorer(model),
-        trained=trained,
+        trained=planner.aligned(model, set_name),
         graph=graph,
-        features=planner.model_inputs(model, TRAIN),
+        features=planner.model_inputs(model, set_name),
         options=options,
         max_failed_share=planner.experiment.max_failed_share,
     )
-    return planner.plan.scatter(lattices, decode_denominators, join_denominators)
+    return planner.plan.scatter(
+        planner.request_scoring(lattices, model), decode_denominators, join_denominators
+    )
 
 
 def decode_denominators(
@@ -92,29 +100,29 @@ def decode_denominators(
     chosen = [aligned[number] for number in np.sort(order[: math.ceil(options.share * len(aligned))])]
     chosen = shard.utterances(table, chosen)
     failures = Failures("decoding", len(chosen), max_failed_share)
-    frames = cells = 0
+    frames = pairs = 0
 
     def lattices() -> Iterator[tuple[str, DenominatorLattice]]:
-        nonlocal frames, cells
+        nonlocal frames, pairs
         for utterance in track(chosen, "utterances", len(chosen)):
             scores, alignment = model.log_likelihoods(table[utterance]), alignments[utterance]
             if alignment.durations.shape != (len(alignment.tokens), model.hmm.states_per_phone) or (
                 alignment.durations.sum() != len(scores)
             ):
                 raise InputError(
-                    "this model's alignments are not at its own frame rate; sequence-train another", trained
+                    "this model's alignments are not at its frame rate; sequence-train another", trained
                 )
             if trellis := decoder.decode(scores):
                 states = finder.link_states(trellis, scores)
                 lattice = DenominatorLattice.of_trellis(trellis, states, scores, alignment.pdfs(model.hmm))
-                frames, cells = frames + len(scores), cells + len(lattice.pdfs)
+                frames, pairs = frames + len(scores), pairs + len(lattice.pdfs)
                 yield utterance, lattice
             else:
                 failures.add(utterance, "has no path through the graph, even in a wider beam")
 
     write_denominator_lattices(out, lattices())
     failures.check(out, shard)
-    logger.debug("%d frames, with %.1f pdfs each", frames, cells / max(frames, 1))
+    logger.debug("%d frames, with %.1f pdfs each", frames, pairs / max(frames, 1))
 
 
 def join_denominators(out: Path, parts: list[Path], max_failed_share: float) -> None:

@@ -7,16 +7,23 @@ from typing import TYPE_CHECKING, ClassVar
 from pydantic import Field
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.memory import Memory, scores_mb
 from kws.acoustic.model import AcousticModel
 from kws.acoustic.neural.options import DnnOptions, SmbrOptions, TrainingOptions
 from kws.corpus.dataset import read_transcripts
-from kws.corpus.sources import TRAIN
 from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.formats.lexicon import read_prepared_lexicon
+from kws.kinds.capabilities import Models
 from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
-from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
-from kws.kinds.models.neural import frame_targets, named_or_adapted_features, save_history
+from kws.kinds.models.model import ALIGNMENTS, MODEL, TrainableModel
+from kws.kinds.models.neural import (
+    QueuedNetwork,
+    frame_targets,
+    named_or_adapted_features,
+    perceptron_memory,
+    save_history,
+)
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.transcript import TranscriptGraph, transcript_graph
@@ -29,7 +36,7 @@ if TYPE_CHECKING:
     from kws.acoustic.neural.perceptron import DnnModel
 
 
-class Dnn(Model, DnnOptions):
+class Dnn(TrainableModel, DnnOptions, QueuedNetwork):
     """A hybrid DNN on spliced frames, trained by cross-entropy on the tied states of another model."""
 
     continued_by: ClassVar[tuple[str, ...]] = ("smbr",)
@@ -40,29 +47,36 @@ class Dnn(Model, DnnOptions):
     """The GMM or SGMM whose alignments and tied states are the targets."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        return planner.plan.add(
+        training_set = planner.training_set(name)
+        trained = planner.plan.add(
             "train",
             train_dnn_model,
             f"train {name}",
             threads=self.threads,
             options=self.without("threads"),
-            features=self.plan_inputs(planner, name, TRAIN),
-            text=planner.corpus.text(TRAIN),
+            features=self.plan_inputs(planner, name, training_set),
+            text=planner.text(training_set),
             lexicon=planner.corpus.lexicon,
-            previous=planner.model(self.align_with),
+            previous=planner.aligned(self.align_with, training_set),
         )
+        return self.request_training(planner, trained, self.asks_for_gpu)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return named_or_adapted_features(planner, self.features, self.align_with, set_name)
+
+    def memory(self, models: Models) -> Memory:
+        return perceptron_memory(self, self.pdf_limit(models), self.batch_frames)
 
     def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
         return planner.tied_states(self.align_with)
 
     def load(self, trained: Path) -> AcousticModel:
-        return _load(trained, self)
+        from kws.acoustic.neural.device import scoring_device
+
+        return _load(trained, self, scoring_device(self.device))
 
 
-class Smbr(Model, SmbrOptions):
+class Smbr(TrainableModel, SmbrOptions, QueuedNetwork):
     """A hybrid DNN, trained further by state-level minimum Bayes risk on lattices of the training set."""
 
     continued_by: ClassVar[tuple[str, ...]] = ("smbr",)
@@ -79,32 +93,43 @@ class Smbr(Model, SmbrOptions):
             raise InputError(
                 f"models.{name}.features: they are those of '{self.align_with}'; remove this key"
             )
-        return planner.plan.add(
+        training_set = planner.training_set(name)
+        trained = planner.plan.add(
             "train",
             train_smbr_model,
             f"train {name}",
             threads=self.threads,
             options=self.without("threads"),
-            features=self.plan_inputs(planner, name, TRAIN),
-            lattices=plan_denominators(planner, self.align_with, self.denominator),
-            previous=planner.model(self.align_with),
+            features=self.plan_inputs(planner, name, training_set),
+            lattices=plan_denominators(planner, self.align_with, self.denominator, set_name=training_set),
+            previous=planner.aligned(self.align_with, training_set),
         )
+        return self.request_training(planner, trained, self.asks_for_gpu)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return planner.model_inputs(self.align_with, set_name)
+
+    def memory(self, models: Models) -> Memory:
+        earlier = models[self.align_with].memory(models)
+        # A step holds whole utterances: their scores, their gradients, and the layers' outputs.
+        return earlier._replace(
+            training=earlier.training + 2 * self.batch_utterances * scores_mb(self.pdf_limit(models))
+        )
 
     def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
         return planner.tied_states(self.align_with)
 
     def load(self, trained: Path) -> AcousticModel:
-        return _load(trained, self)
+        from kws.acoustic.neural.device import scoring_device
+
+        return _load(trained, self, scoring_device(self.device))
 
 
-def _load(trained: Path, options: TrainingOptions) -> "DnnModel":
+def _load(trained: Path, options: TrainingOptions, device: str) -> "DnnModel":
     from kws.acoustic.neural.device import choose_hardware
     from kws.acoustic.neural.perceptron import DnnModel
 
-    return DnnModel.load(trained / MODEL, choose_hardware(options.device, options.precision))
+    return DnnModel.load(trained / MODEL, choose_hardware(device, options.precision))
 
 
 def train_dnn_model(
@@ -136,7 +161,7 @@ def train_smbr_model(
 ) -> None:
     from kws.acoustic.neural.smbr import train_smbr
 
-    model = _load(previous, options)
+    model = _load(previous, options, options.device)
     history = train_smbr(model, FeatureTable(features), DenominatorLattices(lattices), options, checkpoints)
     model.save(out / MODEL)
     shutil.copytree(previous / ALIGNMENTS, out / ALIGNMENTS)

@@ -37,19 +37,24 @@ class Ensemble(Model):
     """Models with the same tied states: `tdnn`s with one `align_with` and `leaves`, or `dnn`s with one
     `align_with`. Their features, shapes and seeds may differ."""
 
+    @property
+    def alignments_from(self) -> str | None:
+        return self.members[0]
+
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
         origins = {member: origin for member in self.members if (origin := planner.tied_states(member))}
         if len(set(origins.values())) > 1:
             first = next(iter(origins))
             other = next(member for member in origins if origins[member] != origins[first])
             raise InputError(f"models.{name}.members: '{other}' and '{first}' have {OTHER_STATES}")
-        return planner.plan.add(
+        gathered = planner.plan.add(
             "train",
             gather_ensemble,
             f"gather the members of {name}",
             kinds=[planner.scorer(member) for member in self.members],
             trained=[planner.model(member) for member in self.members],
         )
+        return planner.request_scoring(gathered, *self.members)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         scores = planner.plan.add(
@@ -61,7 +66,9 @@ class Ensemble(Model):
             trained=[planner.model(member) for member in self.members],
             inputs=[planner.model_inputs(member, set_name) for member in self.members],
         )
-        return planner.plan.scatter(scores, average_scores, join_feature_tables)
+        return planner.plan.scatter(
+            planner.request_scoring(scores, *self.members), average_scores, join_feature_tables
+        )
 
     def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
         return planner.tied_states(self.members[0])

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from kws.acoustic.model import AcousticModel
-from kws.acoustic.stored_scores import StoredScores
+from kws.acoustic.stored_scores import LENGTH_TOLERANCE, StoredScores
 from kws.corpus.audio_cache import AudioCache
 from kws.corpus.dataset import read_utterances
 from kws.errors import InputError
@@ -21,13 +21,11 @@ from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import load_alignments
 from kws.options import OptionalStageName, StageName
-from kws.units import Floats, Ints, Seconds
+from kws.units import Floats, Ints
 from kws.workflow.failures import Failures
 from kws.workflow.plan import Artefact
 
 EXTERNAL_FORMAT = StoreFormat("external model", 1)
-# Programs frame the ends of an utterance differently.
-LENGTH_TOLERANCE: Seconds = 0.1
 # It stands for minus infinity, which the decoder's sums could not bear.
 MIN_SCORE = -1e4
 
@@ -49,14 +47,19 @@ class External(Model):
     acoustic_scale: float = Field(default=0.1, gt=0)
     """The weight of the scores against the graph's in decoding."""
 
+    @property
+    def alignments_from(self) -> str | None:
+        return self.align_with
+
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        return planner.plan.add(
+        states = planner.plan.add(
             "train",
             borrow_states,
             f"take the states of {self.align_with} for {name}",
             kind=planner.scorer(self.align_with),
             trained=planner.model(self.align_with),
         )
+        return planner.request_scoring(states, self.align_with)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name not in self.archives:

@@ -11,11 +11,10 @@ import numpy as np
 from pydantic import Field
 
 from kws.acoustic.model import AcousticModel
-from kws.corpus.sources import TRAIN
 from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.formats.store import StoreFormat
-from kws.kinds.models.model import ALIGNMENTS, HMM, MODEL, Model
+from kws.kinds.models.model import ALIGNMENTS, HMM, MODEL, TrainableModel
 from kws.kinds.models.neural import frame_targets, named_or_adapted_features
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
@@ -33,7 +32,7 @@ Scorer: TypeAlias = Callable[[Floats], Floats]
 Examples: TypeAlias = Callable[[], Iterator[tuple[Floats, Ints]]]
 
 
-class FrameModel(Model):
+class FrameModel(TrainableModel):
     """A subclass writes `train` and `scorer`, and so needs to know nothing of jobs, trees or graphs."""
 
     features: OptionalStageName = None
@@ -52,14 +51,16 @@ class FrameModel(Model):
         """Read what `train` stored."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        return planner.plan.add(
+        training_set = planner.training_set(name)
+        trained = planner.plan.add(
             "train",
             train_frame_model,
             f"train {name}",
             kind=self.without("acoustic_scale"),
-            features=self.plan_inputs(planner, name, TRAIN),
-            previous=planner.model(self.align_with),
+            features=self.plan_inputs(planner, name, training_set),
+            previous=planner.aligned(self.align_with, training_set),
         )
+        return self.request_training(planner, trained)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return named_or_adapted_features(planner, self.features, self.align_with, set_name)
@@ -82,13 +83,20 @@ class _Scoring:
     score: Scorer
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
-        scores, shape = np.asarray(self.score(features), np.float32), (len(features), self.hmm.pdf_count)
-        if scores.shape != shape or not np.isfinite(scores).all():
-            raise InputError(
-                f"your model's scorer must give finite scores of shape {shape}, frames by pdfs; "
-                f"it gave shape {scores.shape}, with {np.count_nonzero(~np.isfinite(scores))} not finite"
-            )
+        scores = checked_scores(self.score(features), self.hmm.pdf_count, len(features))
         return scores if pdfs is None else np.ascontiguousarray(scores[:, pdfs])
+
+
+def checked_scores(given: Floats, pdf_count: int, frame_count: int | None = None) -> Floats:
+    """A plug-in's log-likelihoods as float32. Without a `frame_count`, they may have any number of rows."""
+    scores = np.atleast_1d(np.asarray(given, np.float32))
+    shape = (len(scores) if frame_count is None else frame_count, pdf_count)
+    if scores.shape != shape or not np.isfinite(scores).all():
+        raise InputError(
+            f"your model's scorer must give finite scores of shape {shape}, frames by pdfs; "
+            f"it gave shape {scores.shape}, with {np.count_nonzero(~np.isfinite(scores))} not finite"
+        )
+    return scores
 
 
 def train_frame_model(out: Path, kind: FrameModel, features: Path, previous: Path) -> None:

@@ -11,6 +11,7 @@ from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.gmm_recipes import (
+    GmmOptions,
     LdaOptions,
     MonoOptions,
     SatOptions,
@@ -20,13 +21,14 @@ from kws.acoustic.gmm_recipes import (
     train_sat,
     train_tri,
 )
+from kws.acoustic.memory import Memory, gmm_memory
 from kws.acoustic.training_set import TrainingSet
 from kws.acoustic.workers import Workers
 from kws.corpus.dataset import read_transcripts
-from kws.corpus.sources import TRAIN
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.lexicon import read_prepared_lexicon
-from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
+from kws.kinds.capabilities import Models
+from kws.kinds.models.model import ALIGNMENTS, MODEL, TrainableModel
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.graph import DecodingGraph
@@ -57,7 +59,7 @@ class GmmTraining:
         return self.data.usable(load_alignments(self.previous / ALIGNMENTS))
 
 
-class Gmm(Model):
+class Gmm(TrainableModel, GmmOptions):
     has_front_end: ClassVar[bool] = True
     scores_in_workers: ClassVar[bool] = True
     suits_references: ClassVar[bool] = True
@@ -70,27 +72,32 @@ class Gmm(Model):
     def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
         return (planner.model(name),)
 
+    def memory(self, models: Models) -> Memory:
+        return gmm_memory(self.gaussians, self.pdf_limit(models))
+
     def load(self, trained: Path) -> GmmModel:
         return GmmModel.load(trained / MODEL)
 
     def _plan_training(
         self, planner: StagePlanner, name: str, title: str, previous: Artefact | None
     ) -> Artefact:
-        return planner.plan.add(
+        training_set = planner.training_set(name)
+        trained = planner.plan.add(
             "train",
             train_gmm,
             title,
             threads=planner.plan.shards,
             options=self,
-            features=planner.features(planner.features_of(name), TRAIN),
-            text=planner.corpus.text(TRAIN),
+            features=planner.features(planner.features_of(name), training_set),
+            text=planner.text(training_set),
             lexicon=planner.corpus.lexicon,
             previous=previous,
             max_failed_share=planner.experiment.max_failed_share,
         )
+        return self.request_training(planner, trained)
 
 
-class Mono(Gmm, MonoOptions):
+class Mono(MonoOptions, Gmm):
     """Monophones on features with deltas, from a flat start."""
 
     features: StageName
@@ -107,15 +114,21 @@ class Mono(Gmm, MonoOptions):
         return ("monophones",)
 
 
-class TiedGmm(Gmm):
+class TiedGmm(Gmm, TriOptions):
     align_with: StageName
     """The model whose alignments training starts from."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        return self._plan_training(planner, name, f"train {name}", planner.model(self.align_with))
+        return self._plan_training(planner, name, f"train {name}", self._plan_alignments(planner, name))
+
+    def _plan_alignments(self, planner: StagePlanner, name: str) -> Artefact:
+        return planner.aligned(self.align_with, planner.training_set(name))
+
+    def pdf_limit(self, models: Models) -> int:
+        return self.leaves
 
 
-class Tri(TiedGmm, TriOptions):
+class Tri(TiedGmm):
     """Tree-tied cross-word triphones on features with deltas."""
 
     def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
@@ -144,7 +157,7 @@ class Sat(TiedGmm, SatOptions):
     """The units of the decodings that find those transforms."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        previous = planner.model(self.align_with)
+        previous = self._plan_alignments(planner, name)
         same_features = planner.features_of(self.align_with) == planner.features_of(name)
         if not (same_features and "sat" in planner.experiment.models[self.align_with].continued_by):
             bridge = Lda(align_with=self.align_with, leaves=self.leaves, gaussians=self.gaussians)
@@ -163,7 +176,7 @@ class Sat(TiedGmm, SatOptions):
         return model, alignments
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
-        if set_name == TRAIN:
+        if set_name == planner.training_set(name):
             return planner.model(name).part(ADAPTED_FEATURES)
         adapted = planner.plan.add(
             "adapt",
@@ -174,7 +187,9 @@ class Sat(TiedGmm, SatOptions):
             graph=planner.graph(name, self.units),
             features=super().plan_inputs(planner, name, set_name),
         )
-        return planner.plan.scatter(adapted, adapt_speakers, join_feature_tables)
+        return planner.plan.scatter(
+            planner.request_scoring(adapted, name), adapt_speakers, join_feature_tables
+        )
 
 
 def train_gmm(

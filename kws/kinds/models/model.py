@@ -6,6 +6,7 @@ from typing import ClassVar
 from kws.acoustic.model import AcousticModel
 from kws.kinds.capabilities import ModelCapabilities
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.training_sets import SetNames
 from kws.options import OptionalStageName
 from kws.workflow.plan import Artefact
 
@@ -54,3 +55,20 @@ class Model(ModelCapabilities):
     def load(self, trained: Path) -> AcousticModel:
         """Read the model from the folder that training made."""
         raise NotImplementedError
+
+
+class TrainableModel(Model):
+    """A model whose `plan` takes its data from `planner.training_set`, so that a config may choose them."""
+
+    train_on: SetNames = None
+    """The transcribed set or sets to train on, which are then not searched; by default those of the model
+    that it aligns with, or else `train`."""
+
+    @property
+    def training_sets(self) -> tuple[str, ...] | None:
+        return self.train_on
+
+    def request_training(self, planner: StagePlanner, job: Artefact, gpu: bool | None = None) -> Artefact:
+        """Have the planned training ask a queue for the memory that the model declares."""
+        memory = self.memory(planner.experiment.models)
+        return planner.plan.request(job, memory.training, memory.worker, gpu)

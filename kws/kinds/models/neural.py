@@ -3,19 +3,35 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
+from kws.acoustic.memory import DIMENSION, Memory, network_memory
+from kws.acoustic.neural.options import PerceptronOptions, TrainingOptions
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
 from kws.kinds.models.model import ALIGNMENTS, HMM
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment, load_alignments
+from kws.options import NAMES_NO_JOB
 from kws.workflow.plan import Artefact
 
 # Inside a trained network's folder: each phase's figures, epoch by epoch.
 HISTORY = "history.json"
+
+
+class QueuedNetwork(TrainingOptions):
+    """The options of a network's training, with what it asks of a cluster's queue."""
+
+    gpu: Annotated[bool, NAMES_NO_JOB] = False
+    """On a cluster, training asks the queue for a GPU, as it does with `device: cuda`. A machine with none
+    still trains."""
+
+    @property
+    def asks_for_gpu(self) -> bool:
+        return self.device.startswith("cuda") or (self.gpu and self.device == "auto")
 
 
 def adapted_features(planner: StagePlanner, model: str, set_name: str) -> Artefact:
@@ -30,11 +46,15 @@ def named_or_adapted_features(planner: StagePlanner, name: str | None, model: st
 def frame_targets(table: FeatureTable, previous: Path) -> tuple[dict[str, Alignment], Hmm]:
     """An earlier model's alignments, and the HMM whose pdfs they give for each frame."""
     alignments, hmm = alignments_for(table, previous), Hmm.load(previous / HMM)
+    check_frame_targets(alignments, hmm)
+    return alignments, hmm
+
+
+def check_frame_targets(alignments: Mapping[str, Alignment], hmm: Hmm) -> None:
     if any(alignment.durations.shape[1] != hmm.states_per_phone for alignment in alignments.values()):
         raise InputError(
             "align_with: a subsampled model has no target for each frame; name a GMM, SGMM or DNN"
         )
-    return alignments, hmm
 
 
 def alignments_for(table: FeatureTable, previous: Path) -> dict[str, Alignment]:
@@ -49,6 +69,13 @@ def alignments_for(table: FeatureTable, previous: Path) -> dict[str, Alignment]:
                 f"{alignment.durations.sum()}; set align_with to a model of the features' frame rate"
             )
     return alignments
+
+
+def perceptron_memory(options: PerceptronOptions, pdfs: int, frames_in_step: int) -> Memory:
+    units = options.width * (options.pnorm_group if options.activation == "pnorm" else 1)
+    inputs = DIMENSION * (2 * options.context + 1) + options.width * (options.layers - 1)
+    parameters = inputs * units + options.width * pdfs
+    return network_memory(parameters, pdfs, frames_in_step * (options.layers * units + pdfs))
 
 
 def save_history(out: Path, phases: Mapping[str, list[dict[str, float]]]) -> None:

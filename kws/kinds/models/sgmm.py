@@ -11,6 +11,7 @@ from pydantic import Field
 
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import FrontEnd, GmmModel
+from kws.acoustic.memory import Memory, sgmm_memory
 from kws.acoustic.sgmm.mmi import MmiOptions, train_mmi
 from kws.acoustic.sgmm.model import SGMM_FORMAT, SgmmModel, with_speaker
 from kws.acoustic.sgmm.speakers import SpeakerAdapter, SpeakerVectorOptions
@@ -20,13 +21,13 @@ from kws.acoustic.sgmm.training import SgmmOptions, train_sgmm
 from kws.acoustic.training_set import TrainingSet
 from kws.acoustic.workers import Workers
 from kws.corpus.dataset import read_transcripts
-from kws.corpus.sources import TRAIN
 from kws.errors import InputError
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.store import read_header
+from kws.kinds.capabilities import Models
 from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
-from kws.kinds.models.model import ALIGNMENTS, MODEL, Model
+from kws.kinds.models.model import ALIGNMENTS, MODEL, TrainableModel
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.graph import DecodingGraph
@@ -46,7 +47,7 @@ OBJECTIVES = "objectives.json"
 LATTICE_GAUSSIANS = 4
 
 
-class SubspaceModel(Model):
+class SubspaceModel(TrainableModel):
     """Its inputs are the features of the model that it aligns with, and the speaker's vector after them."""
 
     has_front_end: ClassVar[bool] = True
@@ -57,12 +58,15 @@ class SubspaceModel(Model):
 
     def plan_features(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         """The features that it is built on, without the speakers' vectors."""
+        self._check_features(planner, name)
+        return planner.adapted_features(self.align_with, set_name)
+
+    def _check_features(self, planner: StagePlanner, name: str) -> None:
         if planner.features_of(name) != planner.features_of(self.align_with):
             raise InputError(
                 f"models.{name}.features: an SGMM works on the features of the model that it aligns with; "
                 f"remove this key, and align with a `sat` model that has `features: {self.features}`"
             )
-        return planner.adapted_features(self.align_with, set_name)
 
     def load(self, trained: Path) -> SgmmModel:
         return SgmmModel.load(trained / MODEL)
@@ -77,21 +81,30 @@ class Sgmm(SubspaceModel, SgmmOptions):
     """The units of the decoding that finds those vectors."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        return planner.plan.add(
+        training_set = planner.training_set(name)
+        trained = planner.plan.add(
             "train",
             train_subspace,
             f"train {name}",
             threads=planner.plan.shards,
             options=self.without("adaptation"),
-            features=self.plan_features(planner, name, TRAIN),
-            text=planner.corpus.text(TRAIN),
+            features=self.plan_features(planner, name, training_set),
+            text=planner.text(training_set),
             lexicon=planner.corpus.lexicon,
-            previous=planner.model(self.align_with),
+            previous=planner.aligned(self.align_with, training_set),
             keeps_front_end=planner.experiment.models[self.align_with].has_front_end,
         )
+        return self.request_training(planner, trained)
+
+    def pdf_limit(self, models: Models) -> int:
+        return self.leaves
+
+    def memory(self, models: Models) -> Memory:
+        substates = max(self.substates, min(self.groups, self.leaves))
+        return sgmm_memory(substates, self.gaussians, self.leaves, self.phone_dimension)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
-        if set_name == TRAIN:
+        if set_name == planner.training_set(name):
             return planner.model(name).part(INPUTS)
         inputs = planner.plan.add(
             "adapt",
@@ -102,7 +115,9 @@ class Sgmm(SubspaceModel, SgmmOptions):
             graph=planner.graph(name, self.units),
             features=self.plan_features(planner, name, set_name),
         )
-        return planner.plan.scatter(inputs, find_speaker_vectors, join_feature_tables)
+        return planner.plan.scatter(
+            planner.request_scoring(inputs, name), find_speaker_vectors, join_feature_tables
+        )
 
     def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:
         return (planner.model(name),)
@@ -122,18 +137,23 @@ class SgmmMmi(SubspaceModel, MmiOptions):
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
         scorer = Sgmm(align_with=self.align_with, selected=LATTICE_GAUSSIANS)
-        return planner.plan.add(
+        training_set = planner.training_set(name)
+        trained = planner.plan.add(
             "train",
             train_subspace_mmi,
             f"train {name}",
             threads=planner.plan.shards,
             options=self,
-            features=self.plan_inputs(planner, name, TRAIN),
-            text=planner.corpus.text(TRAIN),
+            features=self.plan_inputs(planner, name, training_set),
+            text=planner.text(training_set),
             lexicon=planner.corpus.lexicon,
-            previous=planner.model(self.align_with),
-            lattices=plan_denominators(planner, self.align_with, self.denominator, scorer),
+            previous=planner.aligned(self.align_with, training_set),
+            lattices=plan_denominators(planner, self.align_with, self.denominator, scorer, training_set),
         )
+        return self.request_training(planner, trained)
+
+    def memory(self, models: Models) -> Memory:
+        return models[self.align_with].memory(models)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         earlier = planner.experiment.models[self.align_with]
@@ -141,7 +161,7 @@ class SgmmMmi(SubspaceModel, MmiOptions):
             raise InputError(
                 f"models.{name}.align_with: '{self.align_with}' is of kind {earlier.kind}; name an sgmm"
             )
-        self.plan_features(planner, name, TRAIN)
+        self._check_features(planner, name)
         return planner.model_inputs(self.align_with, set_name)
 
     def tied_states(self, planner: StagePlanner, name: str) -> tuple[object, ...] | None:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import expit
 
+from kws.acoustic.frame_rates import alignment_shift, seconds_of
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import DEV, TRAIN
 from kws.features.table import FeatureTable
@@ -75,19 +76,22 @@ class KeywordFillerSearch(Search, SpotterOptions):
             speech=planner.corpus.speech(set_name),
             **self._acoustics(planner, name, set_name),
         )
-        return planner.plan.scatter(index, index_filler_scores, join_score_indexes)
+        return planner.plan.scatter(
+            planner.request_scoring(index, self.model), index_filler_scores, join_score_indexes
+        )
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
-        corpus = planner.corpus
+        corpus, training_set = planner.corpus, planner.training_set(self.model)
         resources = {"loop": self._plan_loop(planner, name), "lexicon": corpus.lexicon}
         if self.weigh_states:
-            resources["state_weights"] = planner.plan.add(
+            weights = planner.plan.add(
                 "train",
                 train_filler_weights,
                 f"state weights of {name}",
                 options=self.state_weights,
-                **self._acoustics(planner, name, TRAIN),
+                **self._acoustics(planner, name, training_set),
             )
+            resources["state_weights"] = planner.request_scoring(weights, self.model)
         if self.score == "posterior":
             if (text := corpus.text(TRAIN)) is not None:
                 resources["text"] = text
@@ -177,9 +181,11 @@ def train_filler_weights(
     count = min(len(names), math.ceil(len(names) * options.hours / hours))
     chosen = [names[number * len(names) // count] for number in range(count)]
     rows = (score_utterance(filler, model.log_likelihoods(table[name]), scale) for name in chosen)
-    scores = (unpack_scores(model.hmm, *own, scale) for own in track(rows, "utterances", count))
+    scores = (unpack_scores(model.hmm, *row, scale) for row in track(rows, "utterances", count))
     utterances = zip(scores, map(alignments.__getitem__, chosen), strict=True)
-    trials = phone_trials(filler, utterances, model.frame_shift / table.frame_shift)
+    trials = phone_trials(
+        filler, utterances, model.frame_shift / alignment_shift(alignments, seconds_of(table))
+    )
     logger.info("%d phones recognised, %d wrongly", len(trials.is_hit), (~trials.is_hit).sum())
     weights = train_state_weights(trials, model.hmm.phones.base_ids.max() + 1, options)
     STATE_WEIGHTS_FORMAT.write(out, {"weights": weights})

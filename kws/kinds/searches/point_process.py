@@ -8,20 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from kws.acoustic.frame_rates import alignment_shift, seconds_of
 from kws.acoustic.model import AcousticModel
 from kws.acoustic.posteriors import SenoneLoop, senone_posteriors
-from kws.corpus.sources import DEV, TRAIN
+from kws.corpus.sources import DEV
 from kws.features.table import FeatureTable
 from kws.formats.hits import Hits
 from kws.formats.store import StoreFormat
-from kws.kinds.models.model import Model
-from kws.kinds.models.neural import alignments_for
+from kws.kinds.models.model import ALIGNMENTS, Model
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import utterance_places
 from kws.kinds.searches.search import Search, Searcher
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
+from kws.lattice.alignment import load_alignments
 from kws.options import Options, StageName
 from kws.progress import track
 from kws.scoring.alignment import label_rows
@@ -57,7 +58,9 @@ class PointProcesses(Options):
 
     def plan_training(self, planner: StagePlanner) -> Artefact:
         title = f"train point processes on {self.model}"
-        return planner.plan.add("train", train_point_process, title, **self._hearing(planner, TRAIN))
+        arguments = self._hearing(planner, planner.training_set(self.model))
+        processes = planner.plan.add("train", train_point_process, title, **arguments)
+        return planner.request_scoring(processes, self.model)
 
     def plan_events(self, planner: StagePlanner, set_name: str) -> Artefact:
         index = planner.plan.add(
@@ -67,7 +70,7 @@ class PointProcesses(Options):
             processes=self.plan_training(planner),
             **self._hearing(planner, set_name),
         )
-        return planner.plan.scatter(index, index_events, join_events)
+        return planner.plan.scatter(planner.request_scoring(index, self.model), index_events, join_events)
 
     def _hearing(self, planner: StagePlanner, set_name: str) -> dict[str, Any]:
         return {
@@ -75,7 +78,7 @@ class PointProcesses(Options):
             "kind": planner.scorer(self.model),
             "trained": planner.model(self.model),
             "features": planner.model_inputs(self.model, set_name),
-            "speech": planner.corpus.speech(set_name),
+            "speech": planner.speech(set_name),
         }
 
 
@@ -119,13 +122,16 @@ def train_point_process(
     out: Path, options: EventOptions, kind: Model, trained: Path, features: Path, speech: Path
 ) -> None:
     model, table = kind.load(trained), FeatureTable(features)
-    alignments, units = alignments_for(table, trained), EventUnits(model.hmm, options)
+    alignments = {
+        name: found for name, found in load_alignments(trained / ALIGNMENTS).items() if name in table
+    }
+    units, shift = EventUnits(model.hmm, options), alignment_shift(alignments, seconds_of(table))
     model.hmm.save(out / HMM)
     SenoneLoop.estimate(model.hmm, alignments).save(out / LOOP)
-    filters = matched_filters(units, alignments.values(), table.frame_shift)
+    filters = matched_filters(units, alignments.values(), shift)
     FILTERS_FORMAT.write(out / FILTERS, {"filters": filters})
     index = _hear(out, options, model, table, alignments, utterance_places(speech))
-    estimate_statistics(index, alignments, table.frame_shift, units).save(out / STATISTICS)
+    estimate_statistics(index, alignments, shift, units).save(out / STATISTICS)
 
 
 def index_events(
@@ -144,8 +150,10 @@ def index_events(
 
 def join_events(out: Path, parts: list[Path]) -> None:
     indexes = [EventIndex.load(part) for part in parts]
-    events = {name: own.events(number) for own in indexes for number, name in enumerate(own.utterances)}
-    places = {name: place for own in indexes for name, place in zip(own.utterances, own.places, strict=True)}
+    events = {name: part.events(number) for part in indexes for number, name in enumerate(part.utterances)}
+    places = {
+        name: place for part in indexes for name, place in zip(part.utterances, part.places, strict=True)
+    }
     EventIndex.of_utterances(events, places, indexes[0].frame_shift).save(out)
 
 
@@ -180,7 +188,9 @@ def calibrate_keywords(
 def fit_calibration(hits: Hits, evidence: Floats, reference: Reference, *, by_keyword: bool) -> Calibration:
     """`by_keyword` gives a frequent keyword no more say than a rare one, as TWV does."""
     rows, is_true = label_rows(hits, reference)
-    stake = 1 / np.maximum(reference.targets[hits.keyword[rows]], 1) if by_keyword else np.ones(len(rows))
-    calibration = Calibration.fit(evidence[rows], is_true, stake)
+    sample_weight = (
+        1 / np.maximum(reference.targets[hits.keyword[rows]], 1) if by_keyword else np.ones(len(rows))
+    )
+    calibration = Calibration.fit(evidence[rows], is_true, sample_weight)
     logger.debug("weights %s, from %d detections", calibration.weights.round(3), len(rows))
     return calibration

@@ -115,7 +115,7 @@ def calibrate_vocabulary(
 ) -> None:
     found, kwlist = (
         WordDetections.load(detections).peaks(),
-        Kwlist.from_phrases(_dictionary(processes, units).words),
+        Kwlist.from_prepared(_dictionary(processes, units).words),
     )
     hits = EventIndex.load(index).hits(kwlist.kwids, found.words, found.detections, [0] * len(kwlist.kwids))
     fit_calibration(hits, found.evidence(), truth.reference(kwlist), by_keyword=False).save(out)

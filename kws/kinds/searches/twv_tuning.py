@@ -18,16 +18,9 @@ from kws.units import Seconds
 
 logger = logging.getLogger(__name__)
 
-
 TUNING_KEYWORDS = 2000
-
-
 MIN_UNKNOWN_KEYWORDS = 100
-
-
 TUNING_SEARCHES = 12
-
-
 # Tuning starts from posteriors flatter than the decoder's, which are too sure of themselves.
 FIRST_SCALE = 0.6
 
@@ -48,7 +41,7 @@ def tune_for_twv(
         unknown = [phrase for phrase in drawn if speller.oov_count(phrase.split())]
         drawn = unknown if len(unknown) >= MIN_UNKNOWN_KEYWORDS else drawn
         drawn = list(filter(speller.pronouncer.can_say, drawn))
-    kwlist = Kwlist.from_phrases(drawn)
+    kwlist = Kwlist.from_prepared(drawn)
 
     def as_weights(acoustic_weight: float, lm_weight: float) -> Weights:
         return Weights(lm_weight / acoustic_weight, scale=lm_weight)

@@ -7,11 +7,9 @@ from typing import ClassVar
 from pydantic import Field
 
 from kws.corpus.dataset import read_transcripts
-from kws.corpus.sources import TRAIN
 from kws.formats.lexicon import read_prepared_entries, write_prepared_lexicon
 from kws.kinds.stage_planner import StagePlanner
-from kws.kinds.units.units import LEXICON, PIECES, PIECES_FORMAT, Units, write_language_model
-from kws.lang.ngram import NgramOptions
+from kws.kinds.units.units import LEXICON, PIECES, PIECES_FORMAT, TrainableUnits, write_language_model
 from kws.lang.pieces import Alphabet
 from kws.lang.subwords import Method, segment
 from kws.workflow.plan import Artefact
@@ -19,7 +17,7 @@ from kws.workflow.plan import Artefact
 logger = logging.getLogger(__name__)
 
 
-class Subwords(Units, NgramOptions):
+class Subwords(TrainableUnits):
     """The base of units that spell any word. Each piece knows whether it opens or closes one."""
 
     are_words: ClassVar[bool] = False
@@ -36,7 +34,7 @@ class Subwords(Units, NgramOptions):
             f"pieces and language model of {name}",
             units=self.without("silence_probability"),
             lexicon=planner.corpus.lexicon,
-            text=planner.corpus.text(TRAIN),
+            text=self.plan_text(planner),
         )
 
 

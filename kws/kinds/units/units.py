@@ -4,6 +4,7 @@ import hashlib
 import logging
 import shutil
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import ClassVar
 
@@ -14,11 +15,12 @@ from kws.corpus.sources import TRAIN
 from kws.corpus.tokens import SILENCE, UNKNOWN
 from kws.errors import InputError
 from kws.formats.arpa import NgramModel, read_arpa, write_arpa
+from kws.formats.keyword_spelling import KeywordSpeller
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.store import StoreFormat
-from kws.formats.text import normalize_word
 from kws.kinds.capabilities import UnitCapabilities
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.training_sets import SetNames, pool_of
 from kws.lang.dictionary import Dictionary
 from kws.lang.grammar import grammar_fst
 from kws.lang.hclg import compile_graph
@@ -62,7 +64,22 @@ class Units(UnitCapabilities):
         raise NotImplementedError
 
 
-class WordUnits(Units, NgramOptions):
+class TrainableUnits(Units, NgramOptions):
+    """Units under an n-gram model that is trained on transcripts."""
+
+    train_on: SetNames = None
+    """The set or sets whose transcripts train the language model, and which are then not searched; by
+    default `train`."""
+
+    @property
+    def training_sets(self) -> tuple[str, ...] | None:
+        return self.train_on
+
+    def plan_text(self, planner: StagePlanner) -> Artefact | None:
+        return planner.text(pool_of(self.train_on or [TRAIN]))
+
+
+class WordUnits(TrainableUnits):
     """The lexicon's words, under an n-gram model of the training text."""
 
     arpa: Path | None = None
@@ -72,7 +89,7 @@ class WordUnits(Units, NgramOptions):
         title, lexicon = f"language model of {name}", planner.corpus.lexicon
         if self.arpa is None:
             options = self.without("silence_probability")
-            text = planner.corpus.text(TRAIN)
+            text = self.plan_text(planner)
             return planner.plan.add(
                 "language", train_language, title, options=options, lexicon=lexicon, text=text
             )
@@ -111,8 +128,9 @@ def import_language(out: Path, arpa: Path, content: str, lexicon: Path) -> None:
     model = read_arpa(arpa)
     # Where two spellings become one, the likelier n-gram is written last and stays.
     by_probability = sorted(model.entries.items(), key=lambda item: item[1][0])
-    entries = {tuple(map(normalize_word, ngram)): entry for ngram, entry in by_probability}
     words = read_prepared_lexicon(lexicon)
+    form = cache(KeywordSpeller(words).word)
+    entries = {tuple(map(form, ngram)): entry for ngram, entry in by_probability}
     missing = [word for word in words if (word,) not in entries]
     if len(missing) == len(words):
         raise InputError(
