@@ -33,7 +33,8 @@ class Planner(StagePlanner):
     def __init__(self, experiment: Experiment, workdir: Path):
         self._experiment = experiment
         self.plan = Plan(workdir, experiment.jobs)
-        self.corpus = without_training_sets(experiment.corpus.plan(self.plan), experiment.training_sets())
+        corpus = experiment.corpus.with_max_failed_share(experiment.max_failed_share).plan(self.plan)
+        self.corpus = without_training_sets(corpus, experiment.training_sets())
         self._models: dict[str, Artefact] = {}
 
     @property

@@ -20,9 +20,10 @@ from kws.kinds.units.units import PIECES
 from kws.lang.pronouncer import PronunciationOptions
 from kws.lattice.decoder import BeamOptions
 from kws.options import StageName
+from kws.search.characters import CharacterSpeller
 from kws.search.index import MAX_GAP, Index
 from kws.search.keywords import search_keywords
-from kws.search.speller import Speller, search_pieces
+from kws.search.speller import Speller, WordSpeller, search_pieces
 from kws.units import Seconds
 from kws.workflow.plan import Artefact
 
@@ -61,15 +62,18 @@ class LatticeSearch(Search):
         return plan_lattice_index(planner, name, set_name, lattices, weights, self.max_gap)
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
-        return self._plan_spelling(planner)
+        by_characters = planner.corpus.character_split
+        return self._plan_spelling(planner) or ({"prefilters": by_characters} if by_characters else {})
 
     def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
         loaded = Index.load(index)
-        if "pieces" in resources:
+        if resources.keys() & {"pieces", "prefilters"}:
             return partial(search_pieces, loaded, self.speller(loaded, resources))
         return partial(search_keywords, loaded)
 
-    def speller(self, index: Index, resources: dict[str, Path]) -> Speller:
+    def speller(self, index: Index, resources: dict[str, Path]) -> Speller | WordSpeller:
+        if "prefilters" in resources:
+            return CharacterSpeller.load(index.words, resources["prefilters"])
         return load_speller(index.words, resources, self.pronunciations)
 
     def plan_word_error_rate(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
