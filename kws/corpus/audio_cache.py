@@ -10,9 +10,20 @@ from typing import Any
 
 from kws.corpus.kaldi import files_named_in
 from kws.corpus.sources import Recording
-from kws.formats.audio import AudioFacts, check_audio, decode_unusual, run_audio_command, save_stream
+from kws.errors import InputError
+from kws.formats.audio import (
+    AudioInfo,
+    archive_entry,
+    check_audio,
+    convert,
+    needs_conversion,
+    run_audio_command,
+    save_stream,
+)
 
 VERSION = 1
+# The index's key for the frames, rate and channels of each digest.
+SIZES = "facts"
 
 
 class AudioCache:
@@ -21,13 +32,17 @@ class AudioCache:
         self._folder = workdir / "data" / "audio"
         self._known = self._load()
         self._has_changed = False
+        # A command that has failed is not run again.
+        self._failures: dict[str, InputError] = {}
 
     def digest(self, recording: Recording) -> str:
         """A digest of the audio's content. For a command, that of its text and of the files that it names."""
         if recording.command is None:
+            if entry := archive_entry(recording.path):
+                return _digest_of([self.file_digest(entry[0]), entry[1]])
             return self.file_digest(recording.path)
         files = [self.file_digest(path) for path in files_named_in(recording.command, recording.path)]
-        return hashlib.sha256(json.dumps([recording.command, files]).encode()).hexdigest()
+        return _digest_of([recording.command, files])
 
     def file_digest(self, path: Path) -> str:
         """The digest of a file's bytes; empty if it cannot be read, which its reader will report."""
@@ -44,25 +59,38 @@ class AudioCache:
             return ""
         return self._known["digests"][key][-1]
 
-    def checked(self, recording: Recording) -> tuple[Path, AudioFacts]:
-        """A sound file that holds the recording, and its size. Commands are run once, and kept as FLAC."""
+    def checked(self, recording: Recording) -> tuple[Path, AudioInfo]:
+        """A sound file that holds the recording, and its size.
+
+        A command's output, and audio that libsndfile cannot read, is decoded once and kept as FLAC.
+        """
         digest = self.digest(recording)
-        path = self._folder / f"{digest}.flac"
-        if not path.exists():
+        if digest in self._failures:
+            raise self._failures[digest]
+        try:
+            path = self._readable_file(recording, digest)
+            if digest not in self._known[SIZES]:
+                self._known[SIZES][digest] = list(check_audio(path))
+                self._has_changed = True
+        except InputError as error:
+            if recording.command is not None:
+                self._failures[digest] = error
+            raise
+        return path, AudioInfo(*self._known[SIZES][digest])
+
+    def _readable_file(self, recording: Recording, digest: str) -> Path:
+        flac = self._folder / f"{digest}.flac"
+        if flac.exists():
+            return flac
+        if recording.command is None and not needs_conversion(recording.path):
+            return recording.path
+        with _replacing(flac) as draft:
             if recording.command is None:
-                stream = decode_unusual(recording.path)
+                convert(recording.path, draft)
             else:
-                stream = run_audio_command(recording.command, recording.path)
-            if stream is None:
-                path = recording.path
-            else:
-                with _replacing(path) as draft:
-                    save_stream(stream, draft, recording.command or str(recording.path))
-                self._known["facts"].pop(digest, None)
-        if digest not in self._known["facts"]:
-            self._known["facts"][digest] = list(check_audio(path))
-            self._has_changed = True
-        return path, AudioFacts(*self._known["facts"][digest])
+                save_stream(run_audio_command(recording.command, recording.path), draft, recording.command)
+        self._known[SIZES].pop(digest, None)
+        return flac
 
     def save(self) -> None:
         if self._has_changed:
@@ -75,10 +103,10 @@ class AudioCache:
         try:
             known = json.loads((self._folder / "index.json").read_text(encoding="utf-8"))
             if known["version"] == VERSION:
-                return {"version": VERSION, "digests": dict(known["digests"]), "facts": dict(known["facts"])}
+                return {"version": VERSION, "digests": dict(known["digests"]), SIZES: dict(known[SIZES])}
         except (OSError, ValueError, KeyError, TypeError):
             pass
-        return {"version": VERSION, "digests": {}, "facts": {}}
+        return {"version": VERSION, "digests": {}, SIZES: {}}
 
 
 def portable_path(path: Path, workdir: Path) -> Path:
@@ -88,6 +116,10 @@ def portable_path(path: Path, workdir: Path) -> Path:
         if inside.is_relative_to(root) and ".." not in inside.parts:
             return inside.relative_to(root)
     return path.resolve() if ".." in path.parts else path
+
+
+def _digest_of(values: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()
 
 
 @contextmanager

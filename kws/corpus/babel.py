@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Container
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -13,6 +14,7 @@ from kws.corpus.reference_files import attach_references
 from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, SourceSet, is_hidden
 from kws.corpus.tokens import SILENCE, interpret
 from kws.errors import InputError, Problems
+from kws.formats.audio import AUDIO_SUFFIXES
 from kws.formats.babel import read_transcript
 from kws.formats.datadir import FileLine
 from kws.formats.lexicon import read_babel_lexicon
@@ -22,7 +24,6 @@ CONVERSATIONAL = "conversational"
 SCRIPTED = "scripted"
 REFERENCE_MATERIALS = "reference_materials"
 SET_FOLDERS = {TRAIN: "training", DEV: "dev", "eval": "eval"}
-AUDIO_SUFFIXES = (".sph", ".wav", ".flac")
 FILE_NAME = re.compile(
     r"BABEL_[^_]+_(?P<language>[^_]+)_(?P<speaker>[^_]+)_.*?(?P<side>inLine|outLine|scripted)?"
 )
@@ -77,7 +78,7 @@ def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: 
     paths = [locate(options.lexicon, root, workdir)] if options.lexicon else _lexicons(pack, options)
     lexicons = [entries for path in paths if (entries := load_lexicon(path, read, problems))]
     lexicon = list(dict.fromkeys(chain(*lexicons))) or None
-    return SourceCorpus(language, sets, lexicon, options.training_words_only)
+    return SourceCorpus(language, sets, lexicon, options.training_words_only, paths)
 
 
 def _indus_folders(root: Path, pack: Path, options: BabelOptions, workdir: Path) -> list[Path]:
@@ -195,11 +196,16 @@ def _recording_id(name: str) -> str:
     return re.sub(r"\s", "_", stem)
 
 
-def _files_by_id(folder: Path, suffixes: tuple[str, ...], problems: Problems) -> dict[str, Path]:
+def _files_by_id(folder: Path, suffixes: Container[str], problems: Problems) -> dict[str, Path]:
     files: dict[str, Path] = {}
+    passed_over = []
     for path in sorted(folder.glob("*")):
-        if path.suffix.lower() in suffixes and not is_hidden(path):
-            first = files.setdefault(_recording_id(path.name), path)
-            if first != path:
-                problems.add(f"duplicate id: {first.name} names the same recording; remove one", path)
+        if is_hidden(path):
+            continue
+        if path.suffix.lower() not in suffixes:
+            passed_over.append(path.name)
+        elif (first := files.setdefault(_recording_id(path.name), path)) != path:
+            problems.add(f"duplicate id: {first.name} names the same recording; remove one", path)
+    if passed_over:
+        logger.warning("%s: passed over, as not of the kinds read there: %s", folder, ", ".join(passed_over))
     return files

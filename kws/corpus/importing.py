@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -43,8 +43,9 @@ class ImportOptions(Options):
     """The sets to search besides `dev`; by default, all of them."""
     references: dict[str, ReferenceFiles] = Field(default_factory=dict)
     """By set name: an `ecf`, `rttm` or `kwlist` to use."""
-    channel: int | None = Field(default=None, ge=1)
-    """The channel to take, counted from 1, from audio that has several."""
+    channel: Annotated[int, Field(ge=1)] | Literal["mix", "each"] | None = None
+    """For audio with several channels: the one to take, counted from 1; `mix` to mix them down; or `each` to
+    keep them apart. By default, a recording in stereo is mixed down, and the sides of a call stay two."""
     encoding: str | None = None
     """The code page, such as cp1258, of text files that are not in UTF-8 or UTF-16."""
     case: Literal["auto", "lower", "turkish", "keep"] = "auto"
@@ -73,6 +74,10 @@ class ImportOptions(Options):
             return encoding and codecs.lookup(encoding).name
         except LookupError as error:
             raise ValueError(f"unknown encoding '{encoding}'; give a name such as cp1252") from error
+
+    @property
+    def channel_number(self) -> int | None:
+        return None if isinstance(self.channel, str) else self.channel
 
     def root(self, workdir: Path) -> Path:
         if self.path is None:

@@ -8,6 +8,7 @@ from kws.corpus.importing import ImportOptions, files_matching, load_lexicon, lo
 from kws.corpus.reference_files import attach_references
 from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, SourceSet, is_hidden
 from kws.errors import InputError, Problems
+from kws.formats.audio import archive_entry
 from kws.formats.datadir import CHANNEL_NAMES, Row, parse_seconds, read_table
 from kws.formats.lexicon import read_kaldi_lexicon
 from kws.formats.text import split_fields
@@ -15,8 +16,9 @@ from kws.units import Seconds
 
 LEXICON_NAMES = tuple(
     f"{folder}{name}"
+    for names in (("lexicon.txt", "lexiconp.txt"), ("lexiconp_silprob.txt", "lexicon.tsv", "*.dict"))
     for folder in ("", "dict/", "local/dict/", "local/")
-    for name in ("lexicon.txt", "lexiconp.txt")
+    for name in names
 )
 TABLES = ("wav.scp", "segments", "text", "utt2spk", "reco2file_and_channel")
 
@@ -46,7 +48,8 @@ def read_kaldi_corpus(root: Path, options: KaldiOptions, workdir: Path, problems
         matches = (files_matching(root, pattern) for pattern in LEXICON_NAMES)
         path = only_file(next(filter(None, matches), []), "corpus.lexicon", problems)
     read = partial(read_kaldi_lexicon, encoding=encoding, tagged=options.phone_tags, as_written=True)
-    return SourceCorpus(root.resolve().name, sets, load_lexicon(path, read, problems))
+    lexicon = load_lexicon(path, read, problems)
+    return SourceCorpus(root.resolve().name, sets, lexicon, lexicon_files=[path] if path else [])
 
 
 def _data_directories(root: Path) -> dict[str, Path]:
@@ -96,7 +99,7 @@ def _recording(row: Row, nist_row: Row | None, bases: tuple[Path, ...]) -> Recor
     unquoted = row.value[1:-1] if row.value[0] == row.value[-1] and row.value[0] in "\"'" else row.value
     names = (row.value, unquoted, unquoted.replace("\\", "/"))
     paths = [base / _with_home(name) for name in names for base in bases]
-    return Recording(next(filter(_is_file, paths), paths[0]), row.place, None, nist_source)
+    return Recording(next(filter(_holds_audio, paths), paths[0]), row.place, None, nist_source)
 
 
 def files_named_in(command: str, folder: Path) -> list[Path]:
@@ -113,6 +116,10 @@ def files_named_in(command: str, folder: Path) -> list[Path]:
 
 def _with_home(name: str) -> Path:
     return Path.home() / name[2:] if name.startswith("~/") else Path(name)
+
+
+def _holds_audio(path: Path) -> bool:
+    return _is_file(path) or archive_entry(path) is not None
 
 
 def _is_file(path: Path) -> bool:

@@ -55,12 +55,7 @@ class CorpusWriter:
     def write(self) -> None:
         """Write every set, or raise every problem at once."""
         survey, problems = self.survey, self.problems
-        transcripts = [segment.words for segment in survey.sets[TRAIN].source.segments]
-        for warning in spelling_warnings(survey.spelling, transcripts, survey.listed_words):
-            logger.warning("%s", warning)
-        _check_vocabulary(survey.sets[TRAIN], survey.vocabulary, problems)
-        write_prepared_lexicon(self.out / LEXICON, survey.lexicon)
-        (self.out / PREFILTERS).write_text(" ".join(survey.prefilters), encoding="utf-8")
+        self._write_language()
         training_audio = set()
         for name, dataset in survey.sets.items():
             speech = self._write_speech(name, dataset)
@@ -68,6 +63,7 @@ class CorpusWriter:
                 with problems.catching():
                     self._write_transcripts(name, dataset, speech)
             if name == TRAIN:
+                self.summaries[name].files["lexicon"] = self._describe_lexicon()
                 training_audio = _stretches(dataset, speech, self.cache)
                 continue
             self._write_kwlists(name, dataset, self._write_references(name, dataset, speech))
@@ -81,6 +77,22 @@ class CorpusWriter:
         write_summary(self.out, self.summaries)
         FORMAT.write(self.out, {}, language=survey.language, sets=list(survey.sets))
 
+    def _write_language(self) -> None:
+        survey, train = self.survey, self.survey.sets[TRAIN]
+        transcripts = [segment.words for segment in train.source.segments]
+        listed_words = [entry.word for entry in survey.source.lexicon or []]
+        for warning in spelling_warnings(survey.spelling, transcripts, listed_words):
+            logger.warning("%s", warning)
+        _check_vocabulary(train, survey.vocabulary, self.problems)
+        write_prepared_lexicon(self.out / LEXICON, survey.lexicon)
+        (self.out / PREFILTERS).write_text(" ".join(survey.prefilters), encoding="utf-8")
+
+    def _describe_lexicon(self) -> str:
+        source, size = self.survey.source, f"{len(self.survey.vocabulary)} words"
+        if source.lexicon is None:
+            return f"{size} of the transcripts, with a phone for each letter"
+        return f"{size} from {', '.join(map(self._shortened, source.lexicon_files)) or 'the importer'}"
+
     def _write_speech(self, name: str, dataset: SetSurvey) -> Speech:
         try:
             speech = check_speech(dataset.source, self.options, self.cache, self.problems)
@@ -90,7 +102,7 @@ class CorpusWriter:
         hours = sum(utterance.end - utterance.start for utterance in speech.utterances) / 3600
         speakers = {utterance.speaker for utterance in speech.utterances}
         size = f"{hours:.2f} h; utterances: {len(speech.utterances)}; speakers: {len(speakers)}"
-        self.summaries[name] = SetSummary(size)
+        self.summaries[name] = SetSummary(size, notes=list(dataset.channel_notes))
         if speech.blemishes:
             with self.problems.catching():
                 self._list_blemishes(name, speech, len(dataset.source.segments))

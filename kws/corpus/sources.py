@@ -20,6 +20,8 @@ class Recording:
     command: str | None = None
     nist_source: FileChannel | None = None
     """The file and channel in NIST's files, where the corpus states them."""
+    channel: int | None = None
+    """The channel of the audio to read, or `MIXED`. An importer leaves this alone."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class SourceCorpus:
     lexicon: list[Entry] | None
     """None asks for a graphemic one."""
     training_words_only: bool = False
+    lexicon_files: list[Path] = field(default_factory=list)
+    """To tell the user which were read."""
 
 
 def is_hidden(path: Path) -> bool:

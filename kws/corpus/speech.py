@@ -47,7 +47,7 @@ def check_speech(source: SourceSet, options: ImportOptions, cache: AudioCache, p
     recordings = source.recordings
     for key in track(recordings, f"checking the audio of {source.folder.name}", len(recordings)):
         try:
-            speech.audio[key] = _check_recording(recordings[key], options.channel, cache)
+            speech.audio[key] = _check_recording(recordings[key], options.channel_number, cache)
         except InputError as error:
             place = recordings[key].place
             problems.add(str(error), *(place if place.line else ()))
@@ -83,16 +83,17 @@ def write_speech(folder: Path, speech: Speech, nist_sources: dict[str, FileChann
 
 
 def _check_recording(recording: Recording, channel: int | None, cache: AudioCache) -> Audio:
-    path, facts = cache.checked(recording)
+    path, info = cache.checked(recording)
     name = recording.command or recording.path
-    if facts.channels == 1:
-        return Audio(path, 1, facts.duration)
+    if info.channels == 1:
+        return Audio(path, 1, info.duration)
     channel = recording.nist_source[1] if recording.nist_source else channel
-    if channel is None or channel > facts.channels:
+    channel = channel if recording.channel is None else recording.channel
+    if channel is None or channel > info.channels:
         raise InputError(
-            f"the audio has {facts.channels} channels; choose one in corpus.channel, from 1", name
+            f"the audio has {info.channels} channels; choose one in corpus.channel, from 1", name
         )
-    return Audio(path, channel, facts.duration)
+    return Audio(path, channel, info.duration)
 
 
 def _utterances(

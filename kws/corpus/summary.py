@@ -14,7 +14,7 @@ _FORMAT = {"format": "corpus summary", "version": 1}
 class SetSummary:
     size: str
     files: dict[str, str] = field(default_factory=dict)
-    """Where the ECF, the RTTM and the keywords come from."""
+    """Where its lexicon, or its ECF, RTTM and keywords, come from."""
     notes: list[str] = field(default_factory=list)
     """What was assumed, skipped or left out."""
 

@@ -1,4 +1,4 @@
-"""All that can be learnt of a corpus without decoding audio. Planning digests it, and preparing writes it."""
+"""A corpus's lexicon, transcripts and recordings. Planning digests them, and preparing writes them."""
 
 import re
 from collections import defaultdict
@@ -8,11 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
+from kws.corpus.audio_cache import AudioCache
 from kws.corpus.blemishes import find_blemish
 from kws.corpus.characters import WordCutter, default_prefilters
 from kws.corpus.graphemes import spell
 from kws.corpus.importing import ImportOptions
 from kws.corpus.sources import TRAIN, SourceCorpus, SourceSet
+from kws.corpus.stereo import settle_channels
 from kws.corpus.tokens import ReferenceToken, interpret, is_word
 from kws.corpus.unscored import Stretches, marked_in_references, marked_segments
 from kws.errors import InputError, Problems
@@ -36,19 +38,23 @@ class SetSurvey:
     """The segments whose transcripts say that they are not to be scored."""
     marked_stretches: Stretches
     """The stretches of which the RTTM or the STM says so."""
+    channel_notes: list[str]
+    """What was assumed of audio with several channels."""
 
 
 @dataclass
 class Survey:
-    language: str
+    source: SourceCorpus
     lexicon: list[Entry]
-    listed_words: list[str]
-    """The words of the corpus's lexicon, as they are written there."""
     spelling: Spelling
     prefilters: tuple[Prefilter, ...]
     cutter: WordCutter | None
     """Of a language without spaces."""
     sets: dict[str, SetSurvey] = field(default_factory=dict)
+
+    @property
+    def language(self) -> str:
+        return self.source.language
 
     @cached_property
     def vocabulary(self) -> set[str]:
@@ -66,22 +72,30 @@ class Survey:
         return interpret(tokens, self.vocabulary, self.spelling)
 
 
-def survey_corpus(corpus: SourceCorpus, options: ImportOptions, problems: Problems) -> Survey:
+def survey_corpus(
+    corpus: SourceCorpus, options: ImportOptions, problems: Problems, cache: AudioCache | None = None
+) -> Survey:
+    """With a `cache`, the audio is read to settle what becomes of recordings with several channels."""
     survey = _survey_language(corpus, options)
     for name, source in corpus.sets.items():
+        channel_notes = []
+        if cache and not isinstance(options.channel, int):
+            as_listed = _nist_sources(source, None, options.encoding, Problems())
+            channel_notes = settle_channels(source, as_listed, options.channel, cache)
         transcribed = source.segments if source.transcribed else []
         pairs = {
             segment.id: survey.interpret(segment.words)
             for segment in transcribed
             if not find_blemish(segment, source)
         }
-        nist_sources = _nist_sources(source, options.channel, options.encoding, problems)
+        nist_sources = _nist_sources(source, options.channel_number, options.encoding, problems)
         survey.sets[name] = SetSurvey(
             source,
             nist_sources,
             *text_and_tokens(pairs),
             marked_segments(source) if name != TRAIN else [],
             marked_in_references(source, nist_sources, options.encoding, problems),
+            channel_notes,
         )
     return survey
 
@@ -97,10 +111,9 @@ def text_and_tokens(
 def _survey_language(corpus: SourceCorpus, options: ImportOptions) -> Survey:
     """A survey with the lexicon and the rules for text, and no sets yet."""
     transcripts = [segment.words for segment in corpus.sets[TRAIN].segments]
-    listed_words = [entry.word for entry in corpus.lexicon or []]
     spelling = infer_spelling(
         transcripts,
-        listed_words,
+        [entry.word for entry in corpus.lexicon or []],
         case=options.case,
         letters=options.punctuation_letters,
         language=corpus.language,
@@ -110,7 +123,7 @@ def _survey_language(corpus: SourceCorpus, options: ImportOptions) -> Survey:
     if prefilters is None:
         prefilters = default_prefilters(corpus.language, chain.from_iterable(transcripts))
     cutter = WordCutter({entry.word for entry in entries}) if "charsplit" in prefilters else None
-    with_all_words = Survey(corpus.language, entries, listed_words, spelling, prefilters, cutter)
+    with_all_words = Survey(corpus, entries, spelling, prefilters, cutter)
     training_words = {token for words in transcripts for token, _ in with_all_words.interpret(words)}
     if corpus.lexicon is None:
         entries = [Entry(word, spell(word, spelling.letters)) for word in filter(is_word, training_words)]

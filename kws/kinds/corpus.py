@@ -68,7 +68,7 @@ class ImportedCorpus(Corpus, ImportOptions):
         cache.save()
         # The prepared wav.scp and summary say where files are, though no part's digest depends on that.
         paths = [path for dataset in survey.sets.values() for path in dataset.source.paths]
-        places = [str(portable_path(path, plan.workdir)) for path in paths]
+        places = [str(portable_path(path, plan.workdir)) for path in [*paths, *survey.source.lexicon_files]]
         folder = plan.add(
             STEP,
             prepare_corpus,
@@ -90,15 +90,16 @@ class ImportedCorpus(Corpus, ImportOptions):
     def cutting_options(self) -> VoiceActivityOptions:
         return self.voice_activity.without("resegment")
 
-    def survey(self, workdir: Path, problems: Problems) -> Survey:
+    def survey(self, workdir: Path, problems: Problems, cache: AudioCache | None = None) -> Survey:
         source = self.read(self.root(workdir), workdir.absolute(), problems)
         mark_sets_to_cut(source, self.voice_activity.resegment)
-        return survey_corpus(source, self, problems)
+        return survey_corpus(source, self, problems, cache)
 
     def write_prepared(self, out: Path, workdir: Path, cache: AudioCache) -> None:
         """Check the corpus and fill `out`, or raise every problem at once."""
         problems = Problems()
-        prepare.CorpusWriter(out, self.survey(workdir, problems), self, workdir, cache, problems).write()
+        survey = self.survey(workdir, problems, cache)
+        prepare.CorpusWriter(out, survey, self, workdir, cache, problems).write()
 
 
 class KaldiCorpus(ImportedCorpus, KaldiOptions):

@@ -156,9 +156,9 @@ def test_a_pipe_runs_once_and_its_audio_is_kept(corpus, workdir):
     assert [pitch_of(samples) for _, samples in iter_samples(folder / "dev", RATE)] == [600, 600]
 
 
-def test_the_channel_of_stereo_audio_must_be_chosen(corpus, workdir):
+def test_the_channel_of_stereo_audio_may_be_chosen(corpus, workdir):
     soundfile.write(corpus / "audio/dev 1.wav", np.column_stack([tone(500), tone(700)]), RATE)
-    assert_reports(problems_of(workdir, path=corpus), ("dev/wav.scp:1", "corpus.channel"))
+    assert_reports(problems_of(workdir, path=corpus, channel=3), ("dev/wav.scp:1", "corpus.channel"))
     folder, _ = prepare(workdir, path=corpus, channel=2)
     assert pitch_of(next(iter_samples(folder / "dev", RATE))[1]) == 700
     write(corpus / "dev/reco2file_and_channel", "dev1 call A\n")
