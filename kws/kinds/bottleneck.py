@@ -6,7 +6,7 @@ from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.neural.options import BottleneckOptions
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.kinds.features import Features
-from kws.kinds.models.neural import QueuedNetwork, frame_targets, perceptron_memory, save_history
+from kws.kinds.models.neural import asks_for_gpu, frame_targets, perceptron_memory, save_history
 from kws.kinds.stage_planner import StagePlanner
 from kws.options import StageName
 from kws.progress import track
@@ -14,7 +14,7 @@ from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
 
-class Bottleneck(Features, BottleneckOptions, QueuedNetwork):
+class Bottleneck(Features, BottleneckOptions):
     """Stacked bottleneck features; with `tandem_dimension`, tandem features."""
 
     features: StageName
@@ -35,7 +35,7 @@ class Bottleneck(Features, BottleneckOptions, QueuedNetwork):
             previous=planner.model(self.align_with),
         )
         # The first network is held while the second trains.
-        planner.plan.request(trained, memory.scoring + memory.training, gpu=self.asks_for_gpu)
+        planner.plan.request(trained, memory.scoring + memory.training, gpu=asks_for_gpu(self))
         table = planner.plan.add(
             "features",
             extract_bottleneck,

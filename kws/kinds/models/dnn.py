@@ -18,7 +18,7 @@ from kws.kinds.capabilities import Models
 from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
 from kws.kinds.models.model import ALIGNMENTS, MODEL, TrainableModel
 from kws.kinds.models.neural import (
-    QueuedNetwork,
+    asks_for_gpu,
     frame_targets,
     named_or_adapted_features,
     perceptron_memory,
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from kws.acoustic.neural.perceptron import DnnModel
 
 
-class Dnn(TrainableModel, DnnOptions, QueuedNetwork):
+class Dnn(TrainableModel, DnnOptions):
     """A hybrid DNN on spliced frames, trained by cross-entropy on the tied states of another model."""
 
     continued_by: ClassVar[tuple[str, ...]] = ("smbr",)
@@ -59,7 +59,7 @@ class Dnn(TrainableModel, DnnOptions, QueuedNetwork):
             lexicon=planner.corpus.lexicon,
             previous=planner.aligned(self.align_with, training_set),
         )
-        return self.request_training(planner, trained, self.asks_for_gpu)
+        return self.request_training(planner, trained, asks_for_gpu(self))
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return named_or_adapted_features(planner, self.features, self.align_with, set_name)
@@ -76,7 +76,7 @@ class Dnn(TrainableModel, DnnOptions, QueuedNetwork):
         return _load(trained, self, scoring_device(self.device))
 
 
-class Smbr(TrainableModel, SmbrOptions, QueuedNetwork):
+class Smbr(TrainableModel, SmbrOptions):
     """A hybrid DNN, trained further by state-level minimum Bayes risk on lattices of the training set."""
 
     continued_by: ClassVar[tuple[str, ...]] = ("smbr",)
@@ -104,7 +104,7 @@ class Smbr(TrainableModel, SmbrOptions, QueuedNetwork):
             lattices=plan_denominators(planner, self.align_with, self.denominator, set_name=training_set),
             previous=planner.aligned(self.align_with, training_set),
         )
-        return self.request_training(planner, trained, self.asks_for_gpu)
+        return self.request_training(planner, trained, asks_for_gpu(self))
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return planner.model_inputs(self.align_with, set_name)

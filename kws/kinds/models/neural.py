@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
 
@@ -15,23 +14,10 @@ from kws.kinds.models.model import ALIGNMENTS, HMM
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment, load_alignments
-from kws.options import NAMES_NO_JOB
 from kws.workflow.plan import Artefact
 
 # Inside a trained network's folder: each phase's figures, epoch by epoch.
 HISTORY = "history.json"
-
-
-class QueuedNetwork(TrainingOptions):
-    """The options of a network's training, with what it asks of a cluster's queue."""
-
-    gpu: Annotated[bool, NAMES_NO_JOB] = False
-    """On a cluster, training asks the queue for a GPU, as it does with `device: cuda`. A machine with none
-    still trains."""
-
-    @property
-    def asks_for_gpu(self) -> bool:
-        return self.device.startswith("cuda") or (self.gpu and self.device == "auto")
 
 
 def adapted_features(planner: StagePlanner, model: str, set_name: str) -> Artefact:
@@ -69,6 +55,11 @@ def alignments_for(table: FeatureTable, previous: Path) -> dict[str, Alignment]:
                 f"{alignment.durations.sum()}; set align_with to a model of the features' frame rate"
             )
     return alignments
+
+
+def asks_for_gpu(options: TrainingOptions) -> bool:
+    """Whether a network's training asks a cluster's queue for a GPU."""
+    return options.device.startswith("cuda") or (options.gpu and options.device == "auto")
 
 
 def perceptron_memory(options: PerceptronOptions, pdfs: int, frames_in_step: int) -> Memory:
