@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from kws.corpus.audio_cache import AudioCache
-from kws.corpus.summary import read_blemishes, read_summary
+from kws.corpus.summary import describe_corpus
 from kws.errors import InputError
 from kws.kinds.corpus import ImportedCorpus
 from kws.kinds.experiment import parse_experiment
@@ -57,11 +57,6 @@ def run(arguments: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory(prefix="kws-check-") as scratch:
         (out := Path(scratch, "prepared")).mkdir()
         corpus.write_prepared(out, Path.cwd(), AudioCache(Path(scratch)))
-        print_corpus(
-            {
-                name: [*summary.lines(), *(f"  {line}" for line in read_blemishes(out, name))]
-                for name, summary in read_summary(out).items()
-            }
-        )
+        print_corpus(describe_corpus(out))
     print("The corpus is ready for `kws run`.")
     return 0

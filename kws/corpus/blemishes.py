@@ -15,6 +15,7 @@ LONGEST_UTTERANCE: Seconds = 120.0
 MAX_OVERSHOOT: Seconds = 0.5
 # Past this, the audio that is left of a segment no longer fits its transcript.
 MAX_TRIMMED_SHARE = 0.2
+SHORTEST_REMAINDER: Seconds = 0.1
 # A smaller set is judged as if it had this many segments, unless the share below is blemished.
 FEWEST_SEGMENTS = 60
 MAX_SHARE_OF_A_SMALL_SET = 0.25
@@ -35,7 +36,7 @@ class Blemish(NamedTuple):
 def find_blemish(segment: Segment, source: SourceSet, duration: Seconds = math.inf) -> Blemish | None:
     """Without the recording's `duration`, only what the segment's times show is found."""
     start, end = segment.start, duration if segment.end is None else segment.end
-    past_the_end = f"({start:g} to {end:g} s) runs past the end of '{segment.recording}', at {duration:.2f} s"
+    past_the_end = f"({start:g} to {max(start, end):g} s) runs past the end of its audio, at {duration:.2f} s"
     if start == segment.end:
         return Blemish(segment, f"is empty: it starts and ends at {start:g} s")
     if start >= duration:
@@ -46,7 +47,8 @@ def find_blemish(segment: Segment, source: SourceSet, duration: Seconds = math.i
         return Blemish(segment, fault if has_words(segment) else f"has no words, {fault}")
     if end > duration + MAX_OVERSHOOT:
         is_aligned = source.transcribed and "rttm" not in source.references
-        return Blemish(segment, past_the_end, is_aligned and length < (1 - MAX_TRIMMED_SHARE) * (end - start))
+        shortest = (1 - MAX_TRIMMED_SHARE) * (end - start) if is_aligned else SHORTEST_REMAINDER
+        return Blemish(segment, past_the_end, is_skipped=length < shortest)
     return None
 
 

@@ -13,6 +13,9 @@ from kws.formats.datadir import read_prepared_table
 from kws.formats.hits import FileChannel
 from kws.units import Floats, Hertz, Seconds
 
+# Beside a set's `text`: the utterances that are marked as not to be scored.
+UNSCORED = "unscored"
+
 
 class Utterance(NamedTuple):
     id: str
@@ -41,6 +44,13 @@ def nist_sources(folder: Path) -> dict[str, FileChannel]:
 def read_transcripts(path: Path) -> dict[str, list[str]]:
     """Each utterance's normalised training tokens: at least one, and not always in the lexicon."""
     return read_prepared_table(path)
+
+
+def read_scored_transcripts(path: Path) -> dict[str, list[str]]:
+    """As `read_transcripts`, without the utterances that are marked as not to be scored."""
+    listing = path.with_name(UNSCORED)
+    unscored = read_prepared_table(listing) if listing.exists() else {}
+    return {key: words for key, words in read_transcripts(path).items() if key not in unscored}
 
 
 def read_reference_tokens(path: Path) -> dict[str, list[ReferenceToken]]:

@@ -38,7 +38,7 @@ class ImportOptions(Options):
     path: Path | None = None
     """The corpus's folder. The paths in other options are relative to it."""
     lexicon: Path | None = None
-    """A lexicon in place of the corpus's own, or `graphemic` to spell the training words."""
+    """A lexicon in place of the one in the corpus, or `graphemic` to spell the training words."""
     search: tuple[str, ...] | None = None
     """The sets to search besides `dev`; by default, all of them."""
     references: dict[str, ReferenceFiles] = Field(default_factory=dict)

@@ -10,6 +10,7 @@ from pathlib import Path
 from kws.corpus.audio_cache import AudioCache
 from kws.corpus.blemishes import MAX_FAILED_SHARE, check_share, count_blemishes
 from kws.corpus.cutting import transcribe_pieces
+from kws.corpus.dataset import UNSCORED
 from kws.corpus.importing import ImportOptions
 from kws.corpus.kwlists import KWLIST, borrows_keywords, list_to_search, prepare_kwlists, stored_name
 from kws.corpus.references import check_rttm_covers, prepare_ecf, prepare_rttm, unscored_stretches
@@ -124,6 +125,7 @@ class CorpusWriter:
         kept = text.keys() & {utterance.id for utterance in speech.utterances}
         write_table(self.out / name / TEXT, {key: text[key] for key in kept})
         write_table(self.out / name / TOKENS, {key: chain.from_iterable(tokens[key]) for key in kept})
+        write_table(self.out / name / UNSCORED, dict.fromkeys(kept & set(dataset.marked_segments), ()))
 
     def _write_references(self, name: str, dataset: SetSurvey, speech: Speech) -> list[RttmRow]:
         """Write the ECF and the RTTM, and return the RTTM's rows."""
@@ -165,12 +167,13 @@ class CorpusWriter:
             path = self.out / name / stored_name(list_name)
             path.parent.mkdir(exist_ok=True)
             write_kwlist(path, kwlist)
-        owner = DEV if is_borrowed else name
-        origin = ", ".join(map(self._shortened, self.survey.sets[owner].source.kwlists)) or (
-            f"{len(searched.keywords)} drawn at random from the transcripts of {owner}, as no list was "
-            "found; figures do not compare with those for another list"
-        )
-        self.summaries[name].files["keywords"] = "those of dev: " * is_borrowed + origin
+        owner, summary = DEV if is_borrowed else name, self.summaries[name]
+        paths = self.survey.sets[owner].source.kwlists
+        drawn = f"{len(searched.keywords)} drawn at random from the transcripts of {owner}"
+        origin = ", ".join(map(self._shortened, paths)) or drawn
+        summary.files["keywords"] = "those of dev: " * is_borrowed + origin
+        if not (paths or is_borrowed):
+            summary.notes.append("no keyword list was found; figures for drawn keywords are not official")
 
     def _shortened(self, text: object) -> str:
         """Paths start at the corpus, which may be moved."""

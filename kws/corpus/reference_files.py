@@ -56,9 +56,10 @@ def attach_references(
 
 
 def _attach(source: SourceSet, name: str, kind: str, paths: Sequence[Path], problems: Problems) -> None:
-    if kind not in source.references and (
-        path := only_file(paths, f"corpus.references.{name}.{kind}", problems)
-    ):
+    if kind in source.references:
+        return
+    # Copies of an STM, such as a filtered one, mark the same stretches.
+    if path := only_file(paths[:1] if kind == "stm" else paths, f"corpus.references.{name}.{kind}", problems):
         source.references[kind] = path
 
 

@@ -19,6 +19,7 @@ class SetSummary:
     """What was assumed, skipped or left out."""
 
     def lines(self) -> list[str]:
+        """The size, the files, and then the notes."""
         return [self.size, *(f"{kind}: {origin}" for kind, origin in self.files.items()), *self.notes]
 
 
@@ -34,6 +35,18 @@ def read_summary(folder: Path) -> dict[str, SetSummary]:
     return {
         name: SetSummary(**each) for name, each in json.loads((folder / SUMMARY).read_bytes())["sets"].items()
     }
+
+
+def describe_corpus(folder: Path, most_blemishes: int | None = None) -> dict[str, list[str]]:
+    """For each set of a prepared corpus, the lines of its summary and then its blemished segments."""
+    described = {}
+    for name, summary in read_summary(folder).items():
+        blemishes = read_blemishes(folder, name)
+        shown = blemishes[:most_blemishes]
+        if len(shown) < len(blemishes):
+            shown.append(f"and {len(blemishes) - len(shown)} more, listed in {folder / name / BLEMISHES}")
+        described[name] = [*summary.lines(), *(f"  {line}" for line in shown)]
+    return described
 
 
 def read_blemishes(folder: Path, name: str) -> list[str]:

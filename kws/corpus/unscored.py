@@ -15,6 +15,7 @@ from kws.formats.ecf import Span
 from kws.formats.hits import FileChannel
 from kws.formats.rttm import NOSCORE, read_rttm, read_rttm_tokens
 from kws.formats.stm import read_stm
+from kws.formats.text import read_text
 
 Stretches: TypeAlias = dict[FileChannel, list[Span]]
 
@@ -54,6 +55,8 @@ def _marked_in_rttm(path: Path, encoding: str | None) -> Iterator[tuple[FileChan
 def _marked_in_stm(
     path: Path, nist_sources: Mapping[str, FileChannel], encoding: str | None
 ) -> Iterator[tuple[FileChannel, Span]]:
+    if not any(map(is_unscored, set(read_text(path, encoding).split()))):
+        return
     channels_of = defaultdict(list)
     for file, channel in nist_sources.values():
         channels_of[file].append(channel)

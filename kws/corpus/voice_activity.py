@@ -79,17 +79,17 @@ def smooth(
     """Fill the short gaps between voiced frames, split what is too long, and pad."""
     frames = np.flatnonzero(voiced)
     breaks = np.flatnonzero((np.diff(frames) - 1) * STEP >= max(options.min_pause, STEP)) + 1
-    pending, spans = [own for own in reversed(np.split(frames, breaks)) if len(own)], []
+    pending, spans = [run for run in reversed(np.split(frames, breaks)) if len(run)], []
     while pending:
-        own = pending.pop()
-        if (own[-1] + 1 - own[0]) * STEP <= options.max_segment:
-            spans.append((own[0] * STEP, (own[-1] + 1) * STEP))
+        run = pending.pop()
+        if (run[-1] + 1 - run[0]) * STEP <= options.max_segment:
+            spans.append((run[0] * STEP, (run[-1] + 1) * STEP))
             continue
         # The longest gap, or among equals the quietest place; not so near an end as to leave a scrap.
-        margin = len(own) // 8
-        gaps = np.diff(own)[margin : len(own) - 1 - margin]
-        cut = margin + 1 + np.lexsort((level[own[margin : margin + len(gaps)]], -gaps))[0]
-        pending += [own[cut:], own[:cut]]
+        margin = len(run) // 8
+        gaps = np.diff(run)[margin : len(run) - 1 - margin]
+        cut = margin + 1 + np.lexsort((level[run[margin : margin + len(gaps)]], -gaps))[0]
+        pending += [run[cut:], run[:cut]]
     limits = [0.0, *((end + start) / 2 for (_, end), (start, _) in pairwise(spans)), duration]
     return [
         (float(max(start - options.padding, earliest)), float(min(end + options.padding, latest)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kws.corpus.summary import read_summary
+from kws.corpus.summary import describe_corpus
 from kws.experiment.kwslists import plan_kwslists
 from kws.experiment.systems import KWSLIST, plan_system
 from kws.formats.kwslist import read_kwslist
@@ -33,6 +33,7 @@ RESULTS = "results.json"
 REPORT = "report.html"
 
 _FIGURES = ("atwv", "atwv_iv", "atwv_oov", "mtwv", "otwv", "stwv")
+_BLEMISHES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,7 @@ def write_results(
     results = [_result(row, found) for row in rows]
     (out / RESULTS).write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     found["results"] = results
-    found["corpus"] = {name: summary.lines() for name, summary in read_summary(corpus).items()}
+    found["corpus"] = describe_corpus(corpus, _BLEMISHES_SHOWN)
     write_findings(out, found)
     records = (Path(folder) / RECORD for folder in job_folders)
     jobs = [json.loads(record.read_text(encoding="utf-8")) for record in records if record.is_file()]

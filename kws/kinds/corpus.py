@@ -152,7 +152,7 @@ def prepare_corpus(out: Path, corpus: Corpus, fingerprint: str) -> None:
     corpus.write_prepared(out, Path.cwd(), AudioCache(Path.cwd()))
     for name, summary in read_summary(out).items():
         for line in summary.lines():
-            logger.info("%s: %s", name, line)
+            logger.log(logging.WARNING if line in summary.notes else logging.INFO, "%s: %s", name, line)
         if blemishes := read_blemishes(out, name):
             more = [f"and more, all listed in {name}/{BLEMISHES}"] * (len(blemishes) > MAX_IN_MESSAGE)
             for line in [*blemishes[:MAX_IN_MESSAGE], *more]:

@@ -83,7 +83,9 @@ def _transcript_digests(dataset: SetSurvey, speech: str, files: dict[str, Any]) 
     if not dataset.source.transcribed:
         return {}
     parts = {
-        prepare.TEXT: digest_of(repr(sorted(dataset.text.items()))),
+        prepare.TEXT: _extended(
+            digest_of(repr(sorted(dataset.text.items()))), unscored=dataset.marked_segments
+        ),
         prepare.TOKENS: digest_of(repr(sorted(dataset.tokens.items()))),
     }
     if dataset.source.cut:

@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
 from kws.formats.ecf import Ecf, Excerpt, write_ecf
+from kws.kinds.searches.word_errors import count_character_errors
 from tests.corpus.making import (
     add_side,
     excerpts_in,
@@ -53,6 +56,14 @@ def test_the_rttm_tells_which_words_of_a_segment_are_outside_a_marked_stretch(co
     folder, _ = prepare(workdir, path=corpus)
     assert excerpts_in(folder / "dev/ecf.xml") == [("dev1", 0, 2), ("dev1", 2.9, 3)]
     assert phrases_in(folder / "dev/kwlist.xml") == ["café", "café crème", "crème", "noir"]
+
+
+def test_words_heard_in_a_marked_segment_are_no_errors(corpus, workdir):
+    replace_in(corpus / "dev/text", "noir the", "ignore_time_segment_in_scoring")
+    folder, _ = prepare(workdir, path=corpus)
+    write(workdir / "text", "1_2 café noir\n13_1 the the the\n")
+    count_character_errors(workdir, workdir / "wer.json", folder / "dev/text", ())
+    assert json.loads((workdir / "cer.json").read_text()) == {"cer": 50}
 
 
 def test_nists_scoring_ecf_is_never_changed(corpus, workdir):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kws.corpus.dataset import read_transcripts
+from kws.corpus.dataset import read_scored_transcripts
 from kws.corpus.tokens import HESITATION, SPECIAL_TOKENS
 from kws.formats.prefilters import apply_prefilters
 from kws.kinds.searches.weights import load_weights, save_weights
@@ -78,7 +78,7 @@ def best_transcripts(lattices: LatticeSet, weights: Weights) -> dict[str, list[s
 
 
 def _scored_transcripts(text: Path) -> dict[str, list[str]]:
-    return {utterance: _scored(words) for utterance, words in read_transcripts(text).items()}
+    return {utterance: _scored(words) for utterance, words in read_scored_transcripts(text).items()}
 
 
 def _scored(words: Iterable[str]) -> list[str]:
