@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from kws.formats.hits import Hits
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner
 from kws.scoring.alignment import align
@@ -37,3 +38,15 @@ def test_what_dev_never_showed_has_no_weight():
     assert fitted.combine(as_oov, task).score == pytest.approx(fitted.combine(lists, task).score)
     nothing = [hits.select(hits.score < 0) for hits in lists]
     assert len(fitted.apply(nothing, task)) == len(fitted_on(reference, nothing).apply(nothing, task)) == 0
+
+
+@pytest.mark.parametrize("place", [0, 2])
+def test_a_system_that_finds_nothing_changes_nothing(place):
+    reference, lists = simulated_set(0, systems=2, keywords=150)
+    task, with_empty = task_of(reference), [*lists]
+    with_empty.insert(place, Hits.from_columns(lists[0].kwids, ()))
+    two = Combiner.model_validate({"kind": "log_linear", "of": ["a", "b"]})
+    expected = FittedCombiner.fit(two, lists, task, reference).apply(lists, task)
+    fused = fitted_on(reference, with_empty).apply(with_empty, task)
+    assert fused.score == pytest.approx(expected.score)
+    assert fused.decision.tolist() == expected.decision.tolist()
