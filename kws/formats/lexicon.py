@@ -2,30 +2,21 @@
 
 import re
 from collections.abc import Iterable
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from kws.errors import InputError, Problems
+from kws.formats.lexicon_lines import lexicon_rows
+from kws.formats.pronunciation import BABEL_STRESS, babel_syllables, parse_phones
+from kws.formats.pronunciation import Phone as Phone
+from kws.formats.pronunciation import Pronunciation as Pronunciation
 from kws.formats.text import normalize_word, read_lines, split_fields
 
 PREPARED_HEADER = "# babel-kws lexicon 1: word, phones, each phone's tags, phones in each syllable"
 NO_TAGS = "-"
-TAGGED_PHONE = re.compile(r'(.*?[^\d_])(?:_?(\d+)|_(["%]))')
 VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
-PROBABILITY = re.compile(r"(\d+\.?\d*|\.\d+)([eE]-?\d+)?")
-BABEL_TONE = re.compile(r"_\d+")
-BABEL_STRESS = ('"', "%")
-BABEL_SYLLABLE_ENDS = (".", "#")
 
-
-class Phone(NamedTuple):
-    base: str
-    tags: tuple[str, ...] = ()
-    """Tone and stress, which the decision tree may ask about."""
-
-
-Pronunciation: TypeAlias = tuple[Phone, ...]
 Lexicon: TypeAlias = dict[str, list[Pronunciation]]
 
 
@@ -41,24 +32,18 @@ class Entry(NamedTuple):
 def read_kaldi_lexicon(
     path: Path, encoding: str | None = None, *, tagged: bool = True, as_written: bool = False
 ) -> list[Entry]:
-    """Read lexicon.txt or lexiconp.txt, whose probabilities are dropped.
+    """Read a lexicon as Kaldi, MFA, CMUdict or WikiPron write it. Probabilities are dropped.
 
-    With `tagged`, the digits that end a phone are its tone or stress.
+    With `tagged`, the digits or tone letters that end a phone are its tone or stress. With `as_written`,
+    words keep their case.
     """
-    rows = [(number, split_fields(line)) for number, line in read_lines(path, encoding) if line[:3] != ";;;"]
-    weighted = [len(fields) > 1 and bool(PROBABILITY.fullmatch(fields[1])) for _, fields in rows]
-    # A bare digit may be a SAMPA vowel, but never the first phone of most words.
-    has_probabilities = sum(weighted) > len(rows) / 2
     problems, entries = Problems(), []
-    for (number, (word, *symbols)), has_probability in zip(rows, weighted, strict=True):
-        if has_probabilities and not has_probability:
-            problems.add(f"'{word}' lacks the probability that other lines have; add one", path, number)
-        elif symbols := symbols[has_probabilities:]:
-            phones = tuple(_split_tag(symbol) if tagged else Phone(symbol) for symbol in symbols)
-            entries.append(
-                Entry(normalize_word(VARIANT_NUMBER.sub("", word), "keep" if as_written else "lower"), phones)
-            )
-        else:
+    for number, word, symbols in lexicon_rows(read_lines(path, encoding), path, problems):
+        spelt = normalize_word(VARIANT_NUMBER.sub("", word), "keep" if as_written else "lower")
+        if phones := parse_phones(symbols, tagged):
+            entries.append(Entry(spelt, phones))
+        # A lexicon of letters may spell a dot or a hyphen as itself.
+        elif symbols != [word]:
             problems.add(
                 f"'{word}' has no phones; write the word, then its phones, with spaces", path, number
             )
@@ -144,13 +129,6 @@ def _checked(entries: list[Entry], problems: Problems, path: Path) -> list[Entry
     return list(dict.fromkeys(entries))
 
 
-def _split_tag(symbol: str) -> Phone:
-    tags: tuple[str, ...] = ()
-    while match := TAGGED_PHONE.fullmatch(symbol):
-        symbol, tags = match[1], (match[2] or match[3], *tags)
-    return Phone(symbol, tags)
-
-
 def _has_romanization(rows: list[list[str]]) -> bool:
     """A romanisation is one unbroken word, whereas nearly every pronunciation has spaces."""
     words = [columns for columns in rows if len(columns) > 1 and not columns[0].startswith("<")]
@@ -164,15 +142,5 @@ def _babel_syllable(phones: Pronunciation) -> str:
 
 
 def _babel_entry(word: str, pronunciation: str) -> Entry:
-    phones: list[Phone] = []
-    sizes, bases, tags = [], [], []
-    for symbol in [*split_fields(pronunciation), "."]:
-        if symbol in BABEL_STRESS or BABEL_TONE.fullmatch(symbol):
-            tags.append(symbol.removeprefix("_"))
-        elif symbol not in BABEL_SYLLABLE_ENDS:
-            bases.append(symbol)
-        elif bases:
-            phones += [Phone(base, tuple(tags)) for base in bases]
-            sizes.append(len(bases))
-            bases, tags = [], []
-    return Entry(word, tuple(phones), tuple(sizes))
+    syllables = list(babel_syllables(split_fields(pronunciation)))
+    return Entry(word, tuple(chain(*syllables)), tuple(map(len, syllables)))

@@ -69,3 +69,73 @@ def test_a_prepared_lexicon_with_a_strange_header_is_refused(tmp_path, read):
     (tmp_path / "prepared").write_text("word\tphones\n")
     with pytest.raises(InputError, match="did not prepare this lexicon"):
         read(tmp_path / "prepared")
+
+
+def spelt(entries):
+    return [
+        f"{word}: " + " ".join("/".join([phone.base, *phone.tags]) for phone in phones)
+        for word, phones, _ in entries
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ship\t0.99\t0.12\t1.0\t1.04\tS I p\na\t1\t0.3\t1\t1\t@\n",
+        "ship\t0.99\t0.12\t1.0\t1.04\tS I p\na\t@\n",
+        "ship\t1\tS I p\na\t@\n",
+        "ship\tS I p\na\t0.5\t@\n",
+        "ship 1 0.12 2.5e-01 1 S I p\na 1 1 1 1 @\n",
+        "ship 0.9 0.1 1.2 0.8 S I p\na @\n",
+        "ship 1.0\tS I p\na 1.0\t@\n",
+        "ship 1.0 S_B I_I p_E #1\na 1.0 @_S #2\n",
+        "<eps> <eps> SIL\nship ship S_B I_I p_E\na a @_S\n",
+        ";;; # a licence\n# made for a test\n##\nship S I p # name, dutch\na(2) @ #abbrev\n",
+        "ship [ship] S I p\na [] @\n",
+        "word\tpronunciation\nship\tS I p\t1204\tnoun\na\t@\nsea ship\ts i S I p\n",
+        'word,phones\nship,S I p\n"a","@"\n',
+    ],
+)
+def test_nothing_but_phones_is_taken_from_a_line(saved, text):
+    assert spelt(read_kaldi_lexicon(saved(text))) == ["ship: S I p", "a: @"]
+
+
+def test_digits_and_hashes_that_are_words_or_phones_stay(saved):
+    text = "öl 2: l\neins 1 n s 1\n# h a S\n#tag t a g\nab 0.5 6 p\nsal s a l # a l\nla l a\n"
+    assert spelt(read_kaldi_lexicon(saved(text))) == [
+        *("öl: 2: l", "eins: 1 n s 1", "#: h a S", "#tag: t a g", "ab: 6 p", "sal: s a l a l", "la: l a")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        ("m aː ˦ˀ˥ l a ˧˧", "m/˦ˀ˥ aː/˦ˀ˥ l/˧˧ a/˧˧"),
+        ("m a ⁵¹ . m a ²¹⁴⁻³⁵", "m/⁵¹ a/⁵¹ m/²¹⁴⁻³⁵ a/²¹⁴⁻³⁵"),
+        ("m a˥˩ n", "m a/˥˩ n"),
+        ("ˌ p a . ˈt r é ‿ z", "p a/ˌ t r é/ˈ z"),
+        ("k ⁽ʷ ⁾ a ː t͡ɕ", "kʷ aː t͡ɕ"),
+        ('" k a:_F . t 6_R _1', 'k a:/F/" t/1 6/R/1'),
+        ("k a\tg a", "k a | g a"),
+    ],
+)
+def test_tones_and_stress_are_tags_and_boundaries_are_nothing(saved, written, expected):
+    assert spelt(read_kaldi_lexicon(saved(f"w\t{written}\n"))) == [
+        f"w: {one}" for one in expected.split(" | ")
+    ]
+
+
+def test_a_pitch_accent_tags_its_babel_syllable(saved):
+    entries = read_babel_lexicon(saved('a\t" k a:_F . t_j e\tk a: _R . b_< 6_R\n'))
+    assert spelt(entries) == ['a: k/"/F a:/"/F t_j e', "a: k/R a:/R b_</R 6/R"]
+
+
+@pytest.mark.parametrize("text", ["ship\tʃɪp\nboat\tbəʊt\n", "ship\t/ship/\n"])
+def test_a_pronunciation_without_spaces_is_no_phone(saved, text):
+    with pytest.raises(InputError, match=r"txt:1: .* spaces between the phones"):
+        read_kaldi_lexicon(saved(text))
+
+
+def test_wikipron_s_tones_are_no_phones(shared):
+    entries = read_kaldi_lexicon(shared / "vietnamese/saigon.tsv")
+    assert all(phone.base[0].isalpha() and phone.tags for entry in entries for phone in entry.phones)
