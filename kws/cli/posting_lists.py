@@ -12,7 +12,8 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import read_kwslist, write_kwslist
 from kws.formats.prefilters import PREFILTERS
-from kws.formats.text import normalize_word, read_lines, split_fields
+from kws.formats.spelling import Spelling
+from kws.formats.text import read_lines, split_fields
 from kws.fusion.task import Task, count_in_training
 from kws.scoring.alignment import check_belongs
 from kws.scoring.reference import Reference
@@ -41,6 +42,7 @@ def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many
         metavar="FILE",
         help="the reference" if needs_rttm else "the reference, if this is the dev set to fit on",
     )
+    files.add_argument("--keep-case", action="store_true", help="case tells words apart, as in Buckwalter")
     files.add_argument(
         "--partial-rttm", action="store_true", help="go on though the RTTM leaves much of the ECF uncovered"
     )
@@ -112,14 +114,18 @@ def read_set(
         with problems.catching():
             files = arguments.ecf, arguments.rttm, arguments.kwlist
             reference = Reference.read(
-                *files, arguments.prefilter, arguments.encoding, partial_rttm=arguments.partial_rttm
+                *files,
+                arguments.prefilter,
+                arguments.encoding,
+                partial_rttm=arguments.partial_rttm,
+                keep_case=arguments.keep_case,
             )
             ecf, kwlist = reference.ecf, reference.kwlist
     else:
         with problems.catching():
             ecf = read_ecf(arguments.ecf)
         with problems.catching():
-            kwlist = read_kwlist(arguments.kwlist, arguments.encoding)
+            kwlist = read_kwlist(arguments.kwlist, arguments.encoding, keep_case=arguments.keep_case)
     set_is_sound = not problems.messages
     for path in kwslists:
         with problems.catching():
@@ -130,7 +136,9 @@ def read_set(
     counts = None
     if text := getattr(arguments, "training_text", None):
         utterances = (split_fields(line)[1:] for _, line in read_lines(text, arguments.encoding))
-        counts = count_in_training(kwlist, (list(map(normalize_word, words)) for words in utterances))
+        spelling = Spelling("keep" if arguments.keep_case else "lower")
+        asked = {word for keyword in kwlist.keywords for word in keyword.words}
+        counts = count_in_training(kwlist, (spelling.words(tokens, asked) for tokens in utterances))
     return Task(ecf, kwlist, counts), reference, lists
 
 

@@ -1,4 +1,4 @@
-"""Keyword lists: NIST's kwlist XML, or plain text with a phrase on each line."""
+"""Keyword lists: NIST's kwlist XML, tables, or plain text with a phrase on each line."""
 
 import logging
 import re
@@ -7,22 +7,26 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from kws.errors import InputError, Problems
-from kws.formats.nist_xml import XmlReader, read_declared_text, required, xml_text
-from kws.formats.text import MEGABYTE, OTHER_SPACE, normalize_word, split_fields, split_lines
+from kws.errors import InputError
+from kws.formats.keyword_tables import Listed, keywords_in_text, keywords_in_workbook
+from kws.formats.nist_xml import XmlReader, decode_declared, required, xml_text
+from kws.formats.tables import WORKBOOK_SUFFIXES, is_workbook, workbook_sheets
+from kws.formats.text import MEGABYTE, OTHER_SPACE, normalize_word, read_bytes, split_fields
 
 VOCABULARY_ATTRIBUTE = "Vocabulary"
 VERBATIM = {"Spelling": "verbatim"}
 """The kwinfo attribute of a keyword that is searched for and scored exactly as it is written."""
+LIST_SUFFIXES = (".xml", ".txt", ".tsv", ".csv", *WORKBOOK_SUFFIXES)
 MAX_LIST = 64 * MEGABYTE
 MAX_WORDS = 50
 LONGEST_WORD = 100
 
 _ELEMENTS = {"kwlist": ("kw",), "kw": ("kwtext", "kwinfo"), "kwinfo": ("attr",), "attr": ("name", "value")}
 # A plain list may begin with a token such as <hes>, so a bare "<" proves nothing.
-_LOOKS_LIKE_XML = re.compile(r"\s*<([?!]|kwlist|\w+\s+[\w:]+\s*=)")
-_QUOTED = re.compile('["\u201c](.*)["\u201d]')
-_ID_HEADINGS = ("kwid", "id")
+_LOOKS_LIKE_XML = re.compile(r"\s*<([?!]|kwlist|termlist|\w+\s+[\w:]+\s*=)")
+_LOOKS_LIKE_JSON = re.compile(r'\s*(\[\s*[{"]|\{\s*")')
+# NIST's lists of 2006, and Kaldi's first recipes, call keywords terms.
+_TERM_MARKUP = re.compile(r"(</?)term(?=list\b|text>|info>|[\s>])|(\s)term(?=id\s*=)")
 
 logger = logging.getLogger(__name__)
 
@@ -85,11 +89,22 @@ class Kwlist:
         return [sum(word not in vocabulary for word in keyword.words) for keyword in self.keywords]
 
 
-def read_kwlist(path: Path, encoding: str | None = None) -> Kwlist:
-    """A plain list's lines are `phrase`, or all of them `kwid<TAB>phrase`."""
-    text = read_declared_text(path, encoding, MAX_LIST)
-    is_xml = path.suffix.lower() == ".xml" or _LOOKS_LIKE_XML.match(text)
-    kwlist = _parse_xml(path, text) if is_xml else _parse_plain(path, text)
+def read_kwlist(path: Path, encoding: str | None = None, *, keep_case: bool = False) -> Kwlist:
+    """NIST's XML, a table, or a phrase on each line. With `keep_case`, case tells two phrases apart."""
+    content = read_bytes(path, MAX_LIST, whole=True)
+    if is_workbook(content):
+        kwlist = _from_rows(keywords_in_workbook(workbook_sheets(content, path), path), path, keep_case)
+    elif (
+        _LOOKS_LIKE_XML.match(text := decode_declared(content, path, encoding))
+        or path.suffix.lower() == ".xml"
+    ):
+        kwlist = _parse_xml(path, text)
+    elif _LOOKS_LIKE_JSON.match(text):
+        raise InputError("this is JSON; write a phrase on each line, or save a table as CSV", path)
+    else:
+        kwlist = _from_rows(keywords_in_text(text, path), path, keep_case)
+    if keep_case:
+        kwlist = kwlist.keeping_case()
     if not kwlist.keywords:
         raise InputError("there is no keyword in this list; add at least one", path)
     for keyword in kwlist.keywords:
@@ -99,6 +114,8 @@ def read_kwlist(path: Path, encoding: str | None = None) -> Kwlist:
 
 
 def _parse_xml(path: Path, text: str) -> Kwlist:
+    if "<termlist" in text:
+        text = _TERM_MARKUP.sub(r"\1\2kw", text)
     reader = XmlReader(path, _ELEMENTS)
     root: dict[str, str] = {}
     keywords = []
@@ -145,46 +162,19 @@ def _tidy(phrase: str) -> str:
     return " ".join(split_fields(phrase.replace("\n", " ")))
 
 
-def _parse_plain(path: Path, text: str) -> Kwlist:
-    lines = dict(split_lines(text, path))
-    if any("\t" in line for line in lines.values()):
-        return _parse_ids_and_phrases(path, lines)
-    for mark in ",;":
-        if lines and all(mark in line for line in lines.values()):
-            remedy = "write a phrase on each line, or kwid<TAB>phrase, or NIST's XML"
-            raise InputError(f"every line has a '{mark}', as in a spreadsheet's columns; {remedy}", path)
-    phrases: dict[tuple[str, ...], str] = {}
-    for number, line in lines.items():
-        words = Keyword("", _unquoted(line)).words
-        if words in phrases:
-            logger.warning("%s:%d: '%s' is listed already, and counts once", path, number, line)
-        elif words:
-            phrases[words] = _tidy(_unquoted(line))
-    return Kwlist.from_phrases(phrases.values())
-
-
-def _parse_ids_and_phrases(path: Path, lines: Mapping[int, str]) -> Kwlist:
-    problems = Problems()
-    keywords: dict[str, Keyword] = {}
-    for number, line in lines.items():
-        kwid, *rest = (_unquoted(cell) for cell in line.split("\t") if cell.strip())
-        keyword = Keyword(kwid, _tidy(" ".join(rest)))
-        if not keywords and kwid.lower() in _ID_HEADINGS:
-            continue
-        if not keyword.words:
-            problems.add("write kwid<TAB>phrase on every line, or use no tab at all", path, number)
-        elif len(rest) > 1 or " " in kwid:
-            problems.add("write two columns: a kwid without spaces, a tab, and the phrase", path, number)
-        elif keywords.setdefault(keyword.kwid, keyword) is not keyword:
-            problems.add(f"kwid '{keyword.kwid}' is used twice; give each keyword its own", path, number)
-    problems.raise_if_any()
-    return Kwlist(tuple(keywords.values()))
-
-
-def _unquoted(cell: str) -> str:
-    """Spreadsheets put quotes around cells, and people around phrases."""
-    found = _QUOTED.fullmatch(cell := cell.strip())
-    return found[1].replace('""', '"').strip() if found else cell
+def _from_rows(rows: Iterable[Listed], path: Path, keep_case: bool) -> Kwlist:
+    """Rows without ids are numbered, and a phrase that recurs among them counts once."""
+    keywords: list[Keyword] = []
+    seen = set()
+    for line, kwid, phrase, info in rows:
+        keyword = Keyword(kwid or f"KW-{len(keywords) + 1:04d}", _tidy(phrase), dict(info))
+        words = normalize_word(keyword.text, "keep") if keep_case else keyword.words
+        if kwid is None and words in seen:
+            logger.warning("%s:%d: '%s' is listed already, and counts once", path, line, phrase)
+        elif keyword.words:
+            keywords.append(keyword)
+            seen.add(words)
+    return Kwlist(tuple(keywords))
 
 
 def write_kwlist(path: Path, kwlist: Kwlist, ecf_filename: str = "ecf.xml") -> None:

@@ -18,7 +18,11 @@ _CHUNK = 1 << 20
 
 def read_declared_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE) -> str:
     """Decode as any text file, but honour a code page named by the XML declaration or the root element."""
-    data = read_bytes(path, limit)
+    return decode_declared(read_bytes(path, limit), path, encoding)
+
+
+def decode_declared(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """As `read_declared_text`, for bytes that have been read from `path`."""
     if declared := _DECLARED_ENCODING.search(data[:2048]):
         # Editors save as UTF-8 and leave the declaration; legacy text is hardly ever valid UTF-8.
         for name in ("utf-8-sig", declared[1].decode()):

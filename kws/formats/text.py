@@ -49,24 +49,24 @@ def read_text(path: str | Path, encoding: str | None = None, limit: int = MAX_FI
     return decode_text(read_bytes(path, limit), path, encoding)
 
 
-def read_bytes(path: str | Path, limit: int = MAX_FILE) -> bytes:
-    """The content of a text file or a pipe, of at most `limit` bytes."""
+def read_bytes(path: str | Path, limit: int = MAX_FILE, *, whole: bool = False) -> bytes:
+    """A file's or a pipe's content, of at most `limit` bytes. Binary data is cut short unless `whole`."""
     try:
         _check_size(Path(path).stat().st_size, limit, path)
         with Path(path).open("rb") as file:
-            return read_stream(file, path, limit)
+            return read_stream(file, path, limit, whole)
     except OSError as error:
         raise _unreadable(path, error) from error
 
 
-def read_stream(file: IO[bytes], path: str | Path, limit: int) -> bytes:
+def read_stream(file: IO[bytes], path: str | Path, limit: int, whole: bool = False) -> bytes:
     blocks: list[bytes] = []
     size = 0
     while block := file.read(MEGABYTE):
         size += len(block)
         _check_size(size, limit, path)
         blocks.append(block)
-        if b"\0" * 8 in block[:4096]:
+        if not whole and b"\0" * 8 in block[:4096]:
             break  # No text, as decoding will say.
     return b"".join(blocks)
 

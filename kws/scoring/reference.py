@@ -56,6 +56,7 @@ class Reference:
         encoding: str | None = None,
         *,
         partial_rttm: bool = True,
+        keep_case: bool = False,
     ) -> "Reference":
         """Without `partial_rttm`, an RTTM that leaves much of the ECF uncovered is refused."""
         problems = Problems()
@@ -64,7 +65,7 @@ class Reference:
         with problems.catching():
             rows = read_rttm(rttm, encoding)
         with problems.catching():
-            keywords = read_kwlist(kwlist, encoding)
+            keywords = read_kwlist(kwlist, encoding, keep_case=keep_case)
         problems.raise_if_any()
         if rows and set(excerpts.recordings).isdisjoint((row.file, row.channel) for row in rows):
             file, channel = excerpts.recordings[0]

@@ -47,9 +47,7 @@ def test_tabs_and_spaces_are_alike(read, name, separator):
     [
         ("babel_lexicon.txt", "café k a . f e\n", "1: .* put a tab"),
         ("keywords.tsv", "KW-1\tcafé\nKW-2 noir\n", "2: write kwid<TAB>phrase"),
-        ("keywords.tsv", "KW-1\tcafé\ta remark\n", "1: write two columns"),
-        ("keywords.tsv", "café noir\tKW-1\n", "1: write two columns"),
-        ("keywords.tsv", "KW-1;café\nKW-2;noir\n", " every line has a ';'"),
+        ("keywords.tsv", "KW-1\tcafé\ta remark\n", "1: several columns could hold"),
         ("config.yaml", "models:\n\tmono: mono\n", "2: .* not tabs"),
     ],
 )
