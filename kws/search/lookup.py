@@ -1,17 +1,15 @@
-"""Compose a query with the index, by walking its memory-mapped arrays."""
+"""Look a phrase, or any acceptor of words, up in the index."""
 
-import heapq
 from collections.abc import Sequence
-from typing import Any
+from functools import cache
 
 import numpy as np
 import pywrapfst
-from numba import njit
 
 from kws.formats.fst import FlatFst, build_fst, from_openfst
+from kws.search.composition import BUFFER_FULL, MATCH, Query, compose
 from kws.search.index import Index
-from kws.search.phrases import LONGEST_PHRASE, MATCH, first_arc_from, phrase_spans, promising_entries
-from kws.search.postings import word_bit
+from kws.search.seeds import acceptor_seeds, phrase_seeds
 from kws.search.spans import SPAN, concatenate_rows
 from kws.units import Bools, Ints
 
@@ -36,17 +34,20 @@ def find_spans(index: Index, query: FlatFst, within: Bools | None = None, floor:
     if len(query.states) == 0:
         return np.empty(0, SPAN)
     within = np.ones(len(index.places), bool) if within is None else within
-    fst = index.fst
-    return _compose(fst.states, fst.arcs, index.occurrences, index.postings.followers, within, floor, *query)
+    flat, postings = Query.of_fst(query), index.postings
+    acceptor = int(query.start), flat.first_arcs, flat.words, flat.targets, flat.final_weights
+    seeds = acceptor_seeds(*acceptor, postings.runs, postings.run_starts, postings.followers, within)
+    seeds = seeds[np.argsort(seeds[:, 0], kind="stable")]
+    return _compose(index, flat, seeds[:, 1], seeds[:, 2].copy(), float(floor), merge=False)
 
 
 def find_phrase(index: Index, words: Sequence[int]) -> np.ndarray:
-    """`find_spans` for one sequence of word ids."""
+    """The spans of one sequence of word ids, as `find_spans` would give them."""
     return _find_phrase(index, words, merge=False)
 
 
 def find_hits(index: Index, words: Sequence[int]) -> np.ndarray:
-    """`merge_overlaps(find_phrase(...))`, but quicker. The result is not to be written to."""
+    """The phrase's spans with those that overlap summed into hits. The result is not to be written to."""
     if len(words) == 1:
         starts = index.postings.hit_starts
         return index.postings.hits[starts[words[0]] : starts[words[0] + 1]]
@@ -54,91 +55,29 @@ def find_hits(index: Index, words: Sequence[int]) -> np.ndarray:
 
 
 def _find_phrase(index: Index, words: Sequence[int], merge: bool) -> np.ndarray:
-    if not (0 < len(words) <= LONGEST_PHRASE and all(0 < word < len(index.words) for word in words)):
+    if not (len(words) and all(0 < word < len(index.words) for word in words)):
         return np.empty(0, SPAN)
-    ids, postings, fst = np.array(words, np.int64), index.postings, index.fst
-    seeds = fst.arcs.take(promising_entries(ids, postings.runs, postings.run_starts, postings.followers))
-    tables = fst.states, fst.arcs, index.occurrences
+    ids, postings = np.array(words, np.int64), index.postings
+    entries = phrase_seeds(ids, postings.runs, postings.run_starts, postings.followers)
+    query = _linear_query(len(ids))._replace(words=ids)
+    return _compose(index, query, entries, np.zeros(len(entries), np.int32), 0.0, merge)
+
+
+@cache
+def _linear_query(length: int) -> Query:
+    """A query for a phrase of so many words, which are still to be filled in."""
+    return Query.of_fst(phrase_query([0] * length))
+
+
+def _compose(index: Index, query: Query, entries: Ints, steps: Ints, floor: float, merge: bool) -> np.ndarray:
+    """The spans that begin with these entries. The kernel is run again until its buffers are large enough."""
+    if not len(entries):
+        return np.empty(0, SPAN)
+    seeds, tables = index.fst.arcs.take(entries), (index.fst.states, index.fst.arcs, index.occurrences)
     room = 1024 + 2 * len(seeds)
     while True:
         spans = np.empty(room, SPAN)
-        if (count := phrase_spans(ids, seeds, *tables, merge, np.empty(room, MATCH), spans)) >= 0:
+        count = compose(*query, seeds, steps, *tables, floor, merge, np.empty(room, MATCH), spans)
+        if count != BUFFER_FULL:
             return concatenate_rows([spans[:count]])
         room *= 8
-
-
-@njit(cache=True)
-def _compose(
-    states: np.ndarray,
-    arcs: np.ndarray,
-    occurrences: np.ndarray,
-    followers: Ints,
-    within: Bools,
-    floor: float,
-    query_start: int,
-    query_states: np.ndarray,
-    query_arcs: np.ndarray,
-) -> np.ndarray:
-    # For each query state, the bits of the words that it can take next.
-    next_words = np.zeros(len(query_states), np.int64)
-    for number in range(len(query_states)):
-        first = query_states[number].first_arc
-        for choice in range(first, first + query_states[number].arc_count):
-            next_words[number] |= word_bit(query_arcs[choice].ilabel)
-
-    # A partial match is (index state, query state, first frame, label of its last word, probability).
-    # Index states rise along every path, so equal matches leave the heap together and can be summed.
-    matches: list[Any] = [(0, query_start, -1, 0, 1.0)]
-    found: list[Any] = [(0, 0, 0, 0.0)][:0]
-    while matches:
-        here, asked, first_frame, label, probability = heapq.heappop(matches)
-        while matches and matches[0][:3] == (here, asked, first_frame):
-            probability += heapq.heappop(matches)[4]
-        state, query_state = states[here], query_states[asked]
-        if state.final + query_state.final < np.inf:
-            last = occurrences[label]
-            posterior = probability * np.exp(-np.float64(query_state.final))
-            found.append((np.int64(last.utterance), first_frame, np.int64(last.end), posterior))
-        if query_state.arc_count == 0 or probability < floor:
-            continue
-
-        # Both lists of arcs are sorted by word, so each can skip ahead to the other's next.
-        position, end = np.int64(state.first_arc), state.first_arc + state.arc_count
-        wanted, query_end = np.int64(query_state.first_arc), query_state.first_arc + query_state.arc_count
-        while position < end:
-            arc = arcs[position]
-            position += 1
-            if arc.ilabel == 0:
-                onward = probability * np.exp(-np.float64(arc.cost))
-                heapq.heappush(matches, (np.int64(arc.target), asked, first_frame, label, onward))
-                continue
-            while wanted < query_end and query_arcs[wanted].ilabel < arc.ilabel:
-                wanted += 1
-            if wanted == query_end:
-                break
-            if query_arcs[wanted].ilabel > arc.ilabel:
-                position = first_arc_from(arcs, state, query_arcs[wanted].ilabel)
-            elif here > 0 or within[occurrences[arc.olabel].utterance]:
-                began = np.int64(occurrences[arc.olabel].start) if here == 0 else first_frame
-                for choice in range(wanted, query_end):
-                    step = query_arcs[choice]
-                    if step.ilabel != arc.ilabel:
-                        break
-                    must_go_on = here == 0 and query_states[step.target].final == np.inf
-                    if must_go_on and not followers[position - 1] & next_words[step.target]:
-                        continue
-                    onward = probability * np.exp(-np.float64(arc.cost) - step.cost)
-                    match = (np.int64(arc.target), np.int64(step.target), began, np.int64(arc.olabel), onward)
-                    heapq.heappush(matches, match)
-
-    found.sort()
-    spans = np.empty(len(found), SPAN)
-    count = 0
-    for number in range(len(found)):
-        if number == 0 or found[number][:3] != found[number - 1][:3]:
-            span = spans[count]
-            span.utterance, span.start, span.end, span.posterior = found[number]
-            count += 1
-        else:
-            spans[count - 1].posterior += found[number][3]
-    return spans[:count]
