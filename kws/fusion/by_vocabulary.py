@@ -1,6 +1,7 @@
 """Treating in-vocabulary and out-of-vocabulary keywords apart."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -65,14 +66,19 @@ class ByVocabularyNormalizer(Normalizer):
 class ByVocabularyCombiner(Combiner):
     """Takes the keywords in the vocabulary from one system, and the rest from another, each as it decided."""
 
+    routes_keywords: ClassVar[bool] = True
+
     of: StageNames = Field(min_length=2, max_length=2)
     """The system for the keywords whose words are all in the lexicon, and then the system for the others."""
     normalize: Normalizer = Raw(threshold=COMMON_THRESHOLD)
     """Each system's threshold is moved to 0.5, so nothing more is tuned."""
 
+    def keywords_of(self, place: int) -> Vocabulary:
+        return HALVES[place]
+
     def apply(self, parameters: Parameters, lists: Sequence[Hits], task: Task) -> Hits:
         halves = [hits.select(of_vocabulary(hits, half)) for half, hits in zip(HALVES, lists, strict=True)]
-        return Hits.concatenate([own.with_scores(_around_common_threshold(own)) for own in halves])
+        return Hits.concatenate([half.with_scores(_around_common_threshold(half)) for half in halves])
 
 
 def _around_common_threshold(hits: Hits) -> Floats:

@@ -35,6 +35,8 @@ class Combiner(Kind):
         "by_vocabulary": "kws.fusion.by_vocabulary:ByVocabularyCombiner",
     }
     needs_reference: ClassVar[bool] = False
+    # Whether it takes each keyword's hits from one system alone, whose raw scores are then its raw scores.
+    routes_keywords: ClassVar[bool] = False
 
     of: StageNames = Field(min_length=1)
     """The searches and combinations to combine."""
@@ -44,6 +46,10 @@ class Combiner(Kind):
     """Combine, and so tune for, only the `iv` or only the `oov` keywords. The others get no hits."""
     normalize: Normalizer = Raw()
     """Applied to the combined scores; it also sets the threshold."""
+
+    def keywords_of(self, place: int) -> Vocabulary:
+        """The keywords that it takes from the system at this place of `of`."""
+        return self.keywords
 
     def fit(self, lists: Sequence[Hits], task: Task, reference: Reference | None) -> Parameters:
         """Learn from dev. `reference` is None only for members that do not need one."""

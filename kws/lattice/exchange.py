@@ -7,7 +7,7 @@ import numpy as np
 
 from kws.corpus.tokens import NOISE, SILENCE, VOCAL_NOISE, interpret
 from kws.formats.lexicon import VARIANT_NUMBER
-from kws.formats.text import normalize_word
+from kws.formats.spelling import PLAIN, Spelling
 from kws.formats.word_graph import NO_WORD, Link, WordGraph
 from kws.lang.dictionary import EPSILON
 from kws.lattice.lattice import LATTICE_ARC, Lattice
@@ -19,13 +19,21 @@ _MARK = re.compile(r"!(null|sent_start|sent_end|enter|exit)|\+\+.+\+\+|#\d+")
 _MAX_COST = 1e30
 
 
+def is_mark(spelt: str) -> bool:
+    """Whether the symbol is a toolkit's mark, such as !NULL or #1, and no word."""
+    return bool(_MARK.fullmatch(spelt.lower()))
+
+
 class Vocabulary:
     """Numbers other systems' words as they come, in the form that keywords are matched in."""
 
-    def __init__(self, words: Iterable[str] = (EPSILON,), silences: Collection[str] = ()):
+    def __init__(
+        self, words: Iterable[str] = (EPSILON,), silences: Collection[str] = (), spelling: Spelling = PLAIN
+    ):
         """`words` are numbered already. `silences` count as silence, as the usual tags for noises do."""
+        self._spelling = spelling
         self._ids = {word: number for number, word in enumerate(words)}
-        self._silences = set(map(normalize_word, silences))
+        self._silences = set(map(spelling.word, silences))
         self._as_spelt = {NO_WORD: 0}
 
     @property
@@ -34,9 +42,10 @@ class Vocabulary:
 
     def id_of(self, spelt: str) -> int:
         if spelt not in self._as_spelt:
-            word = normalize_word(VARIANT_NUMBER.sub("", spelt)).replace(" ", "_")
-            is_noise = interpret([word], ())[0][0] in (SILENCE, NOISE, VOCAL_NOISE)
-            is_silent = is_noise or word in self._silences or _MARK.fullmatch(word)
+            written = VARIANT_NUMBER.sub("", spelt)
+            word = self._spelling.word(written, self._ids).replace(" ", "_")
+            is_noise = not word or interpret([word], ())[0][0] in (SILENCE, NOISE, VOCAL_NOISE)
+            is_silent = is_noise or word in self._silences or is_mark(written)
             self._as_spelt[spelt] = 0 if is_silent else self._ids.setdefault(word, len(self._ids))
         return self._as_spelt[spelt]
 

@@ -43,11 +43,15 @@ class English:
         return G2p(self.dictionary.items())
 
 
-@cache
-def load_english() -> English:
+def english_dictionary_path() -> Path:
     package = importlib.util.find_spec(DICTIONARY_PACKAGE)
     path = Path(package.origin).parent / DICTIONARY_FILE if package and package.origin else None
     if path is None or not path.is_file():
         raise InputError(f"the English dictionary is missing; run `pip install '{DICTIONARY_PACKAGE}>=5'`")
-    entries = FIRST_PRONUNCIATION.findall(path.read_text(encoding="utf-8"))
+    return path
+
+
+@cache
+def load_english() -> English:
+    entries = FIRST_PRONUNCIATION.findall(english_dictionary_path().read_text(encoding="utf-8"))
     return English({word: tuple(phones.split()) for word, phones in entries})
