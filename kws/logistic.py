@@ -19,26 +19,26 @@ def fit_logistic(
     design: Floats,
     is_true: Bools,
     ridge: Floats | float,
-    stake: Floats | float = 1.0,
+    sample_weight: Floats | float = 1.0,
     prior: Floats | None = None,
 ) -> Floats:
     """The likeliest weight for each column, under a Gaussian of precision `ridge` about `prior`, or zero.
 
-    Each row counts as much as its `stake`.
+    Each row counts as much as its `sample_weight`.
     """
     weights = np.zeros(design.shape[1])
     centre, penalty = weights if prior is None else prior, np.broadcast_to(ridge, weights.shape)
 
     def loss(trial: Floats) -> float:
         log_odds = design @ trial
-        surprise = np.logaddexp(0, log_odds) - is_true * log_odds
-        return float(np.sum(stake * surprise) + penalty @ (trial - centre) ** 2 / 2)
+        log_loss = np.logaddexp(0, log_odds) - is_true * log_odds
+        return float(np.sum(sample_weight * log_loss) + penalty @ (trial - centre) ** 2 / 2)
 
     lowest = loss(weights)
     for _ in range(NEWTON_STEPS):
         probability = sigmoid(design @ weights)
-        gradient = design.T @ (stake * (probability - is_true)) + penalty * (weights - centre)
-        hessian = (design.T * (stake * probability * (1 - probability))) @ design + np.diag(penalty)
+        gradient = design.T @ (sample_weight * (probability - is_true)) + penalty * (weights - centre)
+        hessian = (design.T * (sample_weight * probability * (1 - probability))) @ design + np.diag(penalty)
         step = np.linalg.solve(hessian, gradient)
         # Where the classes are nearly parted, the curvature vanishes and a whole step overshoots.
         for _ in range(MAX_HALVINGS):
@@ -51,7 +51,7 @@ def fit_logistic(
     return weights
 
 
-def fit_with_bias(features: Floats, is_true: Bools, ridge: float, stake: Floats) -> Floats:
+def fit_with_bias(features: Floats, is_true: Bools, ridge: float, sample_weight: Floats) -> Floats:
     """A weight for each feature, and last a bias that is all but free."""
     penalty = np.append(np.full(features.shape[1], ridge), BIAS_PENALTY)
-    return fit_logistic(np.column_stack([features, np.ones(len(features))]), is_true, penalty, stake)
+    return fit_logistic(np.column_stack([features, np.ones(len(features))]), is_true, penalty, sample_weight)

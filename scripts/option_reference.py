@@ -27,7 +27,7 @@ def reference_page() -> str:
             classes += [inner for inner in dict.fromkeys(nested(member)) if inner not in classes]
     families = [options for options in classes if members(options)]
     groups = sorted(
-        (options for options in classes[1:] if not members(options)), key=lambda own: own.__name__
+        (options for options in classes[1:] if not members(options)), key=lambda options: options.__name__
     )
     contents = [
         f"| {link(family)} | {', '.join(f'`{name}`' for name in members(family))} |" for family in families
@@ -46,15 +46,15 @@ def family_sections(family: type[Options]) -> list[str]:
     sections = [f"## {family.__name__}"]
     first_with: dict[str, str] = {}
     for name, member in members(family).items():
-        own, shared = {}, defaultdict(list)
+        new_rows, shared = {}, defaultdict(list)
         for key, row in rows(member).items():
             if row in first_with:
                 shared[first_with[row]].append(f"`{key}`")
             else:
-                first_with[row], own[key] = name, row
+                first_with[row], new_rows[key] = name, row
         default = " (the default)" if name == getattr(family, "default_kind", None) else ""
         also = " ".join(f"As for `{other}`: {', '.join(keys)}." for other, keys in shared.items())
-        sections += [f"### `{name}`{default}", summary(member), table(own), also]
+        sections += [f"### `{name}`{default}", summary(member), table(new_rows), also]
     return sections
 
 

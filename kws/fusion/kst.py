@@ -34,7 +34,7 @@ def move_threshold(score: Floats, old_threshold: Floats | float, new_threshold: 
 def kst(
     hits: Hits, duration: Seconds, common: float = 1 / math.e, scale: float = 1, offset: float = 0
 ) -> Floats:
-    """Equations 2 and 3, with N_true taken as scale x expected count + offset."""
+    """The normalised scores (eqs. 2 and 3), with N_true taken as scale x expected count + offset."""
     thresholds = keyword_threshold(scale * hits.sum_by_keyword(hits.score) + offset, duration)
     return move_threshold(hits.score, thresholds[hits.keyword], common)
 
@@ -92,14 +92,14 @@ class ExpectedTwv(Normalizer):
 
 
 def expected_twv(posteriors: Floats, duration: Seconds) -> Floats:
-    """After accepting the first 0, 1, 2... hits, each counted as true by its posterior, and else as false."""
+    """The expected TWV after accepting the first 0, 1, 2... hits, each true with its posterior."""
     count = posteriors.sum()
     gain = posteriors / count - BETA * (1 - posteriors) / max(duration - count, 1)
     return np.append(0, np.cumsum(gain))
 
 
 def _best_cut(posteriors: Floats, duration: Seconds) -> float:
-    """Midway between the last posterior accepted and the first rejected."""
+    """The threshold of the best expected TWV: midway between the last YES and the first NO."""
     if not posteriors.any():
         return 0.5
     accepted = int(np.argmax(expected_twv(posteriors, duration)))

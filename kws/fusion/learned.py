@@ -23,7 +23,7 @@ _FLOOR = 1e-6
 
 
 class MachineLearned(Normalizer):
-    """A linear model over transforms of the score and facts of the keyword, trained for MTWV."""
+    """A linear model over transforms of the score and features of the keyword, trained for MTWV."""
 
     needs_reference: ClassVar[bool] = True
     uses_training_counts: ClassVar[bool] = True
@@ -110,7 +110,7 @@ class MachineLearned(Normalizer):
 
 
 def _list_features(hits: Hits, task: Task) -> dict[str, Floats]:
-    """From the keyword's other hits. Each is a rate or is per conversation, so that duration cancels."""
+    """Features from the keyword's other hits: rates or per conversation, so that duration cancels."""
     conversation = np.unique(list_of(hits), return_inverse=True)[1]
     best_in_conversation = np.zeros(len(hits))
     np.maximum.at(best_in_conversation, conversation, hits.score)
@@ -142,7 +142,7 @@ def _keyword_features(hits: Hits, task: Task) -> dict[str, Floats]:
 
 
 def _logistic_weights(features: Floats, gain: Floats, ridge: float) -> Floats:
-    """A convex stand-in for TWV: each hit weighs what deciding it wrongly would cost."""
+    """Weights by logistic regression. A hit's sample weight is the TWV that a wrong decision costs."""
     is_true = gain > 0
-    stake = np.abs(gain) / (gain[is_true].mean() if is_true.any() else 1)
-    return fit_with_bias(features, is_true, ridge, stake)[:-1]
+    sample_weight = np.abs(gain) / (gain[is_true].mean() if is_true.any() else 1)
+    return fit_with_bias(features, is_true, ridge, sample_weight)[:-1]

@@ -32,7 +32,7 @@ def merge_incrementally(lists: Sequence[Hits], min_overlap: float) -> tuple[Hits
 
 
 def keep_best_of_overlapping(hits: Hits) -> Hits:
-    """Of each chain of overlapping hits, the one with the highest score."""
+    """The hit with the highest score in each chain of overlapping hits."""
     start, end = _ticks(hits)
     order = np.argsort(start)
     reach = np.maximum.accumulate(np.maximum(end, start + 1)[order])

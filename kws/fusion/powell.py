@@ -84,7 +84,7 @@ def _scores(features: Floats, learn: Learner, rows: Bools) -> Floats:
 def maximize_mtwv(
     features: Floats, gain: Floats, start: Floats, penalty: float, iterations: int, nonnegative: bool = False
 ) -> Floats:
-    """`gain` is what accepting each row adds to the TWV. The result is as long as `start`."""
+    """The weights of the best MTWV, with the norm of `start`. Accepting a row adds its `gain` to TWV."""
     from scipy.optimize import minimize
 
     true_hits, length = int(np.count_nonzero(gain > 0)), np.linalg.norm(start)

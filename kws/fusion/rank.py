@@ -38,17 +38,17 @@ def fit_global_map(alarms: Hits, min_false_alarms: int) -> list[float]:
 
 
 def ranks(hits: Hits, task: Task, global_map: Sequence[float], min_false_alarms: int | None) -> Floats:
-    """By the keyword's own map, or the global one where it has too few false alarms (always, with None)."""
+    """Each hit's rank among its keyword's false alarms; with too few (or None), by the global map."""
     rank = np.interp(hits.score, np.flip(global_map), np.arange(len(global_map))[::-1])
     if task.dev_false_alarms is None or min_false_alarms is None:
         return rank
     alarms = task.dev_false_alarms.renumbered(hits.kwids, task.dev_false_alarms.recordings)
     for rows, alarm_rows in zip(hits.posting_lists(), alarms.posting_lists(), strict=True):
         if len(alarm_rows) >= min_false_alarms:
-            own_map = alarms.score[alarm_rows]
-            if task.is_dev and len(own_map) == min_false_alarms:
-                rows = rows[~np.isin(hits.score[rows], own_map)]  # Left out, they leave too few.
-            rank[rows] = interpolated_rank(hits.score[rows], own_map, task.is_dev)
+            keyword_map = alarms.score[alarm_rows]
+            if task.is_dev and len(keyword_map) == min_false_alarms:
+                rows = rows[~np.isin(hits.score[rows], keyword_map)]  # Left out, they leave too few.
+            rank[rows] = interpolated_rank(hits.score[rows], keyword_map, task.is_dev)
     return rank
 
 

@@ -39,7 +39,7 @@ def of_vocabulary(hits: Hits, vocabulary: Vocabulary) -> Bools:
 
 
 def count_in_training(kwlist: Kwlist, transcripts: Iterable[Sequence[str]]) -> Counter[tuple[str, ...]]:
-    """`Task.training_counts`, from utterances of normalised words."""
+    """How often each keyword, and each of its words, occurs in these utterances of normalised words."""
     wanted = {keyword.words for keyword in kwlist.keywords}
     wanted |= {(word,) for words in wanted for word in words}
     lengths = {len(words) for words in wanted}
@@ -53,6 +53,6 @@ def count_in_training(kwlist: Kwlist, transcripts: Iterable[Sequence[str]]) -> C
 
 
 def false_alarms(hits: Hits, reference: Reference) -> Hits:
-    """`Task.dev_false_alarms`, from a search of the dev audio and its reference for the same keywords."""
+    """The hits that match no occurrence in the reference."""
     alignment = align(hits, reference)
     return alignment.hits.select(~alignment.is_true)

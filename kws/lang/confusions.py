@@ -38,8 +38,8 @@ class Confusions:
         other_base = bases[:, None] != bases
         other_tone = ~other_base & ~np.eye(len(phones), dtype=bool)
         edits = np.zeros((len(phones) + 1, len(phones) + 1))
-        for share, cells in ((GUESSED_OTHER_TONE, other_tone), (GUESSED_OTHER_PHONE, other_base)):
-            edits[1:, 1:] += share * cells / np.maximum(cells.sum(axis=1, keepdims=True), 1)
+        for share, is_confusion in ((GUESSED_OTHER_TONE, other_tone), (GUESSED_OTHER_PHONE, other_base)):
+            edits[1:, 1:] += share * is_confusion / np.maximum(is_confusion.sum(axis=1, keepdims=True), 1)
         edits[1:, NOTHING], edits[NOTHING, 1:] = GUESSED_DELETION, GUESSED_INSERTION / len(phones)
         edits += np.diag(1 - edits.sum(axis=1))
         boundaries = np.where(np.eye(2), 1 - GUESSED_WRONG_BOUNDARY, GUESSED_WRONG_BOUNDARY)
@@ -49,7 +49,7 @@ class Confusions:
     def learn(
         cls, symbols: Iterable[str], pairs: Sequence[tuple[Sequence[Piece], Sequence[Piece]]]
     ) -> "Confusions":
-        """From utterances as they were said and as they were heard, in pieces of one phone."""
+        """The model learnt from pairs of an utterance's reference and recognised phones."""
         model = guess = cls.guess(symbols)
         encoded = [(guess._encode(said), guess._encode(heard)) for said, heard in pairs]
         for _ in range(ITERATIONS):
@@ -63,7 +63,7 @@ class Confusions:
         return model
 
     def relative_edits(self) -> Floats:
-        """Each row over its likeliest cell, so that an exact match is free however long the keyword."""
+        """P(heard | said) over that of the likeliest outcome, so that an exact match costs nothing."""
         return self.edits / self.edits.max(axis=1, keepdims=True)
 
     def save(self, folder: Path) -> None:
@@ -73,8 +73,8 @@ class Confusions:
 
     @classmethod
     def load(cls, folder: Path) -> "Confusions":
-        arrays, facts = CONFUSIONS_FORMAT.read(folder)
-        return cls(tuple(facts["symbols"]), **arrays)
+        arrays, header = CONFUSIONS_FORMAT.read(folder)
+        return cls(tuple(header["symbols"]), **arrays)
 
     def _encode(self, pieces: Sequence[Piece]) -> Ints:
         ids = {symbol: number for number, symbol in enumerate(self.symbols)}

@@ -45,8 +45,8 @@ class LetterAligner(Generic[Symbol]):
         ends = iter(best_chunk_ends(*self._encode(pairs), self.probabilities, self._priors).tolist())
         aligned: list[list[tuple[Symbol, ...]] | None] = []
         for word, symbols in pairs:
-            own, whole = [next(ends) for _ in word], tuple(symbols)
-            chunks = [whole[start:end] for start, end in zip([0, *own], own, strict=False)]
+            word_ends, whole = [next(ends) for _ in word], tuple(symbols)
+            chunks = [whole[start:end] for start, end in zip([0, *word_ends], word_ends, strict=False)]
             aligned.append(chunks if len(whole) <= self.max_chunk * len(word) else None)
         return aligned
 

@@ -28,7 +28,7 @@ class TokenNgram:
     def __init__(self, sequences: Sequence[Sequence[int]], token_count: int, order: int):
         """Tokens are numbered from FIRST_TOKEN, and `token_count` is one more than the highest."""
         self._token_count = token_count
-        tokens = np.fromiter(chain.from_iterable((START, *own, END) for own in sequences), np.int64)
+        tokens = np.fromiter(chain.from_iterable((START, *sequence, END) for sequence in sequences), np.int64)
         starts = np.flatnonzero(tokens == START)
         depth = np.arange(len(tokens)) - np.repeat(starts, np.diff(starts, append=len(tokens)))
         ngram_at, tables = np.zeros(len(tokens), np.int64), []
@@ -44,14 +44,14 @@ class TokenNgram:
         self._levels, history_count = [], 1
         for level, (keys, counts, _) in enumerate(tables):
             if level + 1 < order:
-                # Nothing precedes an n-gram that opens a sequence, so that keeps its own count.
+                # Nothing precedes an n-gram that opens a sequence, so that keeps its raw count.
                 predecessors = np.bincount(tables[level + 1][2], minlength=len(keys))
                 counts = np.where(predecessors > 0, predecessors, counts)
             self._levels.append(self._smooth(keys, counts * (keys % token_count != START), history_count))
             history_count = len(keys)
 
     def start(self) -> Ints:
-        """A table of one state."""
+        """The state at the start of a sequence, as a table of one row."""
         empty = np.array([[0] + [ABSENT] * (len(self._levels) - 1)])
         return self.advance(empty, np.array([START]))[1][0]
 

@@ -15,10 +15,10 @@ GRAPH_FORMAT = StoreFormat("decoding graph", 1)
 
 NO_SENONE = -1
 BOUNDARY = -1
-# An arc is an HMM state, whose self-loop is implicit, or has NO_SENONE and takes no time. Its `word` is a
+# An arc is an HMM state, whose self-loop is implicit, or an epsilon, which has NO_SENONE. Its `word` is a
 # word id (just before the word's last phone), BOUNDARY (just after a word or a silence) or 0.
 GRAPH_ARC = np.dtype([("senone", "<i4"), ("word", "<i4"), ("cost", "<f4"), ("target", "<i4")])
-# `depth` is the longest run of timeless arcs into the state. Paths can meet only at a `junction`.
+# `depth` is the longest run of epsilon arcs into the state. Paths can meet only at a `junction`.
 GRAPH_STATE = np.dtype(
     [("first_arc", "<i4"), ("end_arc", "<i4"), ("final", "<f4"), ("depth", "<i2"), ("junction", "<i2")]
 )
@@ -42,8 +42,8 @@ class DecodingGraph:
         states = np.empty(len(fst.states), GRAPH_STATE)
         states["first_arc"], states["final"] = fst.states["first_arc"], fst.states["final"]
         states["end_arc"] = states["first_arc"] + fst.states["arc_count"]
-        timeless = senones == NO_SENONE
-        states["depth"] = _depths(fst.sources()[timeless], arcs["target"][timeless], len(states))
+        is_epsilon = senones == NO_SENONE
+        states["depth"] = _depths(fst.sources()[is_epsilon], arcs["target"][is_epsilon], len(states))
         in_degree = np.bincount(arcs["target"], minlength=len(states))
         states["junction"] = (in_degree > 1) | (states["depth"] > 0)
         states["junction"][fst.start] = True
@@ -62,24 +62,24 @@ class DecodingGraph:
         """HCLG as Kaldi's decoders take it: pdf + 1 in, words out, with self-loops and scaled transitions."""
         self.check_suits(hmm)
         emitting = self.arcs["senone"] != NO_SENONE
-        senones, timed, timeless = self.arcs["senone"][emitting], self.arcs[emitting], self.arcs[~emitting]
-        inside = len(self.states) + np.arange(len(timed))
+        senones, hmm_arcs, epsilons = self.arcs["senone"][emitting], self.arcs[emitting], self.arcs[~emitting]
+        inside = len(self.states) + np.arange(len(hmm_arcs))
         sources = self.sources()
-        silent = np.zeros(len(timed), np.int32)
+        silent = np.zeros(len(hmm_arcs), np.int32)
         groups = [
-            (sources[emitting], inside, hmm.entry_pdf[senones] + 1, silent, timed["cost"]),
+            (sources[emitting], inside, hmm.entry_pdf[senones] + 1, silent, hmm_arcs["cost"]),
             (inside, inside, hmm.loop_pdf[senones] + 1, silent, acoustic_scale * hmm.loop_cost[senones]),
-            (inside, timed["target"], silent, silent, acoustic_scale * hmm.exit_cost[senones]),
+            (inside, hmm_arcs["target"], silent, silent, acoustic_scale * hmm.exit_cost[senones]),
             (
                 sources[~emitting],
-                timeless["target"],
-                np.zeros(len(timeless), np.int32),
-                np.maximum(timeless["word"], 0),
-                timeless["cost"],
+                epsilons["target"],
+                np.zeros(len(epsilons), np.int32),
+                np.maximum(epsilons["word"], 0),
+                epsilons["cost"],
             ),
         ]
         sources, targets, ilabels, olabels, costs = map(np.concatenate, zip(*groups, strict=True))
-        finals = np.concatenate([self.states["final"], np.full(len(timed), np.inf)])
+        finals = np.concatenate([self.states["final"], np.full(len(hmm_arcs), np.inf)])
         return build_fst(sources, targets, ilabels, olabels, costs, finals, self.start)
 
     def save(self, folder: Path) -> None:
@@ -88,11 +88,12 @@ class DecodingGraph:
 
     @classmethod
     def load(cls, folder: Path) -> "DecodingGraph":
-        arrays, facts = GRAPH_FORMAT.read(folder)
-        return cls(facts["start"], arrays["states"], arrays["arcs"], tuple(facts["words"]), facts["hmm"])
+        arrays, header = GRAPH_FORMAT.read(folder)
+        return cls(header["start"], arrays["states"], arrays["arcs"], tuple(header["words"]), header["hmm"])
 
 
 def _depths(sources: Ints, targets: Ints, state_count: int) -> Ints:
+    """For each state, the length of the longest path of these arcs that ends there."""
     depths = np.zeros(state_count, np.int16)
     depth = 0
     while len(sources):

@@ -116,9 +116,9 @@ class Hmm:
 
     @classmethod
     def load(cls, folder: Path) -> "Hmm":
-        arrays, facts = HMM_FORMAT.read(folder)
+        arrays, header = HMM_FORMAT.read(folder)
         tree = ContextTree(*(arrays.pop(name) for name in ContextTree._fields))
-        return cls(PhoneSet.from_json(facts["phones"]), tree, **arrays)
+        return cls(PhoneSet.from_json(header["phones"]), tree, **arrays)
 
 
 @njit(cache=True)

@@ -23,7 +23,9 @@ def compile_piece_graph(
     extended = _with_cut_phones(hmm)
     whole = Dictionary.of_lexicon(lexicon, extended.phones)
     placed = [
-        tuple(dict.fromkeys(_encode(Piece.named(name), own, extended.phones) for own in lexicon[name]))
+        tuple(
+            dict.fromkeys(_encode(Piece.named(name), variant, extended.phones) for variant in lexicon[name])
+        )
         if name in lexicon and not is_tag(name)
         else variants
         for name, variants in zip(whole.words, whole.pronunciations, strict=True)

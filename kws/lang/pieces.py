@@ -43,12 +43,14 @@ def phone_symbols(phones: Pronunciation, alphabet: Alphabet = "phones") -> Symbo
 
 def phone_symbols_of(lexicon: Lexicon) -> set[str]:
     return set(
-        phone_symbols(tuple({phone for variants in lexicon.values() for own in variants for phone in own}))
+        phone_symbols(
+            tuple({phone for variants in lexicon.values() for variant in variants for phone in variant})
+        )
     )
 
 
 def phone_pieces(phones: Pronunciation, opens: bool = True, closes: bool = True) -> list[Piece]:
-    """A word, or a piece with these edges, phone by phone."""
+    """A piece for each phone of a word, or of a part of one that `opens` or `closes` it."""
     places = enumerate(phone_symbols(phones), 1)
     return [
         Piece((symbol,), opens and place == 1, closes and place == len(phones)) for place, symbol in places

@@ -54,7 +54,12 @@ class ProxyFinder:
 def _compose(
     said: Ints, costs: Floats, states: np.ndarray, arcs: np.ndarray, limits: tuple[int, float, float]
 ) -> tuple[list[Any], list[Any]]:
-    """A state is (cost, node of the tree, history). A history is (the history before, a word)."""
+    """The best complete states, and the table of histories, by beam search over the keyword's phones.
+
+    A state is (cost, node of the lexicon's tree, history), and a history is (the history before, a word).
+    Each phone is deleted or heard as an arc of the tree, and one phone may be inserted between any two.
+    After each step, a state at the end of a word also returns to the root, and the `width` best are kept.
+    """
     width, beam, word_cost = limits
     histories: list[Any] = [(0, 0)]
     numbers = {histories[0]: NO_WORDS}

@@ -70,7 +70,8 @@ def _with_sounds(
     """Each entry with its symbols, and the phones that each symbol stands for."""
     if alphabet != "letters":
         return [
-            (own, phone_symbols(own.phones, alphabet), [(phone,) for phone in own.phones]) for own in entries
+            (entry, phone_symbols(entry.phones, alphabet), [(phone,) for phone in entry.phones])
+            for entry in entries
         ]
     pairs = [(entry.word, entry.phones) for entry in entries]
     return [
@@ -81,7 +82,7 @@ def _with_sounds(
 
 
 def _audible_ends(ends: Sequence[int], sounds: Sequence[Pronunciation]) -> list[int]:
-    """A silent letter cannot be a lattice's arc, so it joins the piece before it, or else the one after."""
+    """The ends of the pieces, once each silent one has joined the piece before it, or else the one after."""
     starts = [start for start, end in pairwise([0, *ends]) if any(sounds[start:end])]
     return [*starts[1:], len(sounds)]
 

@@ -41,4 +41,4 @@ def find_vowels(words: Collection[tuple[str, ...]]) -> set[str]:
     side = np.linalg.eigh(neighbours / np.outer(spread, spread))[1][:, 0] > 0
     classes = [{base for base in bases if side[number[base]] == which} for which in (True, False)]
     # Every word needs a vowel. Where that does not tell, the vowels are the fewer.
-    return min(classes, key=lambda own: (sum(map(own.isdisjoint, words)), len(own)))
+    return min(classes, key=lambda members: (sum(map(members.isdisjoint, words)), len(members)))

@@ -50,8 +50,8 @@ def with_phrases(model: NgramModel, phrases: Iterable[Sequence[str]], share: flo
 
 def _fit_backoff(model: NgramModel, history: Ngram, followers: Collection[str]) -> None:
     spare, lower_spare = (
-        1 - math.fsum(10 ** model.log10_probability(word, own) for word in followers)
-        for own in (history, history[1:])
+        1 - math.fsum(10 ** model.log10_probability(word, context) for word in followers)
+        for context in (history, history[1:])
     )
     if spare > 0 and lower_spare > 0 and history in model.entries:
         model.entries[history] = (model.entries[history][0], math.log10(spare / lower_spare))

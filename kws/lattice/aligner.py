@@ -65,7 +65,11 @@ def _viterbi(
     exit_costs: Floats,
     log_likelihoods: Floats,
 ) -> tuple[Ints, Ints]:
-    """The arcs of the best path, and the frames spent in each of their states."""
+    """The arcs of the best path, and the frames spent in each of their states.
+
+    Each arc is a phone's chain of HMM states. At each frame, every state takes the cheaper of entering and
+    staying, and every node the cheapest arc that leaves its last state. The choices are then traced back.
+    """
     frame_count = len(log_likelihoods)
     arc_count, state_count = loop_costs.shape
     node_count = max(sources.max(), targets.max()) + 1

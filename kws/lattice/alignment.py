@@ -55,6 +55,6 @@ def save_alignments(folder: Path, alignments: Mapping[str, Alignment]) -> None:
 
 
 def load_alignments(folder: Path) -> dict[str, Alignment]:
-    arrays, facts = ALIGNMENTS_FORMAT.read(folder)
+    arrays, header = ALIGNMENTS_FORMAT.read(folder)
     columns = (np.split(arrays[name], arrays["ends"][:-1]) for name in Alignment._fields)
-    return {utterance: Alignment(*parts) for utterance, *parts in zip(facts["ids"], *columns, strict=True)}
+    return {utterance: Alignment(*parts) for utterance, *parts in zip(header["ids"], *columns, strict=True)}

@@ -33,7 +33,17 @@ def advance(
     token_buffers: tuple[np.ndarray, Ints, np.ndarray],
     node_buffers: tuple[np.ndarray, Ints, Ints, np.ndarray, np.ndarray],
 ) -> bool:
-    """Search on from `progress`. Returns False, to be called again, when the trellis needs more room."""
+    """Viterbi beam search from `progress` on. Returns False, to be called again, if the trellis is full.
+
+    For each frame:
+
+    1. Drop the tokens outside the beam, which narrows to hold `max_active` of them (`_prune`).
+    2. Let each take its state's self-loop (`_stay`), and also leave the state (`_leave`).
+    3. Where paths meet at a junction, make a trellis node, with a link for each within the lattice beam
+       (`_join`). Only the best goes on.
+    4. Follow the graph's arcs (`_follow_arcs`). An epsilon arc leads to another junction, and so to step 3.
+       Any other enters an HMM state, where the better of the entering and the staying token wins (`_enter`).
+    """
     start, states, arcs = graph
     entry_pdf, loop_pdf, loop_cost, exit_cost = hmm
     scale, beam, lattice_beam, max_active = limits
@@ -41,7 +51,7 @@ def advance(
     arrival_lists, junctions, node_of_state, nodes, links = node_buffers
     entries, visits, joins = token_lists[2], arrival_lists[0], arrival_lists[1]
     junction_counts, search = np.zeros(len(junctions), np.int64), progress[0]
-    # The spare last row keeps timeless arcs out of the HMM states.
+    # The spare last row keeps epsilon arcs out of the HMM states.
     senone_costs[NO_SENONE].entry = np.inf
 
     while search.frame <= len(log_likelihoods):
@@ -68,14 +78,14 @@ def advance(
 
         # In order of depth, every path into a junction has arrived before the junction is left.
         junction_counts[:], first_node, entry_count = 0, search.nodes, 0
-        timeless_cutoff = np.inf if at_end else cutoff + WIDTH_MARGIN
+        epsilon_cutoff = np.inf if at_end else cutoff + WIDTH_MARGIN
         for depth in range(len(junctions)):
             new_node = search.nodes
             _join(joins[:join_count], progress, first_node, lattice_beam, node_of_state, nodes, links)
             for node in range(new_node, search.nodes):
-                own_depth = states[np.uint32(nodes[node].state)].depth
-                junctions[np.uint32(own_depth), np.uint32(junction_counts[np.uint32(own_depth)])] = node
-                junction_counts[np.uint32(own_depth)] += 1
+                node_depth = states[np.uint32(nodes[node].state)].depth
+                junctions[np.uint32(node_depth), np.uint32(junction_counts[np.uint32(node_depth)])] = node
+                junction_counts[np.uint32(node_depth)] += 1
             for number in junctions[depth, : junction_counts[depth]]:
                 visit, junction = visits[np.uint32(visit_count)], nodes[number]
                 visit.cost, visit.graph_cost, visit.node, visit.state = (
@@ -88,7 +98,7 @@ def advance(
             entered, join_count, best_cost = _follow_arcs(
                 visits[:visit_count],
                 (states, arcs, senone_costs),
-                (best_cost, width, timeless_cutoff),
+                (best_cost, width, epsilon_cutoff),
                 entries[entry_count:],
                 joins,
             )
@@ -100,7 +110,7 @@ def advance(
 
 
 # Whether a path survives is all but random, and a branch that the processor guesses wrong costs more than
-# the work. So each step below writes to the end of a list, and only then decides whether to count it.
+# the work. So each step below writes to the end of a list, and only then decides whether to keep that row.
 # Indices are unsigned, as numba then spares the test for negative ones.
 
 
@@ -113,7 +123,7 @@ def _prune(tokens: np.ndarray, cutoff: float, senone_costs: np.ndarray) -> tuple
         staying = cost + senone_costs[token.senone].loop
         best_cost = staying if staying < best_cost else best_cost
         _set_token(tokens[np.uint32(count)], cost, token.graph_cost, token.node, token.arc, token.senone)
-        count += cost <= cutoff
+        count = _keep_last_if(count, cost <= cutoff)
     return count, best_cost
 
 
@@ -121,12 +131,13 @@ def _prune(tokens: np.ndarray, cutoff: float, senone_costs: np.ndarray) -> tuple
 def _stay(
     previous: np.ndarray, senone_costs: np.ndarray, cutoff: float, tokens: np.ndarray, token_of_arc: Ints
 ) -> int:
+    """Put in `tokens` those that are within the cutoff after a self-loop. Returns their number."""
     count = 0
     for token in previous:
         cost = token.cost + senone_costs[token.senone].loop
         _set_token(tokens[np.uint32(count)], cost, token.graph_cost, token.node, token.arc, token.senone)
         token_of_arc[token.arc] = count
-        count += cost < cutoff
+        count = _keep_last_if(count, cost < cutoff)
     return count
 
 
@@ -146,7 +157,8 @@ def _leave(
         _set_arrival(visits[np.uint32(visit_count)], cost, token.graph_cost, token.node, token.arc, target)
         _set_arrival(joins[np.uint32(join_count)], cost, token.graph_cost, token.node, token.arc, target)
         is_junction = states[target].junction
-        visit_count, join_count = visit_count + 1 - is_junction, join_count + is_junction
+        visit_count = _keep_last_if(visit_count, 1 - is_junction)
+        join_count = _keep_last_if(join_count, is_junction)
     return visit_count, join_count
 
 
@@ -166,14 +178,15 @@ def _join(
     for arrival in arrivals:
         spare = nodes[np.uint32(node_count)]
         spare.cost, spare.frame, spare.state = np.inf, frame, arrival.state
+        # `node_of_state` is never cleared, so its answer counts only if it is a node of this frame and state.
         known: Any = min(max(np.int64(node_of_state[arrival.state]), first_node), node_count)
-        number = node_count + (nodes[np.uint32(known)].state == arrival.state) * (known - node_count)
+        number = _select(nodes[np.uint32(known)].state == arrival.state, known, node_count)
         node_of_state[arrival.state] = number
-        node_count += number == node_count
+        node_count = _keep_last_if(node_count, number == node_count)
         node, link = nodes[np.uint32(number)], links[np.uint32(link_count)]
         link.source, link.target, link.arc = arrival.node, number, arrival.arc
         link.cost, link.graph_cost = arrival.cost, arrival.graph_cost
-        link_count += arrival.cost <= node.cost + lattice_beam
+        link_count = _keep_last_if(link_count, arrival.cost <= node.cost + lattice_beam)
         node.cost = arrival.cost if arrival.cost < node.cost else node.cost
     search.nodes, search.links = node_count, link_count
 
@@ -188,7 +201,7 @@ def _follow_arcs(
 ) -> tuple[int, int, float]:
     """List the paths that enter an HMM state or go on to a junction. Returns their numbers and best cost."""
     states, arcs, senone_costs = tables
-    best_cost, width, timeless_cutoff = limits
+    best_cost, width, epsilon_cutoff = limits
     entry_count = join_count = 0
     for visit in visits:
         state = states[visit.state]
@@ -196,10 +209,10 @@ def _follow_arcs(
             arc = arcs[number]
             cost, graph_cost = visit.cost + arc.cost, visit.graph_cost + arc.cost
             _set_arrival(joins[np.uint32(join_count)], cost, graph_cost, visit.node, number, arc.target)
-            join_count += (arc.senone == NO_SENONE) & (cost <= timeless_cutoff)
+            join_count = _keep_last_if(join_count, (arc.senone == NO_SENONE) & (cost <= epsilon_cutoff))
             cost += senone_costs[arc.senone].entry
             _set_token(entries[np.uint32(entry_count)], cost, graph_cost, visit.node, number, arc.senone)
-            entry_count += cost < best_cost + width
+            entry_count = _keep_last_if(entry_count, cost < best_cost + width)
             best_cost = cost if cost < best_cost else best_cost
     return entry_count, join_count, best_cost
 
@@ -209,15 +222,28 @@ def _enter(entries: np.ndarray, tokens: np.ndarray, count: int, token_of_arc: In
     """Put each entry in its HMM state, unless a better token has stayed there. Returns the tokens' number."""
     discarded, stayed = len(tokens) - 1, count
     for entry in entries:
+        # `token_of_arc` is never cleared, so its answer counts only if that token is on this arc.
         known: Any = min(np.int64(token_of_arc[entry.arc]), stayed)
         rival = tokens[np.uint32(known)]
         is_taken = (rival.arc == entry.arc) & (known < stayed)
-        place = count + is_taken * (discarded + (entry.cost < rival.cost) * (known - discarded) - count)
+        place = _select(is_taken, _select(entry.cost < rival.cost, known, discarded), count)
         _set_token(
             tokens[np.uint32(place)], entry.cost, entry.graph_cost, entry.node, entry.arc, entry.senone
         )
-        count += not is_taken
+        count = _keep_last_if(count, not is_taken)
     return count
+
+
+@njit(cache=True, inline="always")
+def _keep_last_if(length: int, condition: int) -> int:
+    """A list's length, with the row just written past its end if the condition holds. It has no branch."""
+    return length + condition
+
+
+@njit(cache=True, inline="always")
+def _select(condition: bool, if_true: int, if_false: int) -> int:
+    """`if_true if condition else if_false`, without a branch."""
+    return if_false + condition * (if_true - if_false)
 
 
 @njit(cache=True, inline="always")

@@ -73,9 +73,9 @@ def _choose_pivots(starts: Ints, ends: Ints, words: Ints, posteriors: Floats) ->
         chosen, merit = middle, -np.inf
         for frame in range(starts[arc], ends[arc]):
             if is_pivot[frame]:
-                own = mass.get((frame, word), -float(abs(frame - middle)))
-                if own > merit:
-                    chosen, merit = frame, own
+                affinity = mass.get((frame, word), -float(abs(frame - middle)))
+                if affinity > merit:
+                    chosen, merit = frame, affinity
         is_pivot[chosen], pivots[arc] = True, chosen
         mass[chosen, word] = max(merit, 0.0) + posteriors[arc]
     return pivots

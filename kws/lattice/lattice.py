@@ -47,10 +47,11 @@ class Lattice(NamedTuple):
 
     @property
     def final_costs(self) -> Floats:
-        """Of ending at each node, as the algorithms for any acyclic graph want them."""
+        """The final cost of each node: zero for the last, and infinite for the others."""
         return np.append(np.full(len(self.frames) - 1, np.inf), 0.0)
 
     def costs(self, weights: Weights) -> Floats:
+        """The cost of each arc under these weights."""
         costs = self.arcs["acoustic_cost"].astype(np.float64) / weights.lm_weight + self.arcs["graph_cost"]
         return weights.scale * (costs + weights.insertion_penalty * (self.arcs["word"] > 0))
 
@@ -75,23 +76,24 @@ class LatticeSet:
             "node_ends": np.cumsum([len(lattice.frames) for lattice in lattices], dtype=np.int64),
             "arc_ends": np.cumsum([len(lattice.arcs) for lattice in lattices], dtype=np.int64),
         }
-        facts = {"ids": list(self.lattices), "words": self.words, "frame_shift": self.frame_shift}
-        LATTICES_FORMAT.write(folder, arrays, weights=self.weights, **facts)
+        header = {"ids": list(self.lattices), "words": self.words, "frame_shift": self.frame_shift}
+        LATTICES_FORMAT.write(folder, arrays, weights=self.weights, **header)
 
     @classmethod
     def load(cls, folder: Path) -> "LatticeSet":
-        arrays, facts = LATTICES_FORMAT.read(folder, mmap=True)
+        arrays, header = LATTICES_FORMAT.read(folder, mmap=True)
         frames = np.split(arrays["frames"], arrays["node_ends"])
         arcs = np.split(arrays["arcs"], arrays["arc_ends"])
-        shift = facts["frame_shift"]
+        shift = header["frame_shift"]
         lattices = {
-            name: Lattice(frames[place], arcs[place], shift) for place, name in enumerate(facts["ids"])
+            name: Lattice(frames[place], arcs[place], shift) for place, name in enumerate(header["ids"])
         }
-        return cls(tuple(facts["words"]), lattices, shift, Weights(*facts["weights"]))
+        return cls(tuple(header["words"]), lattices, shift, Weights(*header["weights"]))
 
 
 @njit(cache=True)
 def _on_a_path(arcs: np.ndarray, node_count: int) -> Bools:
+    """Which nodes lie on a path from the first node to the last."""
     from_start, useful = np.zeros(node_count, np.bool_), np.zeros(node_count, np.bool_)
     from_start[0] = True
     for arc in arcs:

@@ -15,7 +15,7 @@ def best_path(lattice: Lattice, weights: Weights) -> np.ndarray:
 
 
 def posteriors_of(lattice: Lattice, weights: Weights) -> Floats:
-    """Of each arc."""
+    """The posterior probability of each arc of the lattice."""
     arcs = lattice.arcs
     return arc_posteriors(arcs["source"], arcs["target"], lattice.costs(weights), lattice.final_costs)
 
@@ -50,6 +50,7 @@ def log_add(first: float, second: float) -> float:
 
 @njit(cache=True)
 def _cheapest_arcs(sources: Ints, targets: Ints, costs: Floats, node_count: int) -> Ints:
+    """The numbers of the arcs on the cheapest path from the first node to the last."""
     to_end = np.full(node_count, np.inf)
     to_end[-1] = 0.0
     best_arcs = np.empty(node_count, np.int64)

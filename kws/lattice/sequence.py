@@ -1,7 +1,7 @@
 """Sequence-discriminative criteria on denominator lattices: MMI, boosted MMI and sMBR.
 
-Scores, gradients and accuracies have an entry for each of a lattice's cells. With k the acoustic scale,
-a path weighs exp(k x its log-likelihood - its graph cost).
+Scores, gradients and accuracies have an entry for each (frame, pdf) pair of a lattice. With k the acoustic
+scale, a path weighs exp(k x its log-likelihood - its graph cost).
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ def mmi(
     boosts: Floats | None = None,
     drop_frames: bool = False,
 ) -> SequenceResult:
-    """The reference's log-posterior, but for its own graph and transition costs, which training leaves alone.
+    """The reference's log-posterior, but for its graph and transition costs, which training leaves alone.
 
     `boosts` are added to the rivals' log-weights: b x (1 - accuracy) gives boosted MMI. The gradient is
     the numerator's occupancy less the denominator's. With `drop_frames` it is zero at frames where no rival
@@ -39,7 +39,7 @@ def mmi(
     costs = _link_costs(lattice, log_weights if boosts is None else log_weights + boosts, acoustic_scale)
     forward, backward = forward_backward(lattice.sources, lattice.targets, costs, lattice.final_costs)
     posteriors = np.exp(backward[0] - forward[lattice.sources] - costs - backward[lattice.targets])
-    gradient = -_sum_by_cell(lattice.lengths, lattice.cells, posteriors, len(scores))
+    gradient = -_sum_by_pair(lattice.lengths, lattice.pairs, posteriors, len(scores))
     is_missing = gradient[lattice.reference] == 0
     gradient[lattice.reference] += 1
     if drop_frames:
@@ -57,18 +57,21 @@ def smbr(
     sources, targets = lattice.sources, lattice.targets
     costs = _link_costs(lattice, acoustic_scale * scores.astype(np.float64), acoustic_scale)
     forward, backward = forward_backward(sources, targets, costs, lattice.final_costs)
-    correct = _sum_by_link(lattice.lengths, lattice.cells, accuracies.astype(np.float64))
+    correct = _sum_by_link(lattice.lengths, lattice.pairs, accuracies.astype(np.float64))
     before, after = _expected_sums(sources, targets, costs, forward, backward, correct)
     posteriors = np.exp(backward[0] - forward[sources] - costs - backward[targets])
     advantages = before[sources] + correct + after[targets] - after[0]
-    gradient = _sum_by_cell(lattice.lengths, lattice.cells, posteriors * advantages, len(scores))
+    gradient = _sum_by_pair(lattice.lengths, lattice.pairs, posteriors * advantages, len(scores))
     return SequenceResult(float(after[0]), gradient)
 
 
-def cell_accuracies(lattice: DenominatorLattice, classes: Ints) -> Bools:
-    """Whether each cell's pdf is of the same class as the reference's at that frame."""
-    of_cell = classes[lattice.pdfs]
-    return of_cell == of_cell[lattice.reference][lattice.frames]
+def pair_accuracies(lattice: DenominatorLattice, classes: Ints) -> Bools:
+    """Whether each pair's pdf is of the same class as the reference's at that frame."""
+    of_pair = classes[lattice.pdfs]
+    return of_pair == of_pair[lattice.reference][lattice.frames]
+
+
+cell_accuracies = pair_accuracies
 
 
 def state_classes(hmm: Hmm) -> Ints:
@@ -85,27 +88,27 @@ def phone_classes(hmm: Hmm) -> Ints:
 
 def _link_costs(lattice: DenominatorLattice, log_weights: Floats, acoustic_scale: float) -> Floats:
     fixed = lattice.graph_costs + acoustic_scale * lattice.transition_costs.astype(np.float64)
-    return fixed - _sum_by_link(lattice.lengths, lattice.cells, log_weights)
+    return fixed - _sum_by_link(lattice.lengths, lattice.pairs, log_weights)
 
 
 @njit(cache=True)
-def _sum_by_link(lengths: Ints, cells: Ints, values: Floats) -> Floats:
+def _sum_by_link(lengths: Ints, pairs: Ints, values: Floats) -> Floats:
     sums = np.zeros(len(lengths))
     first = 0
     for link in range(len(lengths)):
         for row in range(first, first + lengths[link]):
-            sums[link] += values[cells[row]]
+            sums[link] += values[pairs[row]]
         first += lengths[link]
     return sums
 
 
 @njit(cache=True)
-def _sum_by_cell(lengths: Ints, cells: Ints, values: Floats, cell_count: int) -> Floats:
-    sums = np.zeros(cell_count)
+def _sum_by_pair(lengths: Ints, pairs: Ints, values: Floats, pair_count: int) -> Floats:
+    sums = np.zeros(pair_count)
     first = 0
     for link in range(len(lengths)):
         for row in range(first, first + lengths[link]):
-            sums[cells[row]] += values[link]
+            sums[pairs[row]] += values[link]
         first += lengths[link]
     return sums
 

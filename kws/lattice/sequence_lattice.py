@@ -19,17 +19,17 @@ PACKED = "lattices.bin"
 class DenominatorLattice(NamedTuple):
     """A trellis whose links have fixed state sequences.
 
-    A cell is a (frame, pdf) pair that a link or the reference uses; only these need scores, which are
-    `log_likelihoods[lattice.frames, lattice.pdfs]`. Cells are sorted by frame, and then by pdf.
+    Only the (frame, pdf) pairs that a link or the reference uses need scores, which are
+    `log_likelihoods[lattice.frames, lattice.pdfs]`. Pairs are sorted by frame, and then by pdf.
     """
 
-    frames: Ints  # of each cell
-    pdfs: Ints  # of each cell
-    reference: Ints  # the reference's cell at each frame
+    frames: Ints  # of each pair
+    pdfs: Ints  # of each pair
+    reference: Ints  # the reference's pair at each frame
     sources: Ints
     targets: Ints
     lengths: Ints  # of each link, in frames
-    cells: Ints  # of each frame of each link, in the order of the links
+    pairs: Ints  # of each frame of each link, in the order of the links
     graph_costs: Floats
     transition_costs: Floats  # not scaled
     final_costs: Floats
@@ -70,9 +70,9 @@ class DenominatorLattices(Mapping[str, DenominatorLattice]):
     """Utterance id -> lattice. Each look-up reads the disk."""
 
     def __init__(self, folder: Path):
-        arrays, facts = DENOMINATORS_FORMAT.read(folder)
+        arrays, header = DENOMINATORS_FORMAT.read(folder)
         self._path, self._sizes, self._offsets = folder / PACKED, arrays["sizes"], arrays["offsets"]
-        self._numbers = {utterance: number for number, utterance in enumerate(facts["ids"])}
+        self._numbers = {utterance: number for number, utterance in enumerate(header["ids"])}
 
     def __getitem__(self, utterance: str) -> DenominatorLattice:
         number = self._numbers[utterance]

@@ -14,7 +14,7 @@ TICKS_PER_FRAME = 4
 
 
 def pruned(lattice: Lattice, weights: Weights, min_posterior: float) -> Lattice:
-    """Without the arcs below this posterior, unless that would leave no path."""
+    """The lattice without its arcs below this posterior, unless that would leave no path."""
     kept = lattice.arcs[posteriors_of(lattice, weights) >= min_posterior]
     smaller = Lattice.of_arcs(lattice.frames, kept, lattice.frame_shift)
     return smaller if len(smaller.arcs) else lattice
@@ -36,13 +36,15 @@ class WordSplitter:
         variants = [spellings.get(word) or [(word,)] for word in words]
         self.tokens = tuple(dict.fromkeys(chain(words[:1], tokens, chain.from_iterable(chain(*variants)))))
         ids = {token: number for number, token in enumerate(self.tokens)}
-        self._variant_counts = np.array([len(own) for own in variants])
+        self._variant_counts = np.array([len(spelt) for spelt in variants])
         self._lengths = np.array([len(spelling) for spelling in chain(*variants)])
         self._first_variants, self._first_tokens = starts_of(self._variant_counts), starts_of(self._lengths)
         self._spelt = np.array([ids[token] for spelling in chain(*variants) for token in spelling])
 
     def split_all(self, lattices: LatticeSet, weights: Weights, min_posterior: float) -> LatticeSet:
-        split = {name: self.split(pruned(own, weights, min_posterior), weights) for name, own in lattices}
+        split = {
+            name: self.split(pruned(lattice, weights, min_posterior), weights) for name, lattice in lattices
+        }
         return LatticeSet(self.tokens, split, lattices.frame_shift / TICKS_PER_FRAME, self.WEIGHTS)
 
     def split(self, lattice: Lattice, weights: Weights) -> Lattice:

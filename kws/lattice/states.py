@@ -58,6 +58,7 @@ class StateFinder:
 def _align_links(
     links: tuple[Ints, Ints, Ints], graph: tuple[Ints, Ints], hmm: tuple[Ints, Ints, Floats], scores: Floats
 ) -> Ints:
+    """The pdf of each frame of each link, by Viterbi alignment of the link's HMM states to its frames."""
     last_arcs, starts, lengths = links
     arc_senones, previous_arcs = graph
     entry_pdf, loop_pdf, loop_cost = hmm

@@ -112,6 +112,11 @@ def _trace_back(nodes: np.ndarray, links: np.ndarray, slack: Floats, beam: float
 
 @njit(cache=True)
 def _join_words(trellis: Trellis, first_links: Ints, link_words: Ints) -> tuple[np.ndarray, Bools]:
+    """The word arcs, and which trellis nodes are word boundaries.
+
+    From each boundary, a search in order of nodes follows the links within the lattice beam to the next
+    boundary marks. Of the paths that carry one word to one node, it keeps the best.
+    """
     is_boundary = np.zeros(len(trellis.frames), np.bool_)
     is_boundary[0] = True
     found = []

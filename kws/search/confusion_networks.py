@@ -32,13 +32,13 @@ def build_network_index(
     fillers: Collection[str],
     max_gap: Seconds,
 ) -> Index:
-    """A match weighs the product of its tokens' posteriors, and of the skips of the slots between them."""
+    """An index in which a match weighs the product of its tokens' posteriors and of the slots it skips."""
     networks = {name: confusion_network(lattice, weights, min_posterior) for name, lattice in lattices}
-    as_lattices = replace(lattices, lattices={name: own.lattice for name, own in networks.items()})
+    as_lattices = replace(lattices, lattices={name: network.lattice for name, network in networks.items()})
     index = build_index(as_lattices, places, NETWORK_WEIGHTS, fillers, max_gap)
     # A token's own times are truer than its slot's.
     spans = by_occurrence(
-        as_lattices, fillers, [own.spans for own in networks.values()], np.zeros((1, 2), int)
+        as_lattices, fillers, [network.spans for network in networks.values()], np.zeros((1, 2), int)
     )
     index.occurrences["start"], index.occurrences["end"] = spans.T
     return index

@@ -14,7 +14,7 @@ OCCURRENCE = np.dtype([("utterance", "<i4"), ("start", "<i4"), ("end", "<i4")])
 def _word_ends(frames: Ints, arcs: np.ndarray, is_word: Bools, gap_frames: int) -> tuple[Ints, Ints]:
     """For each node, a row of the times when the last word may have ended, and their number.
 
-    The first is the node's own time (AFTER); the rest are where silences that reach the node began. There
+    The first is the node's time (AFTER); the rest are where silences that reach the node began. There
     are at most gap_frames + 1 of those, which keeps the index linear in size.
     """
     ends, counts = np.empty((len(frames), gap_frames + 2), np.int32), np.ones(len(frames), np.int64)
@@ -43,7 +43,11 @@ def lattice_factors(
     first_state: int,
     first_label: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """One lattice's states, their arcs, the start state's arcs to them, and the occurrences of its labels."""
+    """One lattice's states, their arcs, the start state's arcs to them, and the occurrences of its labels.
+
+    Each node becomes an AFTER state, a state for each silence that may reach it, and a READY state. Each word
+    arc is written twice: from READY with its cost given the node, and from the start with its posterior.
+    """
     ends, counts = _word_ends(frames, arcs, is_word, gap_frames)
     # A node's states lie together: AFTER, one for each gap, then READY.
     after = np.zeros(len(frames) + 1, np.int64)

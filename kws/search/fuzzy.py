@@ -95,7 +95,7 @@ class FuzzySearcher:
         self._buffers = new_buffers(len(self.index.fst.states), self._most_matches())
 
     def search(self, kwlist: Kwlist) -> Hits:
-        """A hit's score is its posterior, had the LM known the keyword and given it KEYWORD_PRIOR."""
+        """Hits scored by their posteriors, had the LM known the keyword and given it KEYWORD_PRIOR."""
         found, oov_counts = [], []
         for keyword in kwlist.keywords:
             spans = self.find(self._speller.query(keyword.words))
@@ -112,11 +112,11 @@ class FuzzySearcher:
     def find(self, query: FlatFst) -> np.ndarray:
         """Spans, with their likelihood ratios in place of posteriors."""
         said, prior = query.arcs["ilabel"], np.exp(-query.arcs["cost"])
-        hearing = prior[:, None] * self._hearing[said]
+        substituting = prior[:, None] * self._substituting[said]
         # A boundary inside the keyword is judged by the phone after it; the last has none.
-        hearing[query.arcs["target"] == len(query.states) - 1] *= self._closing
+        substituting[query.arcs["target"] == len(query.states) - 1] *= self._closing
         edits = (
-            hearing.astype(np.float32),
+            substituting.astype(np.float32),
             (prior * self._deleting[said]).astype(np.float32),
             self._inserting,
         )
@@ -129,7 +129,7 @@ class FuzzySearcher:
         return self._buffers[-1][:count].copy()
 
     def _tabulate_edits(self, confusions: Confusions) -> None:
-        """From the confusions' phones to the index's, which know their place in a word."""
+        """Work out the weight of each edit between the index's phones, which know their place in a word."""
         pieces = [Piece.named(name) for name in self.index.words]
         ids = {symbol: number for number, symbol in enumerate(confusions.symbols)}
         phones = np.array([ids.get(piece.symbols[0], NOTHING) for piece in pieces])
@@ -141,7 +141,7 @@ class FuzzySearcher:
         # Tags such as <hes> are no phones, and match only themselves.
         is_phone = phones != NOTHING
         heard_as = edits[np.ix_(phones, phones)] * boundaries[np.ix_(opens, opens)]
-        self._hearing = np.where(np.outer(is_phone, is_phone), heard_as, np.eye(len(pieces)))
+        self._substituting = np.where(np.outer(is_phone, is_phone), heard_as, np.eye(len(pieces)))
         self._closing = boundaries[1, closes]
         self._deleting = edits[phones, NOTHING] * is_phone
         self._inserting = (edits[NOTHING, phones] * boundaries[0, opens] * is_phone).astype(np.float32)

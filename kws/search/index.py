@@ -60,8 +60,8 @@ class Index:
         symbols = "".join(f"{word} {number}\n" for number, word in enumerate(self.words))
         (folder / SYMBOLS_FILE).write_text(symbols, encoding="utf-8")
         self.postings.save(folder / POSTINGS)
-        facts = {"words": self.words, "places": self.places, "frame_shift": self.frame_shift}
-        INDEX_FORMAT.write(folder, {"occurrences": self.occurrences}, **facts)
+        header = {"words": self.words, "places": self.places, "frame_shift": self.frame_shift}
+        INDEX_FORMAT.write(folder, {"occurrences": self.occurrences}, **header)
 
     @classmethod
     def load(cls, folder: Path) -> "Index":
@@ -69,18 +69,18 @@ class Index:
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            arrays, facts = INDEX_FORMAT.read(folder, mmap=True)
-            places = tuple(map(Place._make, facts.pop("places")))
+            arrays, header = INDEX_FORMAT.read(folder, mmap=True)
+            places = tuple(map(Place._make, header.pop("places")))
         finally:
             if was_collecting:
                 gc.enable()
         fst = map_fst(folder / FST_FILE, "log")
-        occurrences, words = arrays["occurrences"], tuple(facts["words"])
+        occurrences, words = arrays["occurrences"], tuple(header["words"])
         if (folder / POSTINGS).exists():
             postings = Postings.load(folder / POSTINGS)
         else:
             postings = Postings.of_fst(fst, occurrences, len(words))
-        return cls(fst, occurrences, words, places, facts["frame_shift"], postings)
+        return cls(fst, occurrences, words, places, header["frame_shift"], postings)
 
 
 def build_index(
@@ -90,7 +90,7 @@ def build_index(
     fillers: Collection[str] = (),
     max_gap: Seconds = MAX_GAP,
 ) -> Index:
-    """`fillers` are words, such as noises, that count as silence."""
+    """The index of these lattices. `fillers` are words, such as noises, that count as silence."""
     is_word = _indexed_words(lattices, fillers)
     gap_frames = int(max_gap / lattices.frame_shift + 1e-6)
     state_count, label_count = 1, 1
@@ -102,16 +102,16 @@ def build_index(
         state_count += len(parts[-1][0])
         label_count += len(parts[-1][3])
 
-    own_states, inner_arcs, own_entries, heard = zip(*parts, strict=True)
-    states, entries, occurrences = map(concatenate_rows, (own_states, own_entries, heard))
+    state_blocks, inner_arcs, entry_blocks, occurrence_blocks = zip(*parts, strict=True)
+    states, entries, occurrences = map(concatenate_rows, (state_blocks, entry_blocks, occurrence_blocks))
     states["arc_count"][0] = len(entries)
     states["first_arc"] = np.cumsum(states["arc_count"]) - states["arc_count"]
     # The start state's arcs, sorted by word, are the inverted index. Keys of 16 bits get a radix sort.
     keys = entries["ilabel"].astype(np.min_scalar_type(len(is_word)))
     fst = FlatFst(0, states, concatenate_rows([entries.take(np.argsort(keys, kind="stable")), *inner_arcs]))
-    own_places = tuple(places[utterance] for utterance in lattices.lattices)
+    ordered_places = tuple(places[utterance] for utterance in lattices.lattices)
     postings = Postings.of_fst(fst, occurrences, len(is_word))
-    return Index(fst, occurrences, lattices.words, own_places, lattices.frame_shift, postings)
+    return Index(fst, occurrences, lattices.words, ordered_places, lattices.frame_shift, postings)
 
 
 def by_occurrence(
@@ -122,7 +122,9 @@ def by_occurrence(
     `blank` is the row of label 0, which no arc has.
     """
     is_word = _indexed_words(lattices, fillers)
-    rows = (own[is_word[lattice.arcs["word"]]] for (_, lattice), own in zip(lattices, values, strict=True))
+    rows = (
+        by_arc[is_word[lattice.arcs["word"]]] for (_, lattice), by_arc in zip(lattices, values, strict=True)
+    )
     return np.concatenate([blank, *rows])
 
 

@@ -71,7 +71,7 @@ def join_indexes(folders: Sequence[Path], out: Path) -> None:
             )
         postings, lacking = index.postings, (0, len(words) - len(index.words))
         run_starts, hit_starts = (
-            np.pad(own, lacking, "edge") for own in (postings.run_starts, postings.hit_starts)
+            np.pad(starts, lacking, "edge") for starts in (postings.run_starts, postings.hit_starts)
         )
         entry_starts = np.append(postings.runs["first_entry"], len(postings.followers))[run_starts]
         parts.append(
@@ -92,8 +92,8 @@ def join_indexes(folders: Sequence[Path], out: Path) -> None:
     _join_postings(parts).save(out / POSTINGS)
     occurrences = np.zeros(labels + 1, OCCURRENCE)
     for part in parts:
-        own = part.moved_rows(Index.load(part.folder).occurrences[1:])
-        occurrences[1 + part.label_shift :][: len(own)] = own
+        moved = part.moved_rows(Index.load(part.folder).occurrences[1:])
+        occurrences[1 + part.label_shift :][: len(moved)] = moved
     INDEX_FORMAT.write(out, {"occurrences": occurrences}, words=words, places=places, frame_shift=frame_shift)
 
 
@@ -110,10 +110,10 @@ def _fst_blocks(parts: Sequence[_Part]) -> Iterator[np.ndarray]:
     for low, high in pairwise([*cuts, len(entry_starts) - 1]):
         starts = [part.entry_starts[low : high + 1] for part in parts]
         blocks = (
-            part.moved_arcs(part.fst().arcs[own[0] : own[-1]])
-            for part, own in zip(parts, starts, strict=True)
+            part.moved_arcs(part.fst().arcs[word_starts[0] : word_starts[-1]])
+            for part, word_starts in zip(parts, starts, strict=True)
         )
-        yield _interleave(blocks, [own - own[0] for own in starts])
+        yield _interleave(blocks, [word_starts - word_starts[0] for word_starts in starts])
     for part in parts:
         yield part.moved_arcs(part.fst().arcs[part.entry_starts[-1] :])
 
@@ -138,13 +138,13 @@ def _join_postings(parts: Sequence[_Part]) -> Postings:
 
 
 def _interleave(tables: Iterable[np.ndarray], starts: Sequence[Ints]) -> np.ndarray:
-    """Of tables that each lie word by word, make one. `starts` says where each word begins in each."""
+    """One table sorted by word, from several. `starts` says where each word begins in each."""
     free = np.sum(starts, axis=0)
     joined = None
-    for table, own in zip(tables, starts, strict=True):
+    for table, word_starts in zip(tables, starts, strict=True):
         joined = np.empty(free[-1], table.dtype) if joined is None else joined
-        counts = np.diff(own)
-        joined.put(np.arange(len(table)) + np.repeat((free - own)[:-1], counts), table)
+        counts = np.diff(word_starts)
+        joined.put(np.arange(len(table)) + np.repeat((free - word_starts)[:-1], counts), table)
         free[:-1] += counts
     assert joined is not None
     return joined

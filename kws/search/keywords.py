@@ -35,7 +35,7 @@ def search_keywords(index: Index, kwlist: Kwlist) -> Hits:
 
 
 def _allowed_threads() -> int:
-    """Snakemake gives each job its share of the cores in OMP_NUM_THREADS."""
+    """How many threads a search may use. Snakemake gives each job its share in OMP_NUM_THREADS."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return max(int(allowed), 1) if allowed.isdecimal() else min(os.cpu_count() or 1, MAX_THREADS)
 
@@ -44,9 +44,9 @@ def spans_to_hits(
     index: Index, kwids: Sequence[str], found: Sequence[np.ndarray], oov_counts: Sequence[int]
 ) -> Hits:
     """Turn each keyword's spans, in frames of utterances, into seconds of recordings."""
-    found = [_likely(own) for own in found]
+    found = [_likely(spans) for spans in found]
     spans = concatenate_rows([np.empty(0, SPAN), *found])
-    keywords = np.repeat(np.arange(len(found), dtype=np.int32), [len(own) for own in found])
+    keywords = np.repeat(np.arange(len(found), dtype=np.int32), list(map(len, found)))
     return index.timeline.hits(kwids, keywords, spans, spans["posterior"].copy(), oov_counts)
 
 

@@ -44,12 +44,13 @@ class Postings(NamedTuple):
 
 @njit(cache=True, inline="always")
 def word_bit(word: int) -> int:
-    """Words share 64 bits, so a clear bit rules a word out, and a set bit proves nothing."""
+    """The word's bit in a set. Words share 64 bits: a clear bit rules one out, a set bit proves nothing."""
     return 1 << (word & 63)
 
 
 @njit(cache=True)
 def _followers(states: np.ndarray, arcs: np.ndarray) -> Ints:
+    """For each state, the `word_bit` of every word that can be read next, across epsilons."""
     followers = np.zeros(len(states), np.int64)
     for number in range(len(states) - 1, 0, -1):
         state = states[number]
@@ -63,6 +64,7 @@ def _followers(states: np.ndarray, arcs: np.ndarray) -> Ints:
 def _runs_and_hits(
     entries: np.ndarray, occurrences: np.ndarray, word_count: int
 ) -> tuple[np.ndarray, Ints, np.ndarray, Ints]:
+    """The runs and their number for each word; and the single words' hits and their number for each."""
     runs, hits = np.empty(len(entries), RUN), np.empty(len(entries), SPAN)
     run_counts, hit_counts = np.zeros(word_count, np.int64), np.zeros(word_count, np.int64)
     entry = run_count = hit_count = 0

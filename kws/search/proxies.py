@@ -45,7 +45,7 @@ class ProxySearcher:
         self._ids = index.word_ids
 
     def search(self, kwlist: Kwlist) -> Hits:
-        """A keyword of known words gets just the hits of a plain search."""
+        """The hits of each keyword's proxies. A keyword of known words gets those of a plain search."""
         phrases = [keyword.words for keyword in kwlist.keywords]
         of_word = {word: self.proxies_of(word) for word in {word for words in phrases for word in words}}
         found, oov_counts = [], kwlist.oov_counts(self._ids)
@@ -72,7 +72,7 @@ class ProxySearcher:
         return heapq.nsmallest(self.options.proxies, ((cost, words) for words, cost in costs.items()))
 
     def _spans(self, proxies: Sequence[Proxy]) -> np.ndarray:
-        """A proxy's weight is shared by its occurrences: a common word is mostly heard for its own sake."""
+        """The proxies' spans. Each proxy's weight is shared by its spans, so a common word's count little."""
         found = [np.empty(0, SPAN)]
         for cost, words in proxies:
             if len(spans := find_phrase(self.index, words)):

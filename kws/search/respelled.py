@@ -39,7 +39,10 @@ def search_respelled(index: Index, kwlist: Kwlist, respell: Callable[[str], Sequ
         if word in ids:
             return [(ids[word],)]
         respellings = respell(word) if is_foreign(word) else ()
-        each = (islice(product(*map(nearest, native_syllables(own))), MAX_PHRASES) for own in respellings)
+        each = (
+            islice(product(*map(nearest, native_syllables(respelling))), MAX_PHRASES)
+            for respelling in respellings
+        )
         return list(dict.fromkeys(filter(None, chain(*each))))
 
     found = []

@@ -46,7 +46,7 @@ def sum_equal(spans: np.ndarray, first: int, end: int) -> int:
 
 @njit(cache=True, _nrt=False)
 def merge_rows(spans: np.ndarray, first: int, end: int) -> int:
-    """`merge_overlaps` of one utterance's rows, in place. Gives their new end."""
+    """Sum one utterance's overlapping rows in place, as `merge_overlaps` does. Returns their new end."""
     _sort(spans, first, end, True)
     # Leaders move to the front, and keep their order.
     leaders_end = first
@@ -77,6 +77,7 @@ def _merge_each_utterance(spans: np.ndarray) -> int:
 
 @njit(cache=True, inline="always")
 def _most_overlapped(spans: np.ndarray, row: int, first: int, end: int) -> int:
+    """Which of the rows from `first` up to `end` shares most frames with `row`; -1 if none shares any."""
     most, chosen = 0, -1
     for other in range(first, end):
         overlap = min(spans[row].end, spans[other].end) - max(spans[row].start, spans[other].start)

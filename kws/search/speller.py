@@ -35,7 +35,7 @@ class Speller:
         return weights
 
     def query(self, words: Sequence[str]) -> FlatFst:
-        """Arcs lead to higher states, and the last is final.
+        """The acceptor of the keyword's spellings. Arcs lead to higher states, and the last is final.
 
         A word's first piece must open a word and its last must close one, so it is not found inside another.
         """
@@ -85,7 +85,7 @@ class WordSpeller:
         return sum(word not in self._ids for word in words)
 
 
-def search_pieces(index: Index, speller: Speller, kwlist: Kwlist) -> Hits:
+def search_pieces(index: Index, speller: Speller | WordSpeller, kwlist: Kwlist) -> Hits:
     """Exact matches, scored by the posterior summed over all spellings."""
     phrases = [keyword.words for keyword in kwlist.keywords]
     found = [merge_overlaps(find_spans(index, speller.query(words))) for words in phrases]

@@ -36,7 +36,7 @@ class WordIndex:
         return spans_to_hits(self._index, kwlist.kwids, found, oov_counts)
 
     def find(self, words: Sequence[str]) -> np.ndarray:
-        """Step ii. Overlapping finds are one hit, the likeliest, or the rest would all be false alarms."""
+        """The phrase's spans, pieced from its words' entries (step ii). The best of any overlap stays."""
         spans = self.entries(words[0])
         latest_starts = spans["start"]
         for word in words[1:]:
@@ -73,7 +73,7 @@ def _by_utterance_and_posterior(spans: np.ndarray) -> list[tuple[int, int, int, 
 
 
 def _merge_near(spans: np.ndarray, tolerance: int) -> np.ndarray:
-    """An occurrence joins the likeliest entry whose midpoint is near its own, and which keeps its times."""
+    """The spans, each summed into the likeliest whose midpoint is at most `tolerance` frames away."""
     entries: list[list] = []
     first = 0
     for utterance, start, end, posterior in _by_utterance_and_posterior(spans):
@@ -89,10 +89,10 @@ def _merge_near(spans: np.ndarray, tolerance: int) -> np.ndarray:
 
 
 def _best_of_overlapping(spans: np.ndarray) -> np.ndarray:
-    """Spans count as one where the midpoint of the less likely lies inside the likelier."""
+    """The spans whose midpoints lie inside no likelier one that is kept."""
     kept: dict[int, list[tuple[int, int, int, float]]] = {}
     for span in _by_utterance_and_posterior(spans):
         rivals = kept.setdefault(span[0], [])
         if not any(2 * start < span[1] + span[2] < 2 * end for _, start, end, _ in rivals):
             rivals.append(span)
-    return np.array([span for own in kept.values() for span in own], SPAN)
+    return np.array([span for rivals in kept.values() for span in rivals], SPAN)

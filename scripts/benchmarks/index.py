@@ -62,7 +62,7 @@ def repeat_index(system: TrainedSystem, folder: Path, hours: float) -> None:
     lattices = LatticeSet.load(path_of(planner, kind.plan_lattices(planner, SET)))
     places = utterance_places(path_of(planner, planner.corpus.speech(SET)))
     words = list(best_words(lattices, places, lattices.weights, FILLERS))
-    ends = {(own.file, own.channel): own.start + own.duration for own in ecf.excerpts}
+    ends = {(part.file, part.channel): part.start + part.duration for part in ecf.excerpts}
     with writing(folder) as writer:
         writer.catalogue.system = system.store(writer)
         ((key, index),) = system.plan_indexes(SET).items()
@@ -77,7 +77,7 @@ def repeat_index(system: TrainedSystem, folder: Path, hours: float) -> None:
         writer.catalogue.parts[key] = [part.name]
         for copy in copies:
             with writer.new_folder("words") as transcript:
-                Transcript.save(transcript, (own._replace(file=f"{own.file}+{copy}") for own in words))
+                Transcript.save(transcript, (word._replace(file=f"{word.file}+{copy}") for word in words))
             for (file, channel), end in ends.items():
                 name = f"{file}+{copy}"
                 recording = Recording(
@@ -97,7 +97,7 @@ def draw_phrases(system: TrainedSystem) -> tuple[list[str], list[str]]:
     planner, corpus = system.planner, system.planner.corpus
     kwlists = [read_kwlist(path_of(planner, corpus.kwlist(name))) for name in corpus.searched_sets]
     tables = filter(None, map(corpus.tokens, corpus.searched_sets))
-    said = [own for table in tables for own in read_reference_tokens(path_of(planner, table)).values()]
+    said = [words for table in tables for words in read_reference_tokens(path_of(planner, table)).values()]
     phrases = [" ".join(keyword.words) for kwlist in kwlists for keyword in kwlist.keywords]
     phrases = list(dict.fromkeys([*phrases, *sample_keywords(said, 4 * PHRASES, seed=1)]))
     lexicon = read_prepared_words(path_of(planner, corpus.lexicon))

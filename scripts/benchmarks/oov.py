@@ -35,7 +35,7 @@ def unknown_keywords(planner: Planner) -> Kwlist:
 def measure(planner: Planner, name: str, kwlist: Kwlist) -> Seconds:
     kind = planner.experiment.searches[name]
     index = located(planner, kind.plan_index(planner, name, TEST))
-    resources = {key: located(planner, own) for key, own in kind.plan_resources(planner, name).items()}
+    resources = {key: located(planner, made) for key, made in kind.plan_resources(planner, name).items()}
     started = time.process_time()
     hits = kind.open(index, resources)(kwlist)
     seconds = time.process_time() - started

@@ -45,7 +45,7 @@ def measure(planner: Planner, name: str, hours: float, keyword_count: int) -> bo
     )
     kwlist = replace(kwlist, keywords=kwlist.keywords[:: max(len(kwlist.keywords) // keyword_count, 1)])
     index = repeated(EventIndex.load(located(planner, kind.plan_index(planner, name, TEST))), hours * HOUR)
-    resources = {key: located(planner, own) for key, own in kind.plan_resources(planner, name).items()}
+    resources = {key: located(planner, made) for key, made in kind.plan_resources(planner, name).items()}
     with tempfile.TemporaryDirectory() as folder:
         index.save(Path(folder))
         megabytes = sum(file.stat().st_size for file in Path(folder).iterdir()) / 1e6

@@ -47,7 +47,7 @@ SYSTEMS = {
     "+ state weights (P2)": (False, True),
     "+ P1 + P2": (True, True),
 }
-# As shares of the search's own.
+# As shares of the search's entry weight.
 ENTRY_WEIGHTS = 10.0 ** -np.arange(9)
 
 
@@ -96,7 +96,7 @@ class Study:
     def __init__(self, planner: Planner, name: str, search: KeywordFillerSearch):
         self.planner, self.name, self.search = planner, name, search
         self.spotter = search.spotter(
-            {key: located(planner, own) for key, own in search.plan_resources(planner, name).items()}
+            {key: located(planner, made) for key, made in search.plan_resources(planner, name).items()}
         )
         self.random = np.random.default_rng(0)
 
@@ -116,9 +116,9 @@ class Study:
         plain, weighted = terms.sum(axis=1), phone_confidence(terms, weights[phones])
         aucs = {}
         for phone, label in enumerate(dict.fromkeys(each.base for each in loop.hmm.phones.phones)):
-            own = phones == phone
-            if min(is_hit[own].sum(), (~is_hit[own]).sum()) >= MIN_TRIALS:
-                aucs[label] = phone_aucs(plain[own], weighted[own], is_hit[own], self.random)
+            is_phone = phones == phone
+            if min(is_hit[is_phone].sum(), (~is_hit[is_phone]).sum()) >= MIN_TRIALS:
+                aucs[label] = phone_aucs(plain[is_phone], weighted[is_phone], is_hit[is_phone], self.random)
         aucs["Average"] = np.mean(list(aucs.values()), axis=0)
         for label, figures in aucs.items():
             columns = np.column_stack([figures, figures[:, 1] - figures[:, 0]]).T

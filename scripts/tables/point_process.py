@@ -103,9 +103,9 @@ class Run:
     def table_2(self) -> Iterator[list[str]]:
         scores = {system: self.scores(system, "IV unigram") for system in TABLE_2}
         for row, (system, (label, baseline)) in enumerate(TABLE_2.items()):
-            own = scores[system]
-            over = gain(own, scores[baseline]) if baseline else ""
-            yield ["" if row else self.name, label, otwv(own), atwv(own), over]
+            scored = scores[system]
+            over = gain(scored, scores[baseline]) if baseline else ""
+            yield ["" if row else self.name, label, otwv(scored), atwv(scored), over]
 
     def word_error_rate(self, system: str) -> str:
         """The utterances are redrawn."""

@@ -51,10 +51,10 @@ def main() -> None:
         best = int(np.argmin([rates(errors_of(transliterator, dev))[0] for transliterator in trained]))
         errors = errors_of(trained[best], test)
         lows, highs = np.percentile([rates(errors[draw]) for draw in draws], [2.5, 97.5], axis=0)
-        cells = [
+        figures = [
             "{:.1f} ({:.1f} to {:.1f})".format(*row) for row in zip(rates(errors), lows, highs, strict=True)
         ]
-        print(f"| {method} | {grid[best] or ''} | " + " | ".join(cells) + " |", flush=True)
+        print(f"| {method} | {grid[best] or ''} | " + " | ".join(figures) + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from kws.errors import InputError
 from kws.lang.hmm import CENTRE
 from kws.lattice.decoder import BeamOptions, Decoder
 from kws.lattice.paths import forward_backward
-from kws.lattice.sequence import cell_accuracies, mmi, phone_classes, smbr, state_classes
+from kws.lattice.sequence import mmi, pair_accuracies, phone_classes, smbr, state_classes
 from kws.lattice.sequence_lattice import (
     PACKED,
     DenominatorLattice,
@@ -39,7 +39,7 @@ class Problem:
         self.scores = self.new[self.lattice.frames, self.lattice.pdfs]
         classes = state_classes(self.hmm)
         self.correct = (classes[self.paths] == classes[self.reference]).sum(axis=1)
-        self.accuracies = cell_accuracies(self.lattice, classes)
+        self.accuracies = pair_accuracies(self.lattice, classes)
 
     def _paths(self, node):
         trellis = self.trellis

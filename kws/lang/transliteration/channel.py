@@ -32,7 +32,7 @@ class NoisyChannel:
             self._channel.setdefault(letter, {})[chunk] = math.log(count / (occurrences[chunk] + 1))
         sentences = [parts for _, parts in pairs]
         self._source = train_ngram(
-            sentences, {p for own in sentences for p in own}, NgramOptions(order=order)
+            sentences, {p for sentence in sentences for p in sentence}, NgramOptions(order=order)
         )
         self._source_weight = source_weight
         self._source_score = cache(self._score_parts)

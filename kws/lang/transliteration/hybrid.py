@@ -21,7 +21,7 @@ from kws.lang.transliteration.parts import LONGEST_CHUNK, Parts, is_coda, is_ons
 from kws.lang.transliteration.reading import read_aloud
 from kws.lang.transliteration.rules import adapt
 
-# Stretches of the word that are facts about a letter, as (letters before, letters after).
+# Stretches of the word that are predicates of a letter, as (letters before, letters after).
 LETTER_WINDOWS = ((0, 0), (1, 0), (0, 1), (1, 1), (0, 2), (2, 0), (1, 2), (0, 3))
 SHAPE_WINDOWS = ((0, 1), (0, 2), (1, 2), (0, 3))
 MARGIN = "###"
@@ -32,7 +32,7 @@ ILL_FORMED = -20.0
 
 class _Letter(NamedTuple):
     letter: str
-    facts: list[str]
+    predicates: list[str]
     advice: tuple[Parts, ...]
     """What each set of rules writes for it."""
 
@@ -56,23 +56,28 @@ class Hybrid:
         for word, chunks in aligned:
             for place, letter in enumerate(self._describe(word)):
                 candidates, before = self._candidates(letter), tuple(chain(*chunks[:place]))
-                facts = letter.facts + _history_facts(letter, before[-2:])
+                predicates = letter.predicates + _history_predicates(letter, before[-2:])
                 traits = [_traits(chunk, letter) for chunk in candidates]
-                choices.append(Choice(facts, traits, candidates.index(chunks[place])))
+                choices.append(Choice(predicates, traits, candidates.index(chunks[place])))
         self._model = Maxent(choices, variance)
 
     def __call__(self, word: str) -> list[tuple[Parts, float]]:
         letters = self._describe(word)
         candidates = [self._candidates(letter) for letter in letters]
         traits = [
-            self._model.encode([_traits(chunk, letter) for chunk in own])
-            for letter, own in zip(letters, candidates, strict=True)
+            self._model.encode([_traits(chunk, letter) for chunk in chunks])
+            for letter, chunks in zip(letters, candidates, strict=True)
         ]
-        fixed = [self._model.scores(letter.facts, own) for letter, own in zip(letters, traits, strict=True)]
+        fixed = [
+            self._model.scores(letter.predicates, encoded)
+            for letter, encoded in zip(letters, traits, strict=True)
+        ]
 
         @cache
         def choices(place: int, last: Parts) -> list[tuple[Parts, float]]:
-            scores = fixed[place] + self._model.scores(_history_facts(letters[place], last), traits[place])
+            scores = fixed[place] + self._model.scores(
+                _history_predicates(letters[place], last), traits[place]
+            )
             scores -= np.logaddexp.reduce(scores)
             return [
                 (chunk, score + ILL_FORMED * _is_ill_formed(last[-1:] + chunk if last else ("", *chunk)))
@@ -93,18 +98,20 @@ class Hybrid:
 
     def _describe(self, word: str) -> list[_Letter]:
         silent: list[Parts] = [()] * len(word)
-        advised = [own or silent for own in self._aligner.align([(word, p) for p in self._by_rule(word)])]
-        phones = [" ".join(own) for own in self._english.phones_by_letter(word) or silent]
+        advised = [
+            chunks or silent for chunks in self._aligner.align([(word, p) for p in self._by_rule(word)])
+        ]
+        phones = [" ".join(sounds) for sounds in self._english.phones_by_letter(word) or silent]
         is_english = word in self._english.dictionary
         padded = MARGIN + word + MARGIN
         shape = re.sub("[aeiouy]", "V", re.sub("[^aeiouy#]", "C", padded))
         letters = []
         for place, letter in enumerate(word):
-            at, advice = place + len(MARGIN), tuple(own[place] for own in advised)
+            at, advice = place + len(MARGIN), tuple(chunks[place] for chunks in advised)
             next_phone = next(filter(None, phones[place + 1 :]), "#")
             next_part = next(chain(*advised[0][place + 1 :]), "#")
-            vowels_before, vowels_after = (min(own.count("V"), 2) for own in (shape[:at], shape[at + 1 :]))
-            facts = [
+            vowels_before, vowels_after = (min(side.count("V"), 2) for side in (shape[:at], shape[at + 1 :]))
+            predicates = [
                 "always",
                 f"English {is_english}",
                 *(f"letters {left} {padded[at - left : at + right + 1]}" for left, right in LETTER_WINDOWS),
@@ -124,11 +131,11 @@ class Hybrid:
                 f"next part {next_part}",
                 f"parts {advice[0]} {next_part}",
             ]
-            letters.append(_Letter(letter, facts, advice))
+            letters.append(_Letter(letter, predicates, advice))
         return letters
 
 
-def _history_facts(letter: _Letter, last: Parts) -> list[str]:
+def _history_predicates(letter: _Letter, last: Parts) -> list[str]:
     part = last[-1] if last else "#"
     return [
         f"after {part}",

@@ -1,4 +1,7 @@
-"""A log-linear model that chooses among candidates. A feature pairs a fact of the context with a trait."""
+"""A log-linear model that chooses among candidates.
+
+A feature pairs a predicate that is true of the context with a trait of the candidate.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,9 +17,9 @@ UNKNOWN = 0
 
 
 class Choice(NamedTuple):
-    facts: Sequence[str]
+    predicates: Sequence[str]
     candidates: Sequence[Sequence[str]]
-    """The traits of each."""
+    """The traits of each candidate."""
     chosen: int
 
 
@@ -24,15 +27,15 @@ class Maxent:
     """Only the features of a chosen candidate get weights, under a Gaussian prior of this variance."""
 
     def __init__(self, choices: Sequence[Choice], variance: float):
-        facts = dict.fromkeys(fact for choice in choices for fact in choice.facts)
+        predicates = dict.fromkeys(predicate for choice in choices for predicate in choice.predicates)
         traits = dict.fromkeys(trait for choice in choices for trait in choice.candidates[choice.chosen])
-        self._facts = {fact: number for number, fact in enumerate(facts, 1)}
+        self._predicates = {predicate: number for number, predicate in enumerate(predicates, 1)}
         self._traits = {trait: number for number, trait in enumerate(traits, 1)}
-        keys = [self._keys(choice.facts, self.encode(choice.candidates)) for choice in choices]
-        seen = np.concatenate([own[choice.chosen] for own, choice in zip(keys, choices, strict=True)])
+        keys = [self._keys(choice.predicates, self.encode(choice.candidates)) for choice in choices]
+        seen = np.concatenate([rows[choice.chosen] for rows, choice in zip(keys, choices, strict=True)])
         seen = np.unique(seen[seen % (len(traits) + 1) != UNKNOWN])
         self._features = np.append(seen, np.iinfo(np.int64).max)
-        design = vstack([self._design(own) for own in keys], format="csr")
+        design = vstack([self._design(rows) for rows in keys], format="csr")
         sizes = [len(choice.candidates) for choice in choices]
         starts = np.cumsum([0, *sizes[:-1]])
         chosen = starts + [choice.chosen for choice in choices]
@@ -47,16 +50,19 @@ class Maxent:
 
     def encode(self, candidates: Sequence[Sequence[str]]) -> Ints:
         width = max(map(len, candidates))
-        rows = [[self._traits.get(trait, UNKNOWN) for trait in own] for own in candidates]
+        rows = [[self._traits.get(trait, UNKNOWN) for trait in traits] for traits in candidates]
         return np.array([row + [UNKNOWN] * (width - len(row)) for row in rows])
 
-    def scores(self, facts: Sequence[str], encoded: Ints) -> Floats:
-        """Each candidate's log score, unnormalised. Scores for two lists of facts add up."""
-        places, found = self._find(self._keys(facts, encoded))
+    def scores(self, predicates: Sequence[str], encoded: Ints) -> Floats:
+        """Each candidate's log score, unnormalised. Scores for two lists of predicates add up."""
+        places, found = self._find(self._keys(predicates, encoded))
         return (self.weights[places] * found).sum(axis=1)
 
-    def _keys(self, facts: Sequence[str], encoded: Ints) -> Ints:
-        known = np.array([self._facts[fact] for fact in facts if fact in self._facts], np.int64)
+    def _keys(self, predicates: Sequence[str], encoded: Ints) -> Ints:
+        known = np.array(
+            [self._predicates[predicate] for predicate in predicates if predicate in self._predicates],
+            np.int64,
+        )
         return (encoded[:, None, :] + (len(self._traits) + 1) * known[:, None]).reshape(len(encoded), -1)
 
     def _find(self, keys: Ints) -> tuple[Ints, Bools]:

@@ -50,8 +50,13 @@ class SyllablePronouncer:
 
     def pronounce(self, respelling: str) -> list[Pronunciation]:
         """The nth variant joins each syllable's nth, or its last, so that dialects are seldom mixed."""
-        syllables = [own for written in native_syllables(respelling) if (own := self._variants(written))]
-        joined = (tuple(chain(*(own[min(n, len(own) - 1)] for own in syllables))) for n in range(VARIANTS))
+        syllables = [
+            variants for written in native_syllables(respelling) if (variants := self._variants(written))
+        ]
+        joined = (
+            tuple(chain(*(variants[min(n, len(variants) - 1)] for variants in syllables)))
+            for n in range(VARIANTS)
+        )
         return list(dict.fromkeys(filter(None, joined)))
 
     def _variants(self, syllable: str) -> list[Pronunciation]:

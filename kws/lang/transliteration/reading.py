@@ -60,12 +60,12 @@ def _latin_value(match: re.Match[str]) -> str:
 
 def _colour_vowels(word: str, by_letter: list[Phones]) -> list[str]:
     phones: list[str] = []
-    for place, (letter, own) in enumerate(zip(word, by_letter, strict=True)):
+    for place, (letter, letter_phones) in enumerate(zip(word, by_letter, strict=True)):
         later = [phone for chunk in by_letter[place + 1 :] for phone in chunk]
         is_doubled = 2 * letter in word[max(place - 1, 0) : place + 2].replace("ck", "cc")
-        for number, phone in enumerate(own):
-            following, is_first = [*own[number + 1 :], *later], set(phones) <= ONSETS.keys()
-            # The vowel of "tion" or "er" may be aligned with a consonant, after its own silent letter.
+        for number, phone in enumerate(letter_phones):
+            following, is_first = [*letter_phones[number + 1 :], *later], set(phones) <= ONSETS.keys()
+            # The vowel of "tion" or "er" may be aligned with a consonant, after its silent letter.
             spelling = letter if letter in LETTER_VOWELS or by_letter[place - 1] else word[place - 1]
             if phone in VOWELS:
                 phones += _vowel(phone, spelling, word[place:], following, is_first)

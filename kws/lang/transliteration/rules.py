@@ -73,7 +73,7 @@ def _onset_size(cluster: Sequence[str]) -> int:
 
 
 def _rhyme(nucleus: str, consonants: Sequence[str]) -> list[str]:
-    """Step 3."""
+    """The Vietnamese vowel and coda for a nucleus and the consonants after it (step 3)."""
     codas = [phone for phone in consonants if phone in CODAS]
     # Before another consonant, /l/ is the one to go.
     codas = [phone for phone in codas if phone != "L"] or codas

@@ -42,7 +42,7 @@ class TransliterationOptions(Options):
     source_weight: float = Field(default=1.0, gt=0, le=10)
     """Weight of the noisy channel's model of Vietnamese."""
     variance: float = Field(default=0.1, gt=0)
-    """Of the prior on the hybrid's weights. A larger one trusts the pairs more."""
+    """Variance of the prior on the hybrid's weights. A larger one trusts the pairs more."""
 
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:

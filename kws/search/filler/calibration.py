@@ -51,5 +51,5 @@ def save_calibration(folder: Path, weights: Floats) -> None:
 
 
 def load_calibration(folder: Path) -> Floats:
-    facts = CALIBRATION_FORMAT.read(folder)[1]
-    return np.array([facts[name] for name in PRIOR_WEIGHTS])
+    header = CALIBRATION_FORMAT.read(folder)[1]
+    return np.array([header[name] for name in PRIOR_WEIGHTS])

@@ -15,7 +15,7 @@ def frame_confidence(log_likelihoods: Floats) -> Floats:
 
 
 def weights_per_phone(hmm: Hmm) -> int:
-    """Where a state scores its first frame by a pdf of its own, that frame counts as a state."""
+    """The number of state weights. Where a state scores its first frame by another pdf, it has two."""
     return hmm.states_per_phone * (1 if np.array_equal(hmm.entry_pdf, hmm.loop_pdf) else 2)
 
 
@@ -29,10 +29,10 @@ def state_terms(hmm: Hmm, log_posteriors: Floats, runs: StateRuns) -> Floats:
 
 
 def phone_confidence(terms: Floats, weights: Floats) -> Floats:
-    """Equation 9. With weights of 1 it is equation 2."""
+    """Each phone's confidence: the weighted sum of its states' terms (eq. 9; eq. 2 with weights of 1)."""
     return (terms * weights).sum(axis=1)
 
 
 def word_confidence(phone_confidences: Floats, words: Ints) -> Floats:
-    """Equation 3: the mean over each word's phones. `words` has the word of each phone."""
+    """Each word's confidence: the mean of its phones' (eq. 3). `words` has the word of each phone."""
     return np.bincount(words, phone_confidences) / np.bincount(words)

@@ -74,7 +74,16 @@ def _sweep(
     latest: Ints,
     found: np.ndarray,
 ) -> int:
-    """The forward algorithm. It fills `found` and returns the count, or stops when that is full."""
+    """Fill `found` with hypotheses and return their number, or stop when it is full.
+
+    This is the forward algorithm on the keyword tree, with likelihoods over the filler's. At each frame:
+
+    1. A token enters each root, with the filler's forward score.
+    2. Each token stays in its state and moves to its children. Those that meet are summed, and those below
+       `least_mass` are dropped.
+    3. A token at a keyword's last state, times the filler's backward score, is a likelihood ratio. It is
+       added to the keyword's latest hypothesis if they share half their frames, or starts a new one.
+    """
     senones, child_bounds, children = network.senones, network.child_bounds, network.children
     roots, root_classes, end_bounds = network.roots, network.root_classes, network.end_bounds
     end_keywords, end_weights, end_phones = network.end_keywords, network.end_weights, network.end_phones
@@ -128,11 +137,16 @@ def _sweep(
                     count += 1
                     if count == len(found):
                         return count
-                own = found[latest[keyword]]
-                own.ratio += ratio
-                if ratio > own.peak:
-                    own.start, own.end, own.root, own.tip = token.start, frame + 1, token.root, node
-                    own.peak = ratio
+                hypothesis = found[latest[keyword]]
+                hypothesis.ratio += ratio
+                if ratio > hypothesis.peak:
+                    hypothesis.start, hypothesis.end, hypothesis.root, hypothesis.tip = (
+                        token.start,
+                        frame + 1,
+                        token.root,
+                        node,
+                    )
+                    hypothesis.peak = ratio
     return count
 
 

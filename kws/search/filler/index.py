@@ -59,20 +59,20 @@ def unpack_scores(hmm: Hmm, steps: Ints, tops: Floats, scale: float) -> Scores:
 def write_index(
     folder: Path, loop: PhoneLoop, utterances: Iterable[tuple[Place, Floats]], scale: float, shift: Seconds
 ) -> None:
-    """From each utterance's place and log-likelihoods, which are held one at a time."""
+    """Store the scores of (place, log-likelihoods) pairs, holding one utterance at a time."""
     folder.mkdir(parents=True, exist_ok=True)
     places, tops = [], [np.empty((0, 3), np.float32)]
     with (folder / STEPS_FILE).open("wb") as file:
         for place, log_likelihoods in utterances:
             if len(log_likelihoods):
-                steps, own_tops = score_utterance(loop, log_likelihoods, scale)
+                steps, frame_tops = score_utterance(loop, log_likelihoods, scale)
                 file.write(steps.tobytes())
                 places.append(place)
-                tops.append(own_tops)
-    arrays = {"tops": np.concatenate(tops), "bounds": np.cumsum([len(own) for own in tops])}
+                tops.append(frame_tops)
+    arrays = {"tops": np.concatenate(tops), "bounds": np.cumsum([len(block) for block in tops])}
     width = loop.hmm.pdf_count + 2 * len(loop.edges.last_phones)
-    facts = {"scale": scale, "frame_shift": shift, "width": width, "hmm": loop.hmm.fingerprint}
-    INDEX_FORMAT.write(folder, arrays, places=places, **facts)
+    header = {"scale": scale, "frame_shift": shift, "width": width, "hmm": loop.hmm.fingerprint}
+    INDEX_FORMAT.write(folder, arrays, places=places, **header)
 
 
 def join_score_indexes(out: Path, parts: list[Path]) -> None:
@@ -83,7 +83,7 @@ def join_score_indexes(out: Path, parts: list[Path]) -> None:
                 shutil.copyfileobj(steps, file)
     lengths = np.concatenate([[0], *(np.diff(arrays["bounds"]) for arrays, _ in stored)])
     joined = {"tops": np.concatenate([arrays["tops"] for arrays, _ in stored]), "bounds": np.cumsum(lengths)}
-    places = [place for _, facts in stored for place in facts["places"]]
+    places = [place for _, header in stored for place in header["places"]]
     INDEX_FORMAT.write(out, joined, **stored[0][1] | {"places": places})
 
 
@@ -102,16 +102,16 @@ class ScoreIndex:
 
     @classmethod
     def load(cls, folder: Path, hmm: Hmm) -> "ScoreIndex":
-        arrays, facts = INDEX_FORMAT.read(folder)
-        if facts.pop("hmm") != hmm.fingerprint:
+        arrays, header = INDEX_FORMAT.read(folder)
+        if header.pop("hmm") != hmm.fingerprint:
             raise InputError(
                 "this index was made with another acoustic model; index the speech again", folder
             )
         steps_file = folder / STEPS_FILE
-        if not steps_file.is_file() or steps_file.stat().st_size != len(arrays["tops"]) * facts["width"]:
+        if not steps_file.is_file() or steps_file.stat().st_size != len(arrays["tops"]) * header["width"]:
             raise InputError("missing or damaged; index the speech again", steps_file)
-        places = [Place(*place) for place in facts.pop("places")]
-        return cls(hmm, places, **facts, bounds=arrays["bounds"], tops=arrays["tops"], steps_file=steps_file)
+        places = [Place(*place) for place in header.pop("places")]
+        return cls(hmm, places, **header, bounds=arrays["bounds"], tops=arrays["tops"], steps_file=steps_file)
 
     @cached_property
     def timeline(self) -> Timeline:

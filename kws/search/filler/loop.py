@@ -42,7 +42,7 @@ class PhoneLoop:
 
     @classmethod
     def estimate(cls, hmm: Hmm, contexts: Ints, bigram: bool = True) -> "PhoneLoop":
-        """From the training speech, as rows of (left, centre, right) phones in the order spoken."""
+        """The loop for this training speech: rows of (left, centre, right) phones in the order spoken."""
         senones = hmm.tree.senones(contexts)
         transitions = _witten_bell(hmm, senones.ravel(), bigram)
         return cls(hmm, transitions, _word_edges(hmm, contexts, senones[:, -1]))

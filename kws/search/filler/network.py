@@ -44,7 +44,9 @@ def phrase_variants(words: Sequence[Variants], pause_probability: float, limit: 
     pauses = [((), 1 - pause_probability), ((SILENCE_PHONE,), pause_probability)]
     phrases: Variants = [((), 1.0)] if words else []
     for choices in [part for word in words for part in (pauses, word)][1:]:
-        longer = ((head + tail, weight * own) for head, weight in phrases for tail, own in choices)
+        longer = (
+            (head + tail, weight * tail_weight) for head, weight in phrases for tail, tail_weight in choices
+        )
         phrases = heapq.nlargest(limit, (each for each in longer if each[1] > 0), key=lambda each: each[1])
     return phrases
 

@@ -12,7 +12,7 @@ from kws.units import Floats, Ints
 
 
 def overlap_ratio(start: Floats, end: Floats, true_start: Floats, true_end: Floats) -> Floats:
-    """Equations 4 to 6, for spans that end where the next would start. It is 0 for spans that do not meet."""
+    """The time that two spans share, over the time that they cover (eqs. 4 to 6); 0 if they do not meet."""
     cross = np.minimum(end, true_end) - np.maximum(start, true_start)
     return np.maximum(cross, 0) / (np.maximum(end, true_end) - np.minimum(start, true_start))
 
@@ -49,6 +49,7 @@ class Realigner:
 
 @njit(cache=True)
 def _paths(parents: Ints, hypotheses: np.ndarray, bounds: Ints, states: int) -> Ints:
+    """The nodes of the keyword tree from each hypothesis's root to its tip, one path after another."""
     nodes = np.empty(bounds[-1], np.int32)
     for number in range(len(hypotheses)):
         node = hypotheses[number].tip
@@ -70,7 +71,11 @@ def _align(
     filler_stay: Floats,
     states: int,
 ) -> tuple[Ints, Ints]:
-    """Viterbi search. Likelihoods are relative to the filler's, so their products stay in range."""
+    """The first frame and the duration of each state of each hypothesis, by Viterbi search.
+
+    Within a hypothesis's frames, the phone loop runs first, then the keyword's states, then the loop again.
+    Likelihoods are relative to the filler's, so their products stay in range.
+    """
     starts, durations = np.zeros(len(senones), np.int32), np.zeros(len(senones), np.int32)
     for number in range(len(hypotheses)):
         first, end = hypotheses[number].start, hypotheses[number].end

@@ -73,7 +73,7 @@ class Spotter:
     options: SpotterOptions
 
     def detect(self, index: ScoreIndex, kwlist: Kwlist) -> Detections:
-        """One pass over the index, however many keywords there are."""
+        """The keywords' hypotheses in each utterance, from one pass over the index."""
         network = build_network(self.loop, [self._variants(keyword.words) for keyword in kwlist.keywords])
         detector, count = Detector(network, self.options.entry_weight, self.options.beam), len(index.places)
         found = [detector.detect(index.read(number)) for number in track(range(count), "utterances", count)]
@@ -109,7 +109,7 @@ class Spotter:
         return phrase_variants(said, self.options.pause_probability, self.options.max_variants)
 
     def _measure(self, scores: Scores, runs: StateRuns, phone_counts: Ints) -> np.ndarray:
-        """Pauses count towards no confidence."""
+        """A CANDIDATE for each aligned hypothesis, with its times and confidences. Pauses count in none."""
         result, stops = np.zeros(len(phone_counts), CANDIDATE), phone_counts.cumsum()
         firsts, bases, lengths = (
             stops - phone_counts,

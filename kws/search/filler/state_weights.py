@@ -45,8 +45,9 @@ class PhoneTrials(NamedTuple):
 def phone_trials(
     loop: PhoneLoop, utterances: Iterable[tuple[Scores, Alignment]], subsampling: float
 ) -> PhoneTrials:
-    """A hit spans the midpoint of the same phone in the alignment, which has `subsampling` frames to its one.
+    """The phones that the loop recognises, each marked as a hit or a false alarm.
 
+    A hit spans the midpoint of the same phone in the alignment, which has `subsampling` frames to its one.
     Non-speech is left out, as is whatever falls in a word of unknown pronunciation.
     """
     hmm, bases, parts = loop.hmm, loop.hmm.base_phones, []
@@ -66,7 +67,7 @@ def phone_trials(
 
 
 def weights_of(logits: Floats) -> Floats:
-    """Positive, with a mean of 1. The AUC ignores their scale, but a word's confidence does not."""
+    """State weights with a mean of 1. The AUC ignores their scale, but a word's confidence does not."""
     return len(logits) * softmax(logits)
 
 
@@ -82,7 +83,7 @@ def smoothed_auc(logits: Floats, differences: Floats) -> tuple[float, Floats]:
 
 
 def train_state_weights(trials: PhoneTrials, phone_count: int, options: StateWeightOptions) -> Floats:
-    """(base phones, states), by probabilistic descent: each step draws its own pairs."""
+    """The weights (base phones, states), by stochastic gradient ascent on pairs drawn at each step."""
     weights, random = np.ones((phone_count, trials.terms.shape[1])), np.random.default_rng(0)
     for phone in range(phone_count):
         terms, is_hit = trials.terms[trials.phones == phone], trials.is_hit[trials.phones == phone]

@@ -31,13 +31,12 @@ class Calibration(NamedTuple):
     weights: Floats = np.array(UNFITTED)
 
     @classmethod
-    def fit(cls, rows: Floats, is_true: Bools, stake: Floats) -> "Calibration":
-
+    def fit(cls, rows: Floats, is_true: Bools, sample_weight: Floats) -> "Calibration":
         if is_true.all() or not is_true.any():
             logger.warning("dev needs both true and false detections to calibrate on; scores stay unfitted")
             return cls()
 
-        return cls(fit_logistic(rows, is_true, RIDGE, stake, np.array(UNFITTED)))
+        return cls(fit_logistic(rows, is_true, RIDGE, sample_weight, np.array(UNFITTED)))
 
     def posteriors(self, rows: Floats) -> Floats:
         return expit(rows @ self.weights)

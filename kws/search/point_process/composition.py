@@ -72,6 +72,7 @@ def _within_beam(arcs: np.ndarray, costs: Floats, node_count: int, beam: float) 
 
 @njit(cache=True)
 def _follow(grammar: Grammar, state: int, word: int) -> tuple[int, float]:
+    """The grammar's state after the word, and the cost of getting there, backing off where need be."""
     cost = 0.0
     while word:
         low, high = grammar.first_arcs[state], grammar.first_arcs[state + 1] - 1
@@ -98,7 +99,11 @@ def _final_cost(grammar: Grammar, state: int) -> float:
 def _expand(
     arcs: np.ndarray, grammar: Grammar, acoustic_scale: float, beam: float, most_histories: int
 ) -> tuple[Ints, Ints, Floats]:
-    """From arcs sorted by target: each new node's old one, rows of (source, target, old arc), and costs."""
+    """Each new node's old one, rows of (source, target, old arc), and their graph costs.
+
+    Arcs come sorted by target. For each old node in turn, every arc into it is followed from each surviving
+    history of its source, and each grammar state reached becomes a new node. The best of those survive.
+    """
     last_node = arcs[-1].target
     nodes, states, forward = [0], [grammar.start], [0.0]
     # Old node n became the new ones from firsts[n] up to firsts[n + 1]; those above limits[n] go no further.

@@ -14,7 +14,7 @@ from kws.units import Floats, Ints, Seconds
 
 
 def candidate_durations(duration: Gamma, count: int, time_step: Seconds) -> Ints:
-    """In steps, at even quantiles."""
+    """So many durations in steps, at even quantiles of the distribution."""
     seconds = duration.scale * gammaincinv(duration.shape, (np.arange(count) + 0.5) / count)
     return np.maximum(np.rint(seconds / time_step), 1).astype(np.int64)
 
@@ -48,7 +48,7 @@ def detect_phones(
     threshold: float,
     log_prior: float = 0.0,
 ) -> np.ndarray:
-    """`detect` for one pronunciation, whose `log_prior` is added to its scores."""
+    """The detections of one pronunciation, with its `log_prior` added to their scores."""
     model = builder.model(words)
     durations = candidate_durations(model.duration, builder.options.durations, index.frame_shift)
     found = detect(index, model, builder.statistics.background, durations, threshold - log_prior)
@@ -57,7 +57,7 @@ def detect_phones(
 
 
 def peaks(*detections: np.ndarray) -> np.ndarray:
-    """The best of those that overlap, of one keyword's pronunciations together."""
+    """The detections of a keyword's pronunciations that no better one overlaps."""
     joined = concatenate_rows([np.empty(0, DETECTION), *detections])
     if len(detections) > 1:
         # On one key, the stable sort only has to merge the sorted runs.

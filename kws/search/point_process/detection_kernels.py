@@ -22,13 +22,13 @@ def spread_over_lags(log_ratios: Floats, durations: Ints, log_seconds: Floats) -
     shift = np.zeros(reach * width, np.float32)
     for column in range(width):
         for lag in range(durations[column]):
-            cell = (reach - 1 - lag) * width + column
-            division_of[cell] = (2 * lag + 1) * divisions // (2 * durations[column])
-            inside[cell], shift[cell] = 1, log_seconds[column]
+            slot = (reach - 1 - lag) * width + column
+            division_of[slot] = (2 * lag + 1) * divisions // (2 * durations[column])
+            inside[slot], shift[slot] = 1, log_seconds[column]
     table = np.empty((unit_count, reach * width), np.float32)
     for row in range(unit_count):
-        for cell in range(reach * width):
-            table[row, cell] = inside[cell] * log_ratios[row, division_of[cell]] - shift[cell]
+        for slot in range(reach * width):
+            table[row, slot] = inside[slot] * log_ratios[row, division_of[slot]] - shift[slot]
     return table
 
 
@@ -42,15 +42,19 @@ def scan(
 ) -> np.ndarray:
     """Every start time whose best duration scores at least `threshold`, in order.
 
-    Each event adds its row of `table` to the sums of all the windows that hold it.
+    A window is a start time and a duration, and `sums` has a slot for each. For each block of start times:
+
+    1. Each event adds its row of `table` to the slots of all the windows that hold it.
+    2. Each window gets the score of an empty one of its duration.
+    3. If any window passes the threshold, the best duration of each start time is collected.
     """
     steps, units, weights, offsets, lengths = index
-    width, cells = len(durations), table.shape[1]
-    reach = cells // width
+    width, row_length = len(durations), table.shape[1]
+    reach = row_length // width
     sums = np.empty((BLOCK + 2 * reach) * width, np.float32)
     blank = np.empty(BLOCK * width, np.float32)
-    for cell in range(len(blank)):
-        blank[cell] = empty_scores[cell % width]
+    for slot in range(len(blank)):
+        blank[slot] = empty_scores[slot % width]
     margin, bar = np.uint64((reach - 1) * width), np.float32(threshold)
     found, count = np.empty(4 * BLOCK, DETECTION), 0
     for utterance in range(len(lengths)):
@@ -64,13 +68,13 @@ def scan(
             while event < stop and steps[event] < begin + size + reach - 1:
                 place, row = np.uint64((steps[event] - begin) * width), np.uint64(units[event])
                 weight = weights[event]
-                for cell in range(np.uint64(cells)):
-                    sums[place + cell] += weight * table[row, cell]
+                for slot in range(np.uint64(row_length)):
+                    sums[place + slot] += weight * table[row, slot]
                 event += 1
             passes = 0
-            for cell in range(np.uint64(size * width)):
-                sums[margin + cell] += blank[cell]
-                passes += sums[margin + cell] >= bar
+            for slot in range(np.uint64(size * width)):
+                sums[margin + slot] += blank[slot]
+                passes += sums[margin + slot] >= bar
             if passes:
                 if count + size > len(found):
                     found = np.concatenate((found, found))
@@ -108,7 +112,7 @@ def _collect(
 
 @njit(cache=True)
 def unbeaten(detections: np.ndarray) -> Bools:
-    """Those that no better one overlaps by over half of the shorter. They come by utterance and start."""
+    """Which detections no better one overlaps by over half of the shorter. They come in order of time."""
     kept = np.ones(len(detections), np.bool_)
     for number in range(len(detections)):
         one = detections[number]
@@ -124,14 +128,17 @@ def unbeaten(detections: np.ndarray) -> Bools:
 
 @njit(cache=True)
 def best_for_their_events(detections: np.ndarray, steps: Ints, offsets: Ints) -> Bools:
-    """Of windows in a row that hold the same events, the best. A window that holds none is dropped."""
+    """Which detections are the best of those in a row that hold the same events, and hold at least one."""
     kept = np.zeros(len(detections), np.bool_)
     leader, held = 0, (-1, -1)
     for number in range(len(detections)):
         one = detections[number]
         offset = offsets[one.utterance]
-        own = steps[offset : offsets[one.utterance + 1]]
-        first, stop = offset + np.searchsorted(own, one.start), offset + np.searchsorted(own, one.end)
+        event_steps = steps[offset : offsets[one.utterance + 1]]
+        first, stop = (
+            offset + np.searchsorted(event_steps, one.start),
+            offset + np.searchsorted(event_steps, one.end),
+        )
         if first < stop and ((first, stop) != held or one.score > detections[leader].score):
             if (first, stop) == held:
                 kept[leader] = False

@@ -20,7 +20,7 @@ MIN_POSTERIOR = 1e-3
 
 
 class Events(NamedTuple):
-    """Of one utterance."""
+    """The events of one utterance."""
 
     steps: Ints
     units: Ints

@@ -37,11 +37,11 @@ class EventIndex:
             return np.concatenate([np.empty(0, np.int32), *columns]).astype(np.int32)
 
         return cls(
-            joined(own.steps for own in events.values()),
-            joined(own.units for own in events.values()),
-            np.concatenate([np.empty(0, np.float32), *(own.weights for own in events.values())]),
-            np.cumsum([0, *(len(own.steps) for own in events.values())]),
-            np.array([own.length for own in events.values()], np.int32),
+            joined(heard.steps for heard in events.values()),
+            joined(heard.units for heard in events.values()),
+            np.concatenate([np.empty(0, np.float32), *(heard.weights for heard in events.values())]),
+            np.cumsum([0, *(len(heard.steps) for heard in events.values())]),
+            np.array([heard.length for heard in events.values()], np.int32),
             tuple(events),
             tuple(places[utterance] for utterance in events),
             time_step,
@@ -78,16 +78,16 @@ class EventIndex:
             return column.astype(np.min_scalar_type(column.max(initial=0)))
 
         arrays = {name: narrowed(getattr(self, name)) for name in ("steps", "units", "lengths")}
-        facts = {"utterances": self.utterances, "places": self.places, "frame_shift": self.frame_shift}
+        header = {"utterances": self.utterances, "places": self.places, "frame_shift": self.frame_shift}
         arrays |= {"weights": self.weights.astype(np.float16), "offsets": self.offsets}
-        EVENTS_FORMAT.write(folder, arrays, **facts)
+        EVENTS_FORMAT.write(folder, arrays, **header)
 
     @classmethod
     def load(cls, folder: Path) -> "EventIndex":
-        arrays, facts = EVENTS_FORMAT.read(folder)
+        arrays, header = EVENTS_FORMAT.read(folder)
         steps, units, lengths = (arrays[name].astype(np.int32) for name in ("steps", "units", "lengths"))
-        utterances, places = tuple(facts["utterances"]), tuple(Place(*place) for place in facts["places"])
+        utterances, places = tuple(header["utterances"]), tuple(Place(*place) for place in header["places"])
         weights = arrays["weights"].astype(np.float32)
         return cls(
-            steps, units, weights, arrays["offsets"], lengths, utterances, places, facts["frame_shift"]
+            steps, units, weights, arrays["offsets"], lengths, utterances, places, header["frame_shift"]
         )

@@ -19,7 +19,7 @@ from kws.units import Floats, Ints, Seconds
 
 
 class SilenceModel(NamedTuple):
-    """Equation 6."""
+    """The point process model of the gaps between words (eq. 6)."""
 
     rates: Floats
     duration: Gamma
@@ -31,7 +31,7 @@ class SilenceModel(NamedTuple):
         return cls(rates, Gamma(*statistics.gap), statistics.background)
 
     def costs(self, events: Events, begins: Ints, ends: Ints, time_step: Seconds) -> Floats:
-        """Of the stretches from `begins` up to `ends`. One without events is a free edge."""
+        """The cost of silence from each of `begins` up to its end; zero where that holds no event."""
         sums = np.append(0, np.cumsum(events.weights * np.log(self.rates / self.background)[events.units]))
         first, stop = np.searchsorted(events.steps, (begins, ends))
         seconds = np.maximum(ends - begins, 1) * time_step
@@ -47,8 +47,9 @@ def detection_lattice(
     max_gap: Seconds,
     time_step: Seconds,
 ) -> Lattice:
-    """Each detection must hold an event, and its arc ends with the last. Graph costs are left at zero.
+    """The lattice of an utterance's detections, with graph costs of zero.
 
+    Each detection must hold an event, and its arc ends with the last.
     The gaps at the two ends of the utterance may be of any length.
     """
     last_events = events.steps[np.searchsorted(events.steps, detections["end"]) - 1]
@@ -65,7 +66,10 @@ def detection_lattice(
         np.append(np.arange(first, min(stop, len(starts) - 1)), len(starts) - 1)
         for first, stop in zip(nearest.tolist(), stops.tolist(), strict=True)
     ]
-    before, after = np.repeat(np.arange(len(ends)), [len(own) for own in onward]), np.concatenate(onward)
+    before, after = (
+        np.repeat(np.arange(len(ends)), [len(followers) for followers in onward]),
+        np.concatenate(onward),
+    )
     gaps = np.zeros(len(before), LATTICE_ARC)
     gaps["source"], gaps["target"] = end_nodes[before], start_nodes[after]
     gaps["acoustic_cost"] = silence.costs(events, ends[before], starts[after], time_step)

@@ -52,10 +52,12 @@ class ModelBuilder:
         variance = statistics.duration_variance @ (mean, mean**2) + (len(words) - 1) * pause_variance
 
         placed = list(zip(starts, timings, strict=False))
-        means = np.concatenate([start + own.means * own.duration for start, own in placed]) / mean
+        means = np.concatenate([start + timing.means * timing.duration for start, timing in placed]) / mean
         # A state is less sure of its place in a phrase than in its word.
         widening = [np.sqrt(len(word) / phone_count) for word in words]
-        deviations = np.concatenate([own.deviations * by for own, by in zip(timings, widening, strict=True)])
+        deviations = np.concatenate(
+            [timing.deviations * by for timing, by in zip(timings, widening, strict=True)]
+        )
         divisions = self.options.divisions_per_phone * phone_count
         masses = np.diff(ndtr((np.linspace(0, 1, divisions + 1) - means[:, None]) / deviations[:, None]))
         masses *= divisions / masses.sum(axis=1, keepdims=True)

@@ -32,7 +32,7 @@ def confusion_networks(
 ) -> Iterator[Lattice]:
     bases = dictionary.phones.base_ids
     sounds: list[list[int]] = [
-        bases[list(own[0])].tolist() if own else [] for own in dictionary.pronunciations
+        bases[list(variants[0])].tolist() if variants else [] for variants in dictionary.pronunciations
     ]
     posteriors = calibration.posteriors(found.evidence())
     for length, rows in zip(index.lengths.tolist(), found.by_utterance(len(index.utterances)), strict=True):

@@ -48,7 +48,7 @@ class Spotter:
             each = (detect_phones(self.index, self.builder, words, least, prior) for prior, words in variants)
             found.append(peaks(*each))
             rows.append(evidence(found[-1]["score"], *sizes))
-        numbers = np.repeat(np.arange(len(kwlist.keywords)), [len(own) for own in found[1:]])
+        numbers = np.repeat(np.arange(len(kwlist.keywords)), list(map(len, found[1:])))
         oov_counts = [self.pronouncer.oov_count(keyword.words) for keyword in kwlist.keywords]
         detections = concatenate_rows(found)
         kept = self.index.distinct(numbers, detections)
@@ -56,11 +56,11 @@ class Spotter:
         return hits, np.concatenate(rows)[kept]
 
     def _pronunciations(self, words: Sequence[str]) -> list[tuple[float, tuple[Phones, ...]]]:
-        """The likeliest, each with the log of its weight. None if a word cannot be pronounced."""
+        """The phrase's likeliest pronunciations, with their log weights; none if a word cannot be said."""
         encode = self.builder.units.hmm.phones.encode
         best: list[tuple[float, tuple[Phones, ...]]] = [(0.0, ())]
         for word in words:
-            variants = [own for own in self.pronouncer.pronounce(word) if own.phones and own.weight]
+            variants = [said for said in self.pronouncer.pronounce(word) if said.phones and said.weight]
             longer = (
                 (prior + math.log(variant.weight), (*before, encode(variant.phones)))
                 for (prior, before), variant in product(best, variants)

@@ -80,16 +80,16 @@ class EventStatistics:
 
     @classmethod
     def load(cls, folder: Path) -> "EventStatistics":
-        arrays, facts = STATISTICS_FORMAT.read(folder)
+        arrays, header = STATISTICS_FORMAT.read(folder)
         columns = [np.split(arrays.pop(name), arrays.pop(f"{name}_ends")[:-1]) for name in Examples._fields]
-        rows = zip(facts["pronunciations"], *columns, strict=True)
+        rows = zip(header["pronunciations"], *columns, strict=True)
         return cls(**arrays, examples={tuple(phones): Examples(*parts) for phones, *parts in rows})
 
 
 def estimate_statistics(
     index: EventIndex, alignments: Mapping[str, Alignment], frame_shift: Seconds, units: EventUnits
 ) -> EventStatistics:
-    """`frame_shift` is that of the alignments."""
+    """The statistics of aligned training events. `frame_shift` is that of the alignments."""
     confusions, instances = np.zeros((units.count, units.count)), np.zeros(units.count)
     seconds, in_silence = np.zeros(units.count), np.zeros(units.count)
     examples: dict[Phones, list[Examples]] = defaultdict(list)
@@ -126,11 +126,12 @@ def estimate_statistics(
         silence=in_silence / sum(gaps),
         confusions=_smoothed_means(confusions, instances, units.bases),
         unit_durations=unit_durations,
-        duration_variance=_fit_variance([(unit_durations[own].sum(), actual) for own, actual in words]),
+        duration_variance=_fit_variance([(unit_durations[said].sum(), actual) for said, actual in words]),
         pause=np.array([np.mean(pauses), np.var(pauses)]),
         gap=np.array([np.mean(gaps), np.var(gaps)]),
         examples={
-            phones: Examples(*map(np.concatenate, zip(*own, strict=True))) for phones, own in examples.items()
+            phones: Examples(*map(np.concatenate, zip(*rows, strict=True)))
+            for phones, rows in examples.items()
         },
     )
 
@@ -147,13 +148,13 @@ def _words(alignment: Alignment, per_phone: int) -> list[tuple[Phones, slice]]:
 
 
 def _causes(events: Events, times: Floats, spoken: Ints, edges: Floats, units: EventUnits) -> Ints:
-    """The unit that gave each event: its own, if that is spoken within a phone of it, or else the one there.
+    """The spoken unit behind each event: the event's unit if that is within a phone, or else the one there.
 
     An event that comes a little early or late is a matter for the timing model, and no confusion.
     """
-    own, places = events.units, np.searchsorted(edges, times) - 1
+    heard, places = events.units, np.searchsorted(edges, times) - 1
     nearby = spoken.take(places[:, None] + np.arange(-units.per_phone, units.per_phone + 1), mode="clip")
-    return np.where((nearby == own[:, None]).any(axis=1), own, spoken.take(places, mode="clip"))
+    return np.where((nearby == heard[:, None]).any(axis=1), heard, spoken.take(places, mode="clip"))
 
 
 def _smoothed_means(sums: Floats, instances: Floats, bases: Ints) -> Floats:
@@ -164,7 +165,10 @@ def _smoothed_means(sums: Floats, instances: Floats, bases: Ints) -> Floats:
 
 
 def _fit_variance(predicted_and_actual: list[tuple[Seconds, Seconds]]) -> Floats:
-    """Phones vary each on its own, which adds in proportion to the mean, and together, with the tempo."""
+    """The weights of a word's mean duration, and of its square, in the duration's variance.
+
+    The first is for phones that vary independently, and the second for the tempo, which moves them together.
+    """
     from scipy.optimize import nnls
 
     predicted, actual = np.array(predicted_and_actual).T

@@ -38,7 +38,7 @@ class WordDetections(NamedTuple):
         return map(slice, edges, edges[1:])
 
     def peaks(self) -> "WordDetections":
-        """Of a word's detections that overlap, the best."""
+        """The detections that no better one of the same word overlaps."""
         order = np.lexsort((self.detections["start"], self.words, self.detections["utterance"]))
         detections, words = self.detections[order], self.words[order]
         # Each word in each utterance competes as if it were an utterance of its own.
@@ -79,9 +79,9 @@ def detect_vocabulary(
         sizes[number] = builder.sizes(variants[:1])
         least = options.min_score + options.unigram_weight * costs[number]
         each = [detect_phones(index, builder, [phones], least) for phones in variants]
-        found += [own[best_for_their_events(own, index.steps, index.offsets)] for own in each]
+        found += [rows[best_for_their_events(rows, index.steps, index.offsets)] for rows in each]
         words += [number] * len(each)
     detections = concatenate_rows(found)
     order = np.argsort(detections["utterance"], kind="stable")
-    spoken = np.repeat(np.array(words, np.int32), [len(own) for own in found])
+    spoken = np.repeat(np.array(words, np.int32), list(map(len, found)))
     return WordDetections(detections[order], spoken[order], costs, sizes)
