@@ -1,15 +1,16 @@
-"""Pronunciations for any keyword: the lexicon's, or else those of a G2P that learns from the lexicon."""
+"""Pronunciations for any keyword: the lexicon's, an outside dictionary's, or those of a G2P."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import Field
 
 from kws.formats.lexicon import Lexicon, Phone, Pronunciation, read_prepared_lexicon
 from kws.lang.g2p import G2p, G2pOptions
+from kws.lang.outside_dictionary import OutsideDictionary
 
 logger = logging.getLogger(__name__)
 
@@ -19,17 +20,34 @@ class PronunciationOptions(G2pOptions):
     """The most pronunciations that are guessed for a word outside the lexicon."""
     min_weight: float = Field(default=0.02, ge=0, le=1)
     """A guess is dropped if it is less likely than this, as a share of the best guess."""
+    dictionary: Path | None = None
+    """A pronouncing dictionary, in the form of Kaldi's lexicon.txt, to look in before guessing. Its phones
+    may differ from the lexicon's: the mapping is learnt from the words that both have."""
+    english: bool | Literal["auto"] = False
+    """With no `dictionary`, look in the CMU dictionary of English. With `auto`, it is used only if it has
+    most of the lexicon's words, and pronounces held-out ones better than the G2P does."""
+
+    def outside_resources(self) -> tuple[str, ...]:
+        if self.dictionary:
+            return (f"the dictionary {self.dictionary.name}",)
+        if self.english == "auto":
+            return ("the CMU dictionary, where it agrees with the lexicon",)
+        return ("the CMU dictionary",) if self.english else ()
 
 
 class Variant(NamedTuple):
     phones: Pronunciation
     weight: float
-    """1 for the lexicon's own and for the best guess; for another guess, its probability over the best's."""
+    """1 for the lexicon's and for the best guess; for another guess, its probability over the best's."""
 
 
 class Pronouncer:
-    def __init__(self, lexicon: Lexicon, options: PronunciationOptions | None = None):
+    def __init__(
+        self, lexicon: Lexicon, options: PronunciationOptions | None = None, dictionary: Path | None = None
+    ):
+        """`dictionary` is the folder of an `OutsideDictionary`, which is read when it is first needed."""
         self.lexicon, self.options = lexicon, options or PronunciationOptions()
+        self._dictionary_folder = dictionary
         self._guesses: dict[str, list[Variant]] = {}
         self._warned: set[str] = set()
 
@@ -37,12 +55,23 @@ class Pronouncer:
     def load(cls, prepared_lexicon: Path, options: PronunciationOptions | None = None) -> "Pronouncer":
         return cls(read_prepared_lexicon(prepared_lexicon), options)
 
+    @classmethod
+    def of_resources(
+        cls, resources: Mapping[str, Path], options: PronunciationOptions | None = None
+    ) -> "Pronouncer":
+        """From a search's resources: the prepared `lexicon`, and the `dictionary` if there is one."""
+        return cls(read_prepared_lexicon(resources["lexicon"]), options, resources.get("dictionary"))
+
     def pronounce(self, word: str, warn: bool = True) -> list[Variant]:
-        """The best first. None, with a warning, for a word with letters that the lexicon never uses."""
+        """The best first. None, with a warning, for an unlisted word with letters that the lexicon lacks."""
         if word in self.lexicon:
             return [Variant(phones, 1.0) for phones in self.lexicon[word]]
         if word not in self._guesses:
-            self._guesses[word] = self._guess(word) if self.can_spell(word, warn) else []
+            guesses = self._dictionary.pronounce(word, self.options.count) if self._dictionary else []
+            if not guesses and self.can_spell(word, warn):
+                guesses = self._g2p.pronounce(word, self.options.count)
+            variants = (Variant(phones, probability / guesses[0][1]) for phones, probability in guesses)
+            self._guesses[word] = [each for each in variants if each.weight >= self.options.min_weight]
         return self._guesses[word]
 
     def can_say(self, phrase: str) -> bool:
@@ -61,10 +90,10 @@ class Pronouncer:
     def oov_count(self, words: Sequence[str]) -> int:
         return sum(word not in self.lexicon for word in words)
 
-    def _guess(self, word: str) -> list[Variant]:
-        guesses = self._g2p.pronounce(word, self.options.count)
-        variants = (Variant(phones, probability / guesses[0][1]) for phones, probability in guesses)
-        return [variant for variant in variants if variant.weight >= self.options.min_weight]
+    @cached_property
+    def _dictionary(self) -> OutsideDictionary | None:
+        folder = self._dictionary_folder
+        return OutsideDictionary.load(folder, self.lexicon) if folder else None
 
     @cached_property
     def _letters(self) -> set[str]:
