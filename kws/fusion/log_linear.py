@@ -48,8 +48,10 @@ class LogLinear(OverlapCombiner):
         parameters["mean"] = (evidence.sum(axis=0) / max(len(merged), 1)).tolist()
         is_true = align(merged.with_scores(np.nan_to_num(vectors).sum(axis=1)), reference).is_true
         # As in TWV, each keyword counts alike, however often it is said.
-        stake = 1 / np.maximum(reference.targets, 1)[merged.keyword]
-        weights = fit_with_bias(self._design(parameters, merged, evidence), is_true, self.ridge, stake)
+        sample_weights = 1 / np.maximum(reference.targets, 1)[merged.keyword]
+        weights = fit_with_bias(
+            self._design(parameters, merged, evidence), is_true, self.ridge, sample_weights
+        )
         return parameters | {"weights": weights.tolist()}
 
     def apply(self, parameters: Parameters, lists: Sequence[Hits], task: Task) -> Hits:
