@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from kws.acoustic.cells import speech_cells
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.mixtures import Mixtures
+from kws.acoustic.pdf_posteriors import without_silence
 from kws.acoustic.transforms import FmllrStatistics, apply_affine
 from kws.lang.graph import DecodingGraph
 from kws.lattice.decoder import BeamOptions, Decoder
@@ -67,4 +67,4 @@ class FmllrAdapter:
         self, scorer: Mixtures, features: Floats, trellis: RescorableTrellis
     ) -> PdfPosteriors:
         posteriors = trellis.pdf_posteriors(scorer.log_likelihoods(features, trellis.used_pdfs), self._scale)
-        return speech_cells(posteriors, self._is_speech)
+        return without_silence(posteriors, self._is_speech)

@@ -38,7 +38,7 @@ class FrameFile:
         return slice(self.rows[neighbours[0]].start, self.rows[neighbours[-1]].stop)
 
     def read(self, neighbours: Sequence[str]) -> Floats:
-        """Mapped from the disk, and out of this process's memory again once the array is dropped."""
+        """The frames of neighbouring utterances, mapped from the disk until the array is dropped."""
         rows = self.span(neighbours)
         start, stop = 4 * self.width * rows.start, 4 * self.width * rows.stop
         page = start - start % mmap.ALLOCATIONGRANULARITY
@@ -48,7 +48,7 @@ class FrameFile:
         return np.frombuffer(mapped, np.float32, offset=start - page).reshape(-1, self.width)
 
     def split(self, neighbours: Sequence[str]) -> dict[str, Floats]:
-        """As `read`, by utterance."""
+        """The frames that `read` gives, as a matrix for each utterance."""
         frames = self.read(neighbours)
         return {name: frames[rows] for name, rows in rows_end_to_end(neighbours, self._counts).items()}
 
@@ -65,7 +65,7 @@ def rows_end_to_end(utterances: Sequence[str], frame_counts: Mapping[str, int]) 
 def fill_buffers(
     utterances: Iterable[str], frame_counts: Mapping[str, int], size: int
 ) -> Iterator[list[str]]:
-    """Runs of utterances of at most `size` frames. An utterance that is longer makes one of its own."""
+    """Runs of utterances of at most `size` frames. An utterance that is longer is a run by itself."""
     names: list[str] = []
     frames = 0
     for utterance in utterances:

@@ -31,16 +31,16 @@ class FrontEnd:
 
     @property
     def arrays(self) -> dict[str, Floats]:
-        """With `facts`, what a model stores of it."""
+        """The arrays that a model stores for its front end. `header` has the numbers."""
         return {} if self.projection is None else {"projection": self.projection}
 
     @property
-    def facts(self) -> dict[str, int]:
+    def header(self) -> dict[str, int]:
         return {"deltas": self.deltas, "context": self.context}
 
     @classmethod
-    def of_stored(cls, arrays: Mapping[str, Floats], facts: Mapping[str, Any]) -> "FrontEnd":
-        return cls(facts["deltas"], facts["context"], arrays.get("projection"))
+    def of_stored(cls, arrays: Mapping[str, Floats], header: Mapping[str, Any]) -> "FrontEnd":
+        return cls(header["deltas"], header["context"], arrays.get("projection"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +58,12 @@ class GmmModel:
         self.hmm.save(folder / "hmm")
         arrays = {field.name: getattr(self.mixtures, field.name) for field in fields(Mixtures)}
         arrays |= self.front_end.arrays
-        GMM_FORMAT.write(folder, arrays, frame_shift=self.frame_shift, **self.front_end.facts)
+        GMM_FORMAT.write(folder, arrays, frame_shift=self.frame_shift, **self.front_end.header)
 
     @classmethod
     def load(cls, folder: Path) -> "GmmModel":
-        arrays, facts = GMM_FORMAT.read(folder)
+        arrays, header = GMM_FORMAT.read(folder)
         mixtures = Mixtures(*(arrays[field.name] for field in fields(Mixtures)))
         return cls(
-            Hmm.load(folder / "hmm"), FrontEnd.of_stored(arrays, facts), mixtures, facts["frame_shift"]
+            Hmm.load(folder / "hmm"), FrontEnd.of_stored(arrays, header), mixtures, header["frame_shift"]
         )

@@ -73,7 +73,7 @@ class SatResult(NamedTuple):
 def train_mono(
     data: TrainingSet, options: MonoOptions, checkpoints: Checkpoints, scratch: Path
 ) -> tuple[GmmModel, Alignments]:
-    """Here and below, `scratch` is a folder for copies of the features, which the caller deletes."""
+    """Monophones and their alignments. Here and below, the caller deletes the folder `scratch`."""
     frames = data.table.frame_counts
     stride = max(1, round(sum(frames.values()) / MONOPHONE_FRAMES))
     even = {

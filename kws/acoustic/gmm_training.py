@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from kws.acoustic.cells import aligned_cells
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.frame_file import FrameFile, fill_buffers
 from kws.acoustic.gmm import FrontEnd, GmmModel
 from kws.acoustic.mixture_update import estimate, resize, single_gaussians
 from kws.acoustic.mixtures import GaussianStatistics, Mixtures
 from kws.acoustic.model import align_utterances
+from kws.acoustic.pdf_posteriors import alignment_to_posteriors
 from kws.acoustic.training_set import TrainingSet
 from kws.acoustic.transforms import FmllrStatistics, LdaStatistics, apply_affine, estimate_mllt
 from kws.acoustic.transitions import estimate_transitions
@@ -81,7 +81,7 @@ class GmmTrainer:
         return Hmm.of_tree(phones, grow_tree(statistics, phones, leaves))
 
     def start(self, hmm: Hmm) -> GmmModel:
-        """One Gaussian per pdf, from the alignments."""
+        """A model with one Gaussian for each pdf, estimated from the alignments."""
         self._pdfs = None
         every = np.arange(0, self._frames.frame_count, 1 + self._frames.frame_count // FLAT_START_FRAMES)
         flat = single_gaussians(self._sample(every), hmm.pdf_count)
@@ -133,7 +133,7 @@ class GmmTrainer:
         return replace(model, hmm=self._with_transitions(model.hmm))
 
     def features(self) -> Iterator[tuple[str, Floats]]:
-        """Each utterance as the model sees it."""
+        """Each utterance's features after the front end and any fMLLR transform."""
         return ((utterance, self._frames.read([utterance])) for utterance in self.alignments)
 
     def lda(self, classes: Hmm, context: int, dimension: int) -> FrontEnd:
@@ -160,7 +160,7 @@ class GmmTrainer:
             for buffer in self._buffers_of(utterances):
                 pdfs = self._joined(buffer).pdfs(model.hmm)
                 spoken = is_speech[pdfs]
-                adapted, targets = self._frames.read(buffer)[spoken], aligned_cells(pdfs[spoken])
+                adapted, targets = self._frames.read(buffer)[spoken], alignment_to_posteriors(pdfs[spoken])
                 expected = model.mixtures.expected_coefficients(adapted, targets, model.mixtures)
                 statistics.add(self._plain.read(buffer)[spoken], expected, len(adapted))
             return statistics.estimate(prior)
@@ -179,7 +179,7 @@ class GmmTrainer:
         def accumulate(buffers: list[list[str]]) -> GaussianStatistics:
             total = mixtures.no_statistics()
             for buffer in buffers:
-                targets = aligned_cells(pdfs[self._frames.span(buffer)])
+                targets = alignment_to_posteriors(pdfs[self._frames.span(buffer)])
                 mixtures.accumulate(
                     total, self._frames.read(buffer), targets, of.read(buffer) if of else None
                 )
@@ -191,7 +191,7 @@ class GmmTrainer:
         pdfs = self._aligned_pdfs(model.hmm)
         speech = np.flatnonzero(model.hmm.is_speech_pdf[pdfs])
         sample = speech[:: 1 + len(speech) // MLLT_FRAMES]
-        rotation = estimate_mllt(model.mixtures, self._sample(sample), aligned_cells(pdfs[sample]))
+        rotation = estimate_mllt(model.mixtures, self._sample(sample), alignment_to_posteriors(pdfs[sample]))
         self.set_front_end(replace(self.front_end, projection=rotation @ self.front_end.projection))
         mixtures = replace(model.mixtures, means=model.mixtures.means @ rotation.T)
         return replace(model, front_end=self.front_end, mixtures=mixtures)
@@ -238,7 +238,7 @@ class GmmTrainer:
         model = GmmModel.load(folder / "model")
         self.alignments, self._pdfs = load_alignments(folder / "alignments"), None
         self.set_front_end(model.front_end)
-        arrays, facts = TRANSFORMS_FORMAT.read(folder / "transforms")
-        if facts["speakers"]:
-            self._set_transforms(dict(zip(facts["speakers"], arrays["matrices"], strict=True)))
+        arrays, header = TRANSFORMS_FORMAT.read(folder / "transforms")
+        if header["speakers"]:
+            self._set_transforms(dict(zip(header["speakers"], arrays["matrices"], strict=True)))
         return model

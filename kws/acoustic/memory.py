@@ -52,7 +52,7 @@ def sgmm_memory(substates: int, gaussians: int, pdfs: int, phone_dimension: int)
 
 
 def network_memory(parameters: int, pdfs: int, values_in_step: int = 0) -> Memory:
-    """`values_in_step` counts the activations, over all layers, of the frames in one step of training."""
+    """A network's memory. `values_in_step` counts all layers' activations in one step of training."""
     weights = _megabytes(4 * parameters)
     return Memory(
         # The weights as read, as loaded, and in half precision.

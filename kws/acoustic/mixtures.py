@@ -220,11 +220,11 @@ def _expect(
     expected = np.zeros((len(features), values.shape[1]), np.float32)
     by_pdf, starts = _by_pdf(pdfs, len(offsets) - 1)
     for pdf in range(len(offsets) - 1):
-        own = slice(offsets[pdf], offsets[pdf + 1])
+        gaussians = slice(offsets[pdf], offsets[pdf + 1])
         for first in range(starts[pdf], starts[pdf + 1], BLOCK_FRAMES):
             entries = by_pdf[first : min(first + BLOCK_FRAMES, starts[pdf + 1])]
-            shares, _ = _share(coefficients[own], _expand(features, frames, entries), weights, entries)
-            sums = shares.T @ values[own]
+            shares, _ = _share(coefficients[gaussians], _expand(features, frames, entries), weights, entries)
+            sums = shares.T @ values[gaussians]
             for row in range(len(entries)):
                 total, more = expected[frames[entries[row]]], sums[row]
                 for column in range(len(more)):

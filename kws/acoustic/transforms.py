@@ -50,7 +50,7 @@ class LdaStatistics(NamedTuple):
 
 
 def estimate_lda(batches: Iterable[tuple[Floats, Ints]], class_count: int, dimension: int) -> Floats:
-    """From batches of (features, classes)."""
+    """The LDA matrix, estimated from batches of (features, classes)."""
     parts = (LdaStatistics.of(features, classes, class_count) for features, classes in batches)
     return reduce(LdaStatistics.plus, parts).estimate(dimension)
 
@@ -88,7 +88,7 @@ class FmllrStatistics:
         self.scatters += _weighted_scatters(extended, -2 * expected_coefficients[used, dimension:-1])
 
     def estimate(self, prior: float) -> Floats:
-        """`prior` frames' worth of pull towards the identity keeps a speaker with little speech near it."""
+        """The speaker's fMLLR transform, drawn towards the identity by `prior` frames' worth of weight."""
         return _maximise(self.scatters, self.linear, self.count, prior)
 
 

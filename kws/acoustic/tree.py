@@ -46,7 +46,7 @@ def gather_context_statistics(
     read: Callable[[list[str]], Floats],
     workers: Workers,
 ) -> ContextStatistics:
-    """`read` gives the frames of a buffer's utterances, one after another.
+    """The statistics that a tree is grown on, as from acc-tree-stats. `read` gives a buffer's frames.
 
     Many questions split a node alike, and rounding would choose among them. So frames are first rounded to
     a fine grid, on which sums are exact in whatever order the workers make them.
@@ -160,7 +160,7 @@ def make_questions(statistics: ContextStatistics, phones: PhoneSet) -> Bools:
         class_sums(bases[statistics.contexts[:, CENTRE]], of_state, bases.max() + 1)
         for of_state in statistics.moments.swapaxes(0, 1)
     ]
-    # A neighbour is heard through its nearest state, so each state gives a clustering of its own.
+    # A neighbour is heard through its nearest state, so each state gives a separate clustering.
     sets = [members[bases] for moments in by_base for members in _cluster(moments)]
     positions = np.array([POSITIONS.index(phone.position) for phone in phones.phones])
     begin, inside, end, alone = positions == np.arange(len(POSITIONS))[:, None]
@@ -179,8 +179,8 @@ def _cluster(moments: Floats) -> list[Bools]:
     # The root of the counts, so that frequent phones do not stay apart merely for being frequent.
     moments = moments / np.sqrt(moments[:, :1])
     while len(members) > 2:
-        own = _log_likelihood(moments)
-        losses = own[:, None] + own - _log_likelihood(moments[:, None] + moments)
+        apart = _log_likelihood(moments)
+        losses = apart[:, None] + apart - _log_likelihood(moments[:, None] + moments)
         np.fill_diagonal(losses, np.inf)
         pair = list(np.unravel_index(losses.argmin(), losses.shape))
         clusters.append(members[pair[0]] | members[pair[1]])
@@ -190,7 +190,7 @@ def _cluster(moments: Floats) -> list[Bools]:
 
 
 def _log_likelihood(moments: Floats) -> Floats:
-    """Of frames under their own diagonal Gaussian, but for a constant per frame."""
+    """The log-likelihood of frames under the diagonal Gaussian fitted to them, up to a constant a frame."""
     counts = moments[..., :1]
     means, mean_squares = np.split(moments[..., 1:] / counts, 2, axis=-1)
     return -0.5 * counts[..., 0] * np.log(np.maximum(mean_squares - means**2, VARIANCE_FLOOR)).sum(axis=-1)

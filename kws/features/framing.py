@@ -39,7 +39,7 @@ def cut_frames(samples: Floats, rate: Hertz, length: Seconds = FRAME_LENGTH) -> 
 
 
 def pad(samples: Floats, before: int, after: int) -> Floats:
-    """With zeros. On an utterance, np.pad spends longer on its arguments than on the copy."""
+    """The input padded with zeros. On an utterance, np.pad spends longer on its arguments than on copying."""
     padded = np.zeros(before + len(samples) + after, samples.dtype)
     padded[before : before + len(samples)] = samples
     return padded

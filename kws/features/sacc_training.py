@@ -55,7 +55,7 @@ def principal_components(signals: Iterable[Floats]) -> Floats:
 
 
 def gradients(classifier: PitchClassifier, inputs: Floats, labels: Ints) -> dict[str, Floats]:
-    """Of the mean cross-entropy, for each of the perceptron's arrays."""
+    """The gradient of the mean cross-entropy for each of the perceptron's arrays."""
     hidden, error = classifier.forward(inputs)
     error[np.arange(len(labels)), labels] -= 1
     error /= len(labels)

@@ -122,7 +122,7 @@ def mel_filters(count: int, low: float, high: float, rate: Hertz) -> tuple[Float
 
 @cache
 def _inverse_fourier_basis(bins: int, lags: int) -> Floats:
-    """From a spectrum to its autocorrelation. The outer bins stand in for 0 Hz and the Nyquist too."""
+    """The matrix from a spectrum to its autocorrelation. The outer bins also serve 0 Hz and the Nyquist."""
     cosines = np.cos(np.pi / (bins + 1) * np.outer(np.arange(bins + 2), np.arange(lags)))
     basis = 2 * cosines[1:-1]
     basis[[0, -1]] += cosines[[0, -1]]

@@ -87,10 +87,10 @@ def _autocorrelate(bands: Floats, start: int, frame_count: int) -> Floats:
         for at in range(len(scales)):
             scales[at] = np.float32(1) / np.sqrt(abs(scales[at]) + np.float32(1e-3))
         for frame in range(frame_count):
-            own_pieces, own_scales = pieces[frame * (SHIFT // PIECE) :], scales[frame * SHIFT :]
+            frame_pieces, frame_scales = pieces[frame * (SHIFT // PIECE) :], scales[frame * SHIFT :]
             for lag in range(LAGS):
                 product = np.float32(0)
                 for piece in range(WINDOW // PIECE):
-                    product += own_pieces[piece, lag]
-                correlogram[band, frame, lag] = product * own_scales[0] * own_scales[lag]
+                    product += frame_pieces[piece, lag]
+                correlogram[band, frame, lag] = product * frame_scales[0] * frame_scales[lag]
     return correlogram

@@ -15,16 +15,16 @@ SCP = "feats.scp"
 
 
 class FeatureTable(Mapping[str, Floats]):
-    """Utterance id -> float32 matrix. Each look-up reads the disk, and gives an array of the caller's own."""
+    """Utterance id -> float32 matrix. Each look-up reads the disk, and gives an array that may be changed."""
 
     def __init__(self, folder: Path):
         self.folder = Path(folder)
-        arrays, facts = FORMAT.read(self.folder)
-        self.ids: list[str] = facts["ids"]
-        self.speaker_of: dict[str, str] = dict(zip(self.ids, facts["speakers"], strict=True))
+        arrays, header = FORMAT.read(self.folder)
+        self.ids: list[str] = header["ids"]
+        self.speaker_of: dict[str, str] = dict(zip(self.ids, header["speakers"], strict=True))
         self.frame_counts: dict[str, int] = dict(zip(self.ids, arrays["frame_counts"].tolist(), strict=True))
-        self.frame_shift: Seconds = facts["frame_shift"]
-        self.dimension: int = facts["dimension"]
+        self.frame_shift: Seconds = header["frame_shift"]
+        self.dimension: int = header["dimension"]
         self._positions = read_scp(self.folder / SCP) if self.ids else {}
 
     def __getitem__(self, utterance_id: str) -> Floats:
@@ -46,7 +46,7 @@ class FeatureTable(Mapping[str, Floats]):
         return groups
 
     def entries(self) -> Iterator[tuple[str, str, Floats]]:
-        """As `write_feature_table` takes them."""
+        """Each (utterance id, speaker, matrix), as `write_feature_table` takes them."""
         return ((utterance, speaker, self[utterance]) for utterance, speaker in self.speaker_of.items())
 
 

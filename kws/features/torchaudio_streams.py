@@ -61,7 +61,7 @@ class TorchaudioKaldi(TorchaudioStream, DitheredStream):
     def extract(self, samples: Floats, rate: Hertz) -> Floats:
         import torch
 
-        own: dict[str, dict[str, Any]] = {
+        arguments: dict[str, dict[str, Any]] = {
             "fbank": {"num_mel_bins": self.mel_bins},
             "mfcc": {"num_mel_bins": self.mel_bins, "num_ceps": self.cepstra, "use_energy": True},
             "spectrogram": {},
@@ -69,7 +69,7 @@ class TorchaudioKaldi(TorchaudioStream, DitheredStream):
         # Our dither is seeded; torchaudio's is not.
         waveform = torch.tensor(add_dither(samples, self.dither))[None]
         compute = getattr(_torchaudio().compliance.kaldi, self.feature)
-        return compute(waveform, sample_frequency=rate, energy_floor=0.0, **own[self.feature]).numpy()
+        return compute(waveform, sample_frequency=rate, energy_floor=0.0, **arguments[self.feature]).numpy()
 
 
 class Wav2Vec2(TorchaudioStream):
@@ -136,7 +136,7 @@ class Wav2Vec2(TorchaudioStream):
         return extract
 
     def _encoder(self) -> Encoder:
-        """From samples at MODEL_RATE to the layer's output."""
+        """A function from samples at MODEL_RATE to the layer's output."""
         import torch
 
         model = (self._load_bundle() if self.bundle else self._load_checkpoint()).eval()

@@ -1,5 +1,6 @@
 """From an experiment's named stages to jobs. A kind asks the planner for its inputs, by name."""
 
+import hashlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -40,6 +41,12 @@ class Planner(StagePlanner):
     @property
     def experiment(self) -> Experiment:
         return self._experiment
+
+    def file_digest(self, path: Path) -> str:
+        if not path.is_file():
+            raise InputError("no such file; correct its path in the config", path)
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
     def training_set(self, model: str) -> str:
         kind = self.experiment.models[model]

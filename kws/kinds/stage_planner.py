@@ -1,6 +1,7 @@
 """The planner as a stage sees it. Kinds are written against this, and `kws.kinds.planner` provides it."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Protocol
 
 from kws.kinds.capabilities import FeatureCapabilities, ModelCapabilities, UnitCapabilities
@@ -33,6 +34,9 @@ class StagePlanner(Protocol):
 
     @property
     def experiment(self) -> Stages: ...
+
+    def file_digest(self, path: Path) -> str:
+        """The SHA-256 of a file from outside the corpus, to name a job by."""
 
     def training_set(self, model: str) -> str:
         """The name of the set that a model trains on. Pooled sets have one name, which all methods take."""

@@ -3,8 +3,8 @@ import pytest
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from kws.acoustic.cells import aligned_cells
 from kws.acoustic.mixture_update import allocate, estimate, resize
+from kws.acoustic.pdf_posteriors import alignment_to_posteriors
 from tests.toy import random_mixtures
 
 
@@ -27,7 +27,7 @@ def test_statistics_equal_a_direct_computation():
     random = np.random.default_rng(1)
     model, features = random_mixtures(random), random.normal(size=(200, 4)).astype(np.float32)
     pdfs = random.integers(3, size=200).astype(np.int32)
-    targets = aligned_cells(pdfs)._replace(weights=random.uniform(0.2, 1, 200))
+    targets = alignment_to_posteriors(pdfs)._replace(weights=random.uniform(0.2, 1, 200))
     own = np.where(model.pdf_of_gaussian == targets.pdfs[:, None], densities(model, features), -np.inf)
     shares = softmax(own, axis=1) * targets.weights[:, None]
     statistics = model.statistics(features, targets)
@@ -45,7 +45,7 @@ def test_splitting_and_estimation_find_two_clusters():
     features = np.concatenate([random.normal(-3, 1, (3000, 2)), random.normal(3, 0.5, (1000, 2))]).astype(
         np.float32
     )
-    model, targets = random_mixtures(random, (1,), 2), aligned_cells(np.zeros(4000, np.int32))
+    model, targets = random_mixtures(random, (1,), 2), alignment_to_posteriors(np.zeros(4000, np.int32))
     for _ in range(40):
         statistics = model.statistics(features, targets)
         model = resize(estimate(model, statistics, 0), statistics.counts, 2, random)
@@ -58,7 +58,9 @@ def test_splitting_and_estimation_find_two_clusters():
 def test_a_pdf_without_data_becomes_the_gaussian_of_all_the_data():
     random = np.random.default_rng(3)
     model, features = random_mixtures(random, (1, 1), 2), random.normal(5, 2, (500, 2)).astype(np.float32)
-    updated = estimate(model, model.statistics(features, aligned_cells(np.zeros(500, np.int32))), 20)
+    updated = estimate(
+        model, model.statistics(features, alignment_to_posteriors(np.zeros(500, np.int32))), 20
+    )
     assert np.allclose(updated.means[1], features.mean(axis=0), atol=1e-3)
     assert np.allclose(updated.variances[1], features.var(axis=0), rtol=0.01)
 

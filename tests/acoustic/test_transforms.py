@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from kws.acoustic.cells import aligned_cells
+from kws.acoustic.pdf_posteriors import alignment_to_posteriors
 from kws.acoustic.transforms import FmllrStatistics, apply_affine, estimate_lda, estimate_mllt
 from tests.toy import random_mixtures
 
@@ -30,7 +30,9 @@ def test_fmllr_reaches_the_maximum_that_a_general_optimiser_finds(sample):
         return 0.5 * distances.sum(axis=1).mean() - np.linalg.slogdet(transform[:, :3])[1]
 
     statistics = FmllrStatistics(3)
-    statistics.add(features, model.expected_coefficients(features, aligned_cells(pdfs), model), len(pdfs))
+    statistics.add(
+        features, model.expected_coefficients(features, alignment_to_posteriors(pdfs), model), len(pdfs)
+    )
     transform = statistics.estimate(prior=1e-6)
     assert np.allclose(transform, best_by_search(loss, np.eye(3, 4)), atol=2e-3)
     assert np.allclose(transform[:, :3] @ distortion[:, :3], np.eye(3), atol=0.06)
@@ -48,7 +50,9 @@ def test_mllt_reaches_the_maximum_that_a_general_optimiser_finds(sample):
         distances = (noise @ transform.T) ** 2 / model.variances[pdfs]
         return 0.5 * distances.sum(axis=1).mean() - np.linalg.slogdet(transform)[1]
 
-    found = estimate_mllt(model, (model.means[pdfs] + noise).astype(np.float32), aligned_cells(pdfs))
+    found = estimate_mllt(
+        model, (model.means[pdfs] + noise).astype(np.float32), alignment_to_posteriors(pdfs)
+    )
     assert loss(found) < loss(np.eye(3)) - 0.05
     assert loss(found) == pytest.approx(loss(best_by_search(loss, np.eye(3))), abs=1e-3)
 

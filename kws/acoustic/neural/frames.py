@@ -84,7 +84,7 @@ class FrameTrainer:
         self._run(phase, self.network, loss_of, self.options.epochs, self.options.learning_rate)
 
     def pretrain_discriminatively(self, epochs: int) -> None:
-        """Grow the network: each new layer is trained, with those below, under an output layer of its own."""
+        """Grow the network: each new layer is trained, with those below, under a temporary output layer."""
         for depth in range(1, self.options.layers):
             torch.manual_seed(self.options.seed + depth)
             output = nn.Linear(self.options.width, self.network.shape.outputs).to(self.hardware.device)

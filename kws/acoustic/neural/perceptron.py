@@ -98,8 +98,8 @@ class Perceptron(nn.Module):
 
     @classmethod
     def load(cls, folder: Path, hardware: Hardware = PLAIN_CPU) -> "Perceptron":
-        arrays, facts = PERCEPTRON_FORMAT.read(folder)
-        network = cls(PerceptronShape(**facts), Standardizer(arrays["mean"], arrays["deviation"]), hardware)
+        arrays, header = PERCEPTRON_FORMAT.read(folder)
+        network = cls(PerceptronShape(**header), Standardizer(arrays["mean"], arrays["deviation"]), hardware)
         set_weights(network, arrays)
         return network.eval()
 
@@ -132,6 +132,6 @@ class DnnModel:
 
     @classmethod
     def load(cls, folder: Path, hardware: Hardware = PLAIN_CPU) -> "DnnModel":
-        arrays, facts = DNN_FORMAT.read(folder)
+        arrays, header = DNN_FORMAT.read(folder)
         network = Perceptron.load(folder / "network", hardware)
-        return cls(Hmm.load(folder / "hmm"), network, arrays["log_priors"], facts["frame_shift"])
+        return cls(Hmm.load(folder / "hmm"), network, arrays["log_priors"], header["frame_shift"])

@@ -45,10 +45,10 @@ class SmbrLoss:
         gradient, correct, first = np.zeros_like(scores), 0.0, 0
         for name, spliced in zip(utterances, inputs, strict=True):
             lattice = self.lattices[name]
-            cells = first + lattice.frames, lattice.pdfs
-            log_likelihoods = scores[cells] - self.model.log_priors[lattice.pdfs]
+            entries = first + lattice.frames, lattice.pdfs
+            log_likelihoods = scores[entries] - self.model.log_priors[lattice.pdfs]
             result = smbr(lattice, log_likelihoods, scale, cell_accuracies(lattice, self._classes))
-            gradient[cells] = scale * result.gradient
+            gradient[entries] = scale * result.gradient
             correct, first = correct + result.objective, first + len(spliced)
         accuracy = with_gradient(logits, correct, torch.from_numpy(gradient).to(logits)) / len(scores)
         return Loss(1 - accuracy, len(scores), {ACCURACY: correct / len(scores)})

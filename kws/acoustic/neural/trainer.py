@@ -142,7 +142,7 @@ class Trainer(Generic[Batch]):
         CHECKPOINT_FORMAT.write(folder, arrays, totals=self._totals, first_loss=self._first_loss)
 
     def _restore(self, folder: Path) -> None:
-        arrays, facts = CHECKPOINT_FORMAT.read(folder)
+        arrays, header = CHECKPOINT_FORMAT.read(folder)
         set_weights(self.network, arrays)
         for number, optimizer in enumerate(self.optimizers):
             states: dict[int, dict[str, Tensor]] = {}
@@ -150,5 +150,5 @@ class Trainer(Generic[Batch]):
                 _, parameter, name = key.split("-")
                 states.setdefault(int(parameter), {})[name] = torch.tensor(arrays[key])
             optimizer.load_state_dict(optimizer.state_dict() | {"state": states})
-        self._totals = {epoch: Counter(totals) for epoch, totals in facts["totals"].items()}
-        self._first_loss = facts["first_loss"]
+        self._totals = {epoch: Counter(totals) for epoch, totals in header["totals"].items()}
+        self._first_loss = header["first_loss"]

@@ -1,4 +1,4 @@
-"""Tensors as plain arrays, since torch's own files are pickles."""
+"""Tensors as plain arrays, since torch's files are pickles."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ def weights_of(network: nn.Module) -> dict[str, np.ndarray]:
 
 
 def set_weights(network: nn.Module, arrays: Mapping[str, np.ndarray]) -> None:
-    """`arrays` may hold other things too."""
+    """Load the network's weights from `arrays`, which may hold other things too."""
     network.load_state_dict({name: torch.tensor(arrays[name]) for name in network.state_dict()})
 
 

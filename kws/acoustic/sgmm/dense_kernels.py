@@ -78,9 +78,9 @@ def sum_gaussians(
                 peak, total = peaks[frame, first:], sums[frame, first:]
                 for rank in range(width):
                     row, term = tile[(frame - start) * width + rank], terms[frame, rank]
-                    own = normalisers[selected[frame, rank], first:]
+                    of_gaussian = normalisers[selected[frame, rank], first:]
                     for substate in range(count):
-                        score = row[substate] + own[substate] + term
+                        score = row[substate] + of_gaussian[substate] + term
                         row[substate] = score
                         peak[substate] = score if score > peak[substate] else peak[substate]
                 for rank in range(width):

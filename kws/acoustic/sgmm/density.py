@@ -16,13 +16,15 @@ import numpy as np
 import scipy.sparse
 from scipy.special import log_softmax
 
-from kws.acoustic.sgmm.cell_kernels import Frames, Substates, score_cells
 from kws.acoustic.sgmm.dense_kernels import project_frames, sum_gaussians
+from kws.acoustic.sgmm.sparse_kernels import Frames, Substates, score_entries
 from kws.acoustic.sgmm.symmetric import outer_products, quadratic_forms
 from kws.ragged import pairs_in_ranges, starts_of
 from kws.units import Floats, Ints
 
 BLOCK_FRAMES = 64
+# Tables by sub-state and Gaussian are made in pieces of this many rows, which bounds the temporary arrays.
+TABLE_ROWS = 8192
 # Sub-states further below a frame's best are raised to this, which keeps their likelihoods within float32.
 SCORE_RANGE = 70.0
 
@@ -72,10 +74,13 @@ class Subspace:
     def whitened_speaker_projections(self) -> Floats:
         return self.whiteners @ self.speaker_projections
 
-    @cached_property
+    @property
     def log_weights(self) -> Floats:
         """log w_mi for the speaker whose vector is zero."""
-        return log_softmax(self.vectors @ self.weight_projections.T, axis=1)
+        return self.log_weights_of(slice(None))
+
+    def log_weights_of(self, substates: slice) -> Floats:
+        return log_softmax(self.vectors[substates] @ self.weight_projections.T, axis=1)
 
     @cached_property
     def tables(self) -> "ScoringTables":
@@ -91,10 +96,13 @@ class ScoringTables:
         self.maps = _single(np.concatenate(maps, axis=2))
         self.constants = -0.5 * np.linalg.slogdet(2 * np.pi * model.covariances)[1]
         self.vectors = _single(model.vectors)
-        # Flooring keeps denormal numbers, which are slow, out of the products.
-        self.weights = np.exp(_single(np.maximum(model.log_weights, -40)))
-        mean_terms = outer_products(model.vectors) @ quadratic_forms(model.phone_precisions).T
-        self.normalisers = _single(model.log_weights - 0.5 * mean_terms)
+        self.weights, self.normalisers = np.empty((2, len(model.vectors), len(whiteners)), np.float32)
+        forms = quadratic_forms(model.phone_precisions).T
+        for rows in table_pieces(len(model.vectors)):
+            log_weights = model.log_weights_of(rows)
+            # Flooring keeps denormal numbers, which are slow, out of the products.
+            self.weights[rows] = np.exp(_single(np.maximum(log_weights, -40)))
+            self.normalisers[rows] = log_weights - 0.5 * (outer_products(model.vectors[rows]) @ forms)
         self.log_mixture_weights = _single(np.log(model.mixture_weights))
         self.mixing = scipy.sparse.csr_array(
             (_single(model.mixture_weights), model.substate_of_component, model.component_offsets)
@@ -133,10 +141,10 @@ class SpeakerDensities:
             selected, *project_frames(_single(features), selected, order, self.shifts, self._constants, maps)
         )
 
-    def score_cells(self, frames: Frames, cell_frames: Ints, pdfs: Ints) -> Floats:
+    def score_entries(self, frames: Frames, entry_frames: Ints, pdfs: Ints) -> Floats:
         """The log-likelihoods of (frame, pdf) pairs that are sorted by frame."""
-        first_cells = np.searchsorted(cell_frames, np.arange(len(frames.selected) + 1))
-        return score_cells(self.substates, frames, first_cells, pdfs.astype(np.int32))
+        first_entries = np.searchsorted(entry_frames, np.arange(len(frames.selected) + 1))
+        return score_entries(self.substates, frames, first_entries, pdfs.astype(np.int32))
 
     def log_likelihoods(self, frames: Frames, pdfs: Ints | None = None) -> Floats:
         tables, log_weight_sums = self.model.tables, self.substates.log_weight_sums
@@ -159,6 +167,10 @@ class SpeakerDensities:
             sums *= np.exp(np.maximum(peaks, -SCORE_RANGE, out=peaks), out=peaks)
             scores[block] = np.log(mixing @ sums.T).T + best
         return scores
+
+
+def table_pieces(substates: int) -> list[slice]:
+    return [slice(first, first + TABLE_ROWS) for first in range(0, substates, TABLE_ROWS)]
 
 
 def _single(array: Floats) -> Floats:

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from kws.acoustic.cells import join_cells
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.pdf_posteriors import join_posteriors
 from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.speech import Projected, SelectedSpeech
 from kws.acoustic.sgmm.state import TrainingState, stopping_on_divergence
@@ -49,7 +49,10 @@ def train_mmi(
     checkpoints: Checkpoints,
     scratch: Path,
 ) -> TrainingState:
-    """`data` has the speakers' vectors in its features. The last objective is that of the finished model."""
+    """The model after boosted MMI, with its objective before each iteration and after the last.
+
+    The features of `data` end with the speakers' vectors.
+    """
     table = data.table
     with stopping_on_divergence("lower this model's learning_rate"):
         examples = {table.speaker_of[name]: name for name in alignments}
@@ -77,25 +80,27 @@ def mmi_pass(
     options: MmiOptions,
     statistics: Statistics | None,
 ) -> float:
-    """The objective a frame. The numerator less the denominator is added to `statistics`."""
+    """The MMI objective per frame. Numerator less denominator statistics are added to `statistics`."""
     classes = phone_classes(model.hmm)
 
     def accumulate(batches: Iterator[Projected]) -> tuple[float, int, tuple[Floats, ...]]:
         objective, seen, part = 0.0, 0, Statistics(model.subspace)
         for batch, densities, frames in batches:
-            cells = []
+            posteriors = []
             for name in batch.rows:
                 lattice = lattices[name]
-                scores = densities.score_cells(batch.frames_of(name, frames), lattice.frames, lattice.pdfs)
+                scores = densities.score_entries(batch.frames_of(name, frames), lattice.frames, lattice.pdfs)
                 boosts = options.boost * ~cell_accuracies(lattice, classes)
                 result = mmi(lattice, scores, model.acoustic_scale, boosts, options.drop_frames)
                 objective += result.objective
                 kept = np.abs(result.gradient) > NEGLIGIBLE_SHARE
-                cells.append(PdfPosteriors(lattice.frames[kept], lattice.pdfs[kept], result.gradient[kept]))
+                posteriors.append(
+                    PdfPosteriors(lattice.frames[kept], lattice.pdfs[kept], result.gradient[kept])
+                )
             seen += len(batch.features)
             if statistics is not None:
                 lengths = [rows.stop - rows.start for rows in batch.rows.values()]
-                part.add(densities, batch.features, frames, join_cells(cells, lengths))
+                part.add(densities, batch.features, frames, join_posteriors(posteriors, lengths))
         return objective, seen, () if statistics is None else part.totals()
 
     total, frame_count = 0.0, 0
@@ -103,4 +108,6 @@ def mmi_pass(
         total, frame_count = total + objective, frame_count + seen
         if statistics is not None:
             statistics.add_totals(totals)
+        # Or the next worker's would arrive beside them.
+        del totals
     return total / frame_count

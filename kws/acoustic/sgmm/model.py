@@ -47,19 +47,19 @@ class SgmmModel:
         arrays |= {UBM_PREFIX + field.name: getattr(self.ubm, field.name) for field in fields(Ubm)}
         arrays |= self.front_end.arrays
         SGMM_FORMAT.write(
-            folder, arrays, selected=self.selected, frame_shift=self.frame_shift, **self.front_end.facts
+            folder, arrays, selected=self.selected, frame_shift=self.frame_shift, **self.front_end.header
         )
 
     @classmethod
     def load(cls, folder: Path) -> "SgmmModel":
-        arrays, facts = SGMM_FORMAT.read(folder)
+        arrays, header = SGMM_FORMAT.read(folder)
         return cls(
             Hmm.load(folder / "hmm"),
-            FrontEnd.of_stored(arrays, facts),
+            FrontEnd.of_stored(arrays, header),
             Ubm(*(arrays[UBM_PREFIX + field.name] for field in fields(Ubm))),
             Subspace(*(arrays[field.name] for field in fields(Subspace))),
-            facts["selected"],
-            facts["frame_shift"],
+            header["selected"],
+            header["frame_shift"],
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from pydantic import Field
 
-from kws.acoustic.cells import join_cells, speech_cells
+from kws.acoustic.pdf_posteriors import join_posteriors, without_silence
 from kws.acoustic.sgmm.density import SpeakerDensities, Subspace
 from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.statistics import SpeakerStatistics, Statistics
@@ -34,16 +34,16 @@ class SpeakerEstimator:
     def __init__(self, model: Subspace):
         self.model = model
         # Only what `add` returns is read, so one set of sums serves every speaker.
-        self._sink = Statistics(model)
+        self._sink = Statistics(model, by_substate=False)
         whitened = model.whitened_speaker_projections
         self._precisions = whitened.mT @ whitened
 
     def improve(self, vector: Floats, speech: Iterable[tuple[Floats, Ints, PdfPosteriors]]) -> Floats:
-        """One Newton step on the means and the weights together, from (features, selection, cells)."""
+        """The speaker's vector after one Newton step on (features, selected Gaussians, posteriors)."""
         model, densities = self.model, SpeakerDensities(self.model, vector)
         parts = (
-            self._sink.add(densities, features, densities.project(features, selected), cells)
-            for features, selected, cells in speech
+            self._sink.add(densities, features, densities.project(features, selected), posteriors)
+            for features, selected, posteriors in speech
         )
         total = next(parts, None)
         if total is None:
@@ -69,7 +69,7 @@ class SpeakerAdapter:
         self._average = SpeakerDensities(model.subspace, np.zeros(model.subspace.speaker_dimension))
 
     def vector(self, utterances: Sequence[Floats]) -> Floats:
-        """From one speaker's stored features. It is zero if no speech is heard in them."""
+        """A speaker's vector, from the stored features of some utterances. It is zero without speech."""
         model, speech, vector = self.model, [], self._average.vector
         if not len(vector):
             return vector
@@ -79,13 +79,13 @@ class SpeakerAdapter:
             scores = self._average.log_likelihoods(frames)
             if trellis := self._decoder.decode(scores):
                 paths = RescorableTrellis(trellis, self._states.link_states(trellis, scores), scores)
-                cells = paths.pdf_posteriors(scores[:, paths.used_pdfs], model.acoustic_scale)
-                speech.append((features, selected, speech_cells(cells, self._is_speech)))
+                posteriors = paths.pdf_posteriors(scores[:, paths.used_pdfs], model.acoustic_scale)
+                speech.append((features, selected, without_silence(posteriors, self._is_speech)))
         if not speech:
             return vector
-        all_features, all_selected, all_cells = zip(*speech, strict=True)
-        cells = join_cells(all_cells, [len(features) for features in all_features])
-        joined = np.concatenate(all_features), np.concatenate(all_selected), cells
+        all_features, all_selected, all_posteriors = zip(*speech, strict=True)
+        posteriors = join_posteriors(all_posteriors, [len(features) for features in all_features])
+        joined = np.concatenate(all_features), np.concatenate(all_selected), posteriors
         for _ in range(ESTIMATION_ROUNDS):
             vector = self._estimator.improve(vector, [joined])
         return vector

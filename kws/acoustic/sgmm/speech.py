@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from kws.acoustic.frame_file import FrameFile, fill_buffers, rows_end_to_end
-from kws.acoustic.sgmm.cell_kernels import Frames
 from kws.acoustic.sgmm.density import SpeakerDensities
 from kws.acoustic.sgmm.model import SgmmModel
+from kws.acoustic.sgmm.sparse_kernels import Frames
 from kws.acoustic.training_set import TrainingSet
 from kws.lattice.aligner import align
 from kws.lattice.alignment import Alignment
@@ -82,11 +82,13 @@ class SelectedSpeech:
         ]
 
         def projected(shard: list[tuple[str, list[str]]]) -> Iterator[Projected]:
-            for speaker, own in groupby(shard, itemgetter(0)):
+            for speaker, spoken in groupby(shard, itemgetter(0)):
                 densities = SpeakerDensities(model.subspace, vectors[speaker])
-                for batch in (self._batch(names) for _, names in own):
+                for batch in (self._batch(names) for _, names in spoken):
                     yield batch, densities, densities.project(batch.features, batch.selected[:, :best])
 
+        # Made before the workers are forked, so that they share one copy.
+        _ = model.subspace.tables
         sizes = [sum(counts[name] for name in names) for _, names in buffers]
         return self._data.workers.map(lambda shard: work(projected(shard)), buffers, sizes)
 

@@ -42,10 +42,10 @@ class TrainingState:
             return None
         done, folder = latest
         logger.info("resuming after iteration %d", done)
-        arrays, facts = STATE_FORMAT.read(folder / "training")
-        vectors = dict(zip(facts["speakers"], arrays["vectors"], strict=True))
+        arrays, header = STATE_FORMAT.read(folder / "training")
+        vectors = dict(zip(header["speakers"], arrays["vectors"], strict=True))
         model, alignments = SgmmModel.load(folder / "model"), load_alignments(folder / "alignments")
-        return cls(model, vectors, alignments, facts["objectives"])
+        return cls(model, vectors, alignments, header["objectives"])
 
     def record(self, objective: float, largest_fall: float) -> None:
         best = max(self.objectives, default=-math.inf)

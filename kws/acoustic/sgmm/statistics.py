@@ -1,12 +1,12 @@
-"""Sufficient statistics of weighted (frame, pdf) cells. Weights are signed, so MMI uses them too."""
+"""Sufficient statistics of posteriors of pdfs. Their weights are signed, so MMI uses them too."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dger
 
-from kws.acoustic.sgmm.cell_kernels import Frames, gaussian_moments, share_cells
 from kws.acoustic.sgmm.density import SpeakerDensities, Subspace
+from kws.acoustic.sgmm.sparse_kernels import Frames, gaussian_moments, share_posteriors
 from kws.lattice.states import PdfPosteriors
 from kws.units import Floats
 
@@ -24,16 +24,18 @@ class SpeakerStatistics(NamedTuple):
 class Statistics:
     """A count sums signed shares of frames. A magnitude sums their sizes: how much evidence there is."""
 
-    def __init__(self, model: Subspace):
+    def __init__(self, model: Subspace, by_substate: bool = True):
+        """Without `by_substate` the large tables are left empty, which is enough to adapt to a speaker."""
         self.model = model
         gaussians, dimension, size = model.phone_projections.shape
         speaker_size = model.speaker_dimension
+        substates = len(model.vectors) if by_substate else 0
         self.log_likelihood = 0.0
         # A count lies beside its magnitude, so that the two cost one cache miss.
-        self._tallies = np.zeros((len(model.vectors), gaussians, 2))
+        self._tallies = np.zeros((substates, gaussians, 2))
         self._component_tallies = np.zeros((len(model.mixture_weights), 2))
         self.component_counts, self.component_magnitudes = self._component_tallies.T
-        self._scaled_counts = np.zeros((len(model.vectors), gaussians))
+        self._scaled_counts = np.zeros((substates, gaussians))
         self.vector_sums = np.zeros_like(model.vectors)  # y_m, of z_i(t)
         self._moments = np.zeros((gaussians, dimension, dimension + size))
         # Each is a sum over speakers, of something times v(s).
@@ -44,7 +46,7 @@ class Statistics:
 
     @property
     def counts(self) -> Floats:
-        """By sub-state and Gaussian."""
+        """The occupancy of each sub-state and Gaussian, gamma_mi."""
         return self._tallies[..., 0]
 
     @property
@@ -72,8 +74,8 @@ class Statistics:
 
     def add_totals(self, totals: tuple[Floats, ...]) -> None:
         self.log_likelihood += float(totals[0])
-        for own, more in zip(self._arrays(), totals[1:], strict=True):
-            own += more
+        for total, more in zip(self._arrays(), totals[1:], strict=True):
+            total += more
 
     def _arrays(self) -> tuple[Floats, ...]:
         return (
@@ -82,19 +84,19 @@ class Statistics:
         )
 
     def add(
-        self, densities: SpeakerDensities, features: Floats, frames: Frames, cells: PdfPosteriors
+        self, densities: SpeakerDensities, features: Floats, frames: Frames, posteriors: PdfPosteriors
     ) -> SpeakerStatistics:
-        """Add cells that are sorted by frame, with no pdf twice in a frame."""
-        model, first_cells = self.model, np.searchsorted(cells.frames, np.arange(len(features) + 1))
+        """Add posteriors that are sorted by frame, with no pdf twice in a frame."""
+        model, first_entries = self.model, np.searchsorted(posteriors.frames, np.arange(len(features) + 1))
         component_tallies = np.zeros_like(self._component_tallies)
-        scores, pairs, pair_sums = share_cells(
+        scores, pairs, pair_sums = share_posteriors(
             densities.substates,
             frames,
-            (first_cells, cells.pdfs.astype(np.int32), cells.weights.astype(np.float32)),
+            (first_entries, posteriors.pdfs.astype(np.int32), posteriors.weights.astype(np.float32)),
             NEGLIGIBLE_SHARE,
             (self._tallies, self.vector_sums, component_tallies),
         )
-        self.log_likelihood += float(cells.weights.astype(np.float64) @ scores)
+        self.log_likelihood += float(posteriors.weights.astype(np.float64) @ scores)
         self._component_tallies += component_tallies
 
         gaussians = frames.selected.ravel()[pairs]
@@ -113,7 +115,8 @@ class Statistics:
         residuals = sums - (model.phone_projections @ vector_sums[..., None])[..., 0]
 
         scaled = np.bincount(model.substate_of_component, component_tallies[:, 0]) / densities.weight_sums
-        dger(1.0, densities.weight_scales, scaled, a=self._scaled_counts.T, overwrite_a=True)
+        if len(self._scaled_counts):
+            dger(1.0, densities.weight_scales, scaled, a=self._scaled_counts.T, overwrite_a=True)
         expected = densities.weight_scales * (scaled.astype(np.float32) @ model.tables.weights)
 
         vector = densities.vector

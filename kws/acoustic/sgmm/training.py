@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from kws.acoustic.cells import aligned_cells
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import FrontEnd
+from kws.acoustic.pdf_posteriors import alignment_to_posteriors
 from kws.acoustic.sgmm.model import SgmmModel
 from kws.acoustic.sgmm.speakers import SpeakerEstimator
 from kws.acoustic.sgmm.speech import Batch, Projected, SelectedSpeech, buffers_of, spread_sample
@@ -78,7 +78,7 @@ def train_sgmm(
     checkpoints: Checkpoints,
     scratch: Path,
 ) -> TrainingState:
-    """`scratch` is a folder for a copy of the features, which the caller deletes."""
+    """The trained SGMM, its speakers' vectors and its alignments. The caller deletes `scratch`."""
     table = data.table
     with stopping_on_divergence("check the features for extreme values, or train a smaller SGMM"):
         state = TrainingState.resume(checkpoints) or _start(data, alignments, front_end, options)
@@ -142,13 +142,15 @@ def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptio
     def accumulate(batches: Iterator[Projected]) -> tuple[tuple[Floats, ...], int]:
         part, seen = Statistics(model.subspace), 0
         for batch, densities, frames in batches:
-            part.add(densities, batch.features, frames, aligned_cells(_aligned_pdfs(state, batch)))
+            part.add(densities, batch.features, frames, alignment_to_posteriors(_aligned_pdfs(state, batch)))
             seen += len(batch.features)
         return part.totals(), seen
 
     for totals, seen in speech.scatter(accumulate, model, state.vectors):
         statistics.add_totals(totals)
         frame_count += seen
+        # Or the next worker's would arrive beside them.
+        del totals
     state.record(statistics.log_likelihood / frame_count, MAX_FALL)
     logger.debug(
         "iteration %d: log-likelihood %.3f a frame, %d sub-states",
@@ -175,7 +177,7 @@ def _adapt(state: TrainingState, speech: SelectedSpeech, data: TrainingSet) -> N
         for batch in speech.batches(spread_sample(utterances, data.table.frame_counts, SPEAKER_FRAMES)):
             pdfs = _aligned_pdfs(state, batch)
             kept = is_speech[pdfs]
-            yield batch.features[kept], batch.selected[kept], aligned_cells(pdfs[kept])
+            yield batch.features[kept], batch.selected[kept], alignment_to_posteriors(pdfs[kept])
 
     def improve(speaker: str) -> Floats:
         return estimator.improve(state.vectors[speaker], spoken(speech.speakers[speaker]))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_softmax
 
-from kws.acoustic.sgmm.density import Subspace
+from kws.acoustic.sgmm.density import Subspace, table_pieces
 from kws.acoustic.sgmm.statistics import Statistics
 from kws.acoustic.sgmm.symmetric import outer_products, pack, unpack
 from kws.acoustic.transforms import class_sums
@@ -80,7 +80,7 @@ class Derivatives:
         return self.surpluses.T @ self.model.vectors
 
     def scatters(self) -> Floats:
-        """Of the frames about their means."""
+        """For each Gaussian, the scatter matrix of the frames about their means."""
         projections, statistics = self.model.phone_projections, self.statistics
         scatters = statistics.squares - self.phone_residuals() @ projections.mT
         scatters -= projections @ statistics.products.mT
@@ -94,11 +94,19 @@ class Derivatives:
 def maximise_likelihood(
     statistics: Statistics, family_of_pdf: Ints, vector_prior: float, speaker_basis: Floats, *, is_first: bool
 ) -> Subspace:
-    """One EM update of everything.
+    """The model after one EM update of all its parameters.
 
     Each v_m is drawn towards the mean of its family, and each N_i towards `speaker_basis`. At first all the
     vectors are equal, which tells the projections and the covariances nothing.
     """
+    model = _update_all_but_weights(statistics, family_of_pdf, vector_prior, speaker_basis, is_first)
+    # Last, when the derivatives' large tables have been freed.
+    return replace(model, weight_projections=_fit_weights(statistics, model.vectors))
+
+
+def _update_all_but_weights(
+    statistics: Statistics, family_of_pdf: Ints, vector_prior: float, speaker_basis: Floats, is_first: bool
+) -> Subspace:
     model, derivatives = statistics.model, Derivatives(statistics)
     family_of_substate = np.zeros(len(model.vectors), np.int32)
     family_of_substate[model.substate_of_component] = family_of_pdf.repeat(np.diff(model.component_offsets))
@@ -112,12 +120,7 @@ def maximise_likelihood(
 
     shares = substate_counts[model.substate_of_component, 0]
     mixture_counts = statistics.component_counts + MIXTURE_PRIOR * shares / model.pdf_totals(shares)
-    model = replace(
-        model,
-        vectors=vectors,
-        weight_projections=_fit_weights(statistics, vectors),
-        mixture_weights=_normalised(model, mixture_counts),
-    )
+    model = replace(model, vectors=vectors, mixture_weights=_normalised(model, mixture_counts))
     if is_first:
         return model
     scatters, counts = derivatives.scatters(), derivatives.gaussian_counts
@@ -137,7 +140,7 @@ def maximise_likelihood(
 
 
 def extended_baum_welch(statistics: Statistics, rate: float) -> Subspace:
-    """One discriminative update of everything but the speaker subspace."""
+    """The model after one discriminative update of all but the speaker subspace."""
     model, derivatives = statistics.model, Derivatives(statistics)
     total = derivatives.gaussian_magnitudes.sum()
     if total == 0:
@@ -202,13 +205,21 @@ def _fit_weights(statistics: Statistics, vectors: Floats) -> Floats:
     # How the speakers of each sub-state scale its weights: Povey's a_jmi, up to a factor.
     log_scales = np.log(np.maximum(statistics.expected_counts / model.tables.weights, 1e-30))
     projections = model.weight_projections
-    log_weights = log_softmax(vectors @ projections.T + log_scales, axis=1)
+
+    def log_weights_under(projections: Floats) -> Floats:
+        table = np.empty_like(counts)
+        for rows in table_pieces(len(table)):
+            table[rows] = log_softmax(vectors[rows] @ projections.T + log_scales[rows], axis=1)
+        return table
+
+    log_weights = log_weights_under(projections)
     for _ in range(WEIGHT_ROUNDS):
         expected = totals * np.exp(log_weights)
         curvatures = _damped(unpack(np.maximum(counts, expected).T @ squares), 1.0, totals.sum())
         step = _solve(curvatures, (counts - expected).T @ vectors)
+        del expected
         for _ in range(WEIGHT_HALVINGS):
-            tried = log_softmax(vectors @ (projections + step).T + log_scales, axis=1)
+            tried = log_weights_under(projections + step)
             if np.vdot(counts, tried) >= np.vdot(counts, log_weights):
                 projections, log_weights = projections + step, tried
                 break

@@ -102,7 +102,7 @@ class AudioModel(TrainableModel):
 
 
 def save_audio_model(out: Path, hmm: Hmm, frame_shift: Seconds, alignments: Mapping[str, Alignment]) -> None:
-    """`frame_shift` is that of the scores. The alignments are those that training was given."""
+    """Store the HMM, the frame shift of the scores, and the alignments that training was given."""
     hmm.save(out / HMM)
     save_alignments(out / ALIGNMENTS, alignments)
     AUDIO_MODEL_FORMAT.write(out / MODEL, {}, frame_shift=frame_shift)

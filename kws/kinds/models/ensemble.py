@@ -32,7 +32,7 @@ class Ensemble(Model):
     """The mean of several models' log-likelihoods. A set is scored once, for all the searches that use it."""
 
     features: OptionalStageName = None
-    """Only for a model that aligns with this one, and names no features of its own."""
+    """Only for a model that aligns with this one, and names no features."""
     members: StageNames = Field(min_length=2)
     """Models with the same tied states: `tdnn`s with one `align_with` and `leaves`, or `dnn`s with one
     `align_with`. Their features, shapes and seeds may differ."""
@@ -96,7 +96,7 @@ def average_scores(
     inputs: list[Path],
     shard: Shard = WHOLE,
 ) -> None:
-    """Each member weighs as its acoustic scale."""
+    """Store the mean of the members' log-likelihoods, weighted by their acoustic scales."""
     models = [kind.load(folder) for kind, folder in zip(kinds, trained, strict=True)]
     tables, scales = list(map(FeatureTable, inputs)), [model.acoustic_scale for model in models]
     names = [name for name in shard.utterances(tables[0]) if all(name in table for table in tables)]
@@ -106,12 +106,12 @@ def average_scores(
             scores = [model.log_likelihoods(table[name]) for model, table in zip(models, tables, strict=True)]
             # Feature sets may frame the end of an utterance differently.
             length = min(map(len, scores))
-            mean = np.average([own[:length] for own in scores], axis=0, weights=scales)
+            mean = np.average([matrix[:length] for matrix in scores], axis=0, weights=scales)
             yield name, tables[0].speaker_of[name], mean
 
     write_feature_table(out, items(), _load(ensemble).frame_shift)
 
 
 def _load(trained: Path) -> StoredScores:
-    facts = ENSEMBLE_FORMAT.read(trained / MODEL)[1]
-    return StoredScores(Hmm.load(trained / HMM), facts["frame_shift"], facts["acoustic_scale"])
+    header = ENSEMBLE_FORMAT.read(trained / MODEL)[1]
+    return StoredScores(Hmm.load(trained / HMM), header["frame_shift"], header["acoustic_scale"])

@@ -37,7 +37,7 @@ class External(Model):
     """
 
     features: OptionalStageName = None
-    """Only for a model that aligns with this one, and names no features of its own."""
+    """Only for a model that aligns with this one, and names no features."""
     align_with: StageName
     """The model whose states (pdfs) the columns score, and whose frame rate the rows have."""
     archives: dict[str, Path]
@@ -70,7 +70,11 @@ class External(Model):
         archive, cache = self.archives[set_name], AudioCache(planner.plan.workdir)
         if not archive.is_file():
             raise InputError(f"no such file; correct models.{name}.archives.{set_name}", archive)
-        files = {archive, *(own.ark for own in read_scp(archive).values())} if _is_scp(archive) else {archive}
+        files = (
+            {archive, *(position.ark for position in read_scp(archive).values())}
+            if _is_scp(archive)
+            else {archive}
+        )
         content = sorted(map(cache.file_digest, files))
         cache.save()
         return planner.plan.add(
@@ -107,9 +111,9 @@ def borrow_states(out: Path, kind: Model, trained: Path) -> None:
 def pdf_targets(trained: Path, hmm: Hmm) -> dict[str, Ints]:
     """The pdf of each frame of the training set; none for a subsampled model, which keeps no alignments."""
     alignments = load_alignments(trained / ALIGNMENTS)
-    if any(own.durations.shape[1] != hmm.states_per_phone for own in alignments.values()):
+    if any(alignment.durations.shape[1] != hmm.states_per_phone for alignment in alignments.values()):
         return {}
-    return {name: own.pdfs(hmm).astype(np.int32) for name, own in alignments.items()}
+    return {name: alignment.pdfs(hmm).astype(np.int32) for name, alignment in alignments.items()}
 
 
 def import_scores(
@@ -122,10 +126,10 @@ def import_scores(
     max_failed_share: float,
 ) -> None:
     """The digests of the files' `content` are here to name the job."""
-    arrays, facts = EXTERNAL_FORMAT.read(trained / MODEL)
+    arrays, header = EXTERNAL_FORMAT.read(trained / MODEL)
     if are_posteriors and "log_priors" not in arrays:
         raise InputError("a subsampled model has no priors to divide by; give log-likelihoods", archive)
-    shift, pdf_count = facts["frame_shift"], Hmm.load(trained / HMM).pdf_count
+    shift, pdf_count = header["frame_shift"], Hmm.load(trained / HMM).pdf_count
     lacking = {utterance.id: utterance for utterance in read_utterances(speech)}
     wanted, failures = set(lacking), Failures(f"reading {archive}", len(lacking), max_failed_share)
 

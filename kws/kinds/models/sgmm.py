@@ -73,7 +73,7 @@ class SubspaceModel(TrainableModel):
 
 
 class Sgmm(SubspaceModel, SgmmOptions):
-    """A subspace Gaussian mixture model (SGMM2), with a tree of its own and a vector for each speaker."""
+    """A subspace Gaussian mixture model (SGMM2), with a new tree and a vector for each speaker."""
 
     adaptation: SpeakerVectorOptions = Field(default_factory=SpeakerVectorOptions)
     """How new speakers' vectors are found."""

@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 
 class ConfusableSearch(LatticeSearch):
-    """The base of searches with a model of phone confusions, learnt from their own lattices of dev."""
+    """The base of searches with a model of phone confusions, learnt from their lattices of dev."""
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         confusions = planner.plan.add(
@@ -37,7 +37,7 @@ class ConfusableSearch(LatticeSearch):
         return {"lexicon": planner.corpus.lexicon, "confusions": confusions}
 
     def load_models(self, resources: dict[str, Path]) -> tuple[Pronouncer, Confusions]:
-        """Without learnt confusions, as for lattices from elsewhere, they are guessed."""
+        """The pronouncer and the phone confusions, which are guessed for lattices from elsewhere."""
         pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
         if "confusions" in resources:
             return pronouncer, Confusions.load(resources["confusions"])
@@ -53,7 +53,7 @@ def learn_confusions(out: Path, lattices: Path, units: Path, lexicon: Path, text
     for utterance, words in read_transcripts(text).items():
         variants = [pronouncer.pronounce(word, warn=False) for word in words if not is_tag(word)]
         if utterance in hypotheses and all(variants):
-            said = [piece for own in variants for piece in phone_pieces(own[0].phones)]
+            said = [piece for of_word in variants for piece in phone_pieces(of_word[0].phones)]
             heard = [
                 Piece.named(name) for unit in hypotheses[utterance] for name in spellings.get(unit, [()])[0]
             ]

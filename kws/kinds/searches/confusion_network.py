@@ -34,7 +34,7 @@ class ConfusionNetworkSearch(LatticeSearch):
     matches_exactly: ClassVar[bool] = True
 
     tokens: NetworkTokens = "words"
-    """What competes in the slots: the lattices' own `words` or pieces, or their `phones`, `syllables` or
+    """What competes in the slots: the lattices' `words` or pieces, or their `phones`, `syllables` or
     `characters`. All but words can spell a keyword that the recogniser lacks."""
     score: Score = "product"
     """A hit scores the `product` of its tokens' posteriors, or their `geometric_mean`."""
@@ -64,8 +64,8 @@ class ConfusionNetworkSearch(LatticeSearch):
         return planner.plan.scatter(index, index_networks, join_index_shards)
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
-        own = super().plan_resources(planner, name)
-        return own if self.tokens == "words" else {"lexicon": planner.corpus.lexicon}
+        spelling = super().plan_resources(planner, name)
+        return spelling if self.tokens == "words" else {"lexicon": planner.corpus.lexicon}
 
     def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
         networks = Index.load(index)

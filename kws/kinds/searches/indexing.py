@@ -37,8 +37,8 @@ def plan_lattice_index(
 def index_lattices(
     out: Path, lattices: Path, speech: Path, weights: Path, max_gap: Seconds, shard: Shard = WHOLE
 ) -> None:
-    own, places = load_shard(lattices, shard), utterance_places(speech)
-    build_index(own, places, load_weights(weights), FILLERS, max_gap).save(out)
+    decoded, places = load_shard(lattices, shard), utterance_places(speech)
+    build_index(decoded, places, load_weights(weights), FILLERS, max_gap).save(out)
 
 
 def load_shard(lattices: Path, shard: Shard) -> LatticeSet:

@@ -186,7 +186,7 @@ def calibrate_keywords(
 
 
 def fit_calibration(hits: Hits, evidence: Floats, reference: Reference, *, by_keyword: bool) -> Calibration:
-    """`by_keyword` gives a frequent keyword no more say than a rare one, as TWV does."""
+    """The regression from evidence to posteriors. `by_keyword` weighs all keywords alike, as TWV does."""
     rows, is_true = label_rows(hits, reference)
     sample_weight = (
         1 / np.maximum(reference.targets[hits.keyword[rows]], 1) if by_keyword else np.ones(len(rows))

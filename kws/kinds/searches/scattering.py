@@ -11,7 +11,7 @@ from kws.workflow.shards import Shard
 
 
 def scatter_search(plan: Plan, hits: Artefact) -> Artefact:
-    """A kind that plans a job of its own for the hits may weigh keywords together, so it is left whole."""
+    """A kind that plans another job for the hits may weigh keywords together, so it is left whole."""
     return plan.scatter(hits, search_shard, join_hits) if plan.is_made_by(hits, run_search) else hits
 
 
@@ -19,8 +19,8 @@ def search_shard(
     out: Path, kind: Search, index: Path, resources: dict[str, Path], kwlist: Path, shard: Shard
 ) -> None:
     whole = read_kwlist(kwlist)
-    own = replace(whole, keywords=tuple(shard.of(whole.keywords)))
-    (kind.open(index, resources)(own) if own.keywords else Hits.from_columns((), ())).save(out)
+    part = replace(whole, keywords=tuple(shard.of(whole.keywords)))
+    (kind.open(index, resources)(part) if part.keywords else Hits.from_columns((), ())).save(out)
 
 
 def join_hits(out: Path, parts: list[Path]) -> None:

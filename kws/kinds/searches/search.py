@@ -30,6 +30,7 @@ class Search(Kind):
         "proxies": "kws.kinds.searches.proxies:ProxySearch",
         "fuzzy": "kws.kinds.searches.fuzzy:FuzzySearch",
         "confusion_network": "kws.kinds.searches.confusion_network:ConfusionNetworkSearch",
+        "whisper": "kws.kinds.searches.whisper:WhisperSearch",
     }
     default_kind: ClassVar[str | None] = "lattice"
     # It has `plan_lattices` and `plan_weights_for_wer`, so its lattices can be exported.

@@ -17,7 +17,7 @@ ALPHABETS: dict[Tokens, Alphabet] = {"phones": "phones", "syllables": "phones", 
 
 
 def splitter_to(tokens: Tokens, names: Sequence[str], units: Path) -> WordSplitter:
-    """`names` are the words of the lattices, and `units` the folder of their lexicon."""
+    """What cuts the lattices' words, `names`, into tokens. `units` is the folder of their lexicon."""
     if tokens == "phones":
         phones = singles(phone_symbols_of(read_prepared_lexicon(units / LEXICON)))
         return WordSplitter(names, phone_spellings(units), [phone.name for phone in phones])
@@ -33,7 +33,9 @@ def phone_spellings(units: Path) -> dict[str, list[tuple[str, ...]]]:
     for name, variants in read_prepared_lexicon(units / LEXICON).items():
         if not is_tag(name):
             edges = (True, True) if are_words else Piece.named(name)[1:]
-            spellings[name] = [tuple(piece.name for piece in phone_pieces(own, *edges)) for own in variants]
+            spellings[name] = [
+                tuple(piece.name for piece in phone_pieces(phones, *edges)) for phones in variants
+            ]
     return spellings
 
 

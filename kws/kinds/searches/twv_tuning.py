@@ -33,7 +33,7 @@ def tune_for_twv(
     max_gap: Seconds,
     spelling: dict[str, Path] | None = None,
 ) -> None:
-    """With a `spelling` the lattices are of pieces, and are tuned for the keywords that words cannot find."""
+    """Store the weights that give dev its best TWV: on OOV keywords, if a `spelling` marks subword units."""
     decoded, places = LatticeSet.load(lattices), utterance_places(speech)
     drawn = truth.draw(TUNING_KEYWORDS)
     speller = load_speller(decoded.words, spelling) if spelling else None

@@ -43,7 +43,7 @@ class KnownKeywords(WordUnits):
             add_keywords,
             f"add the keywords to {name} (known in advance)",
             words=self.plan_words(planner, name),
-            kwlists=[planner.corpus.kwlist(own) for own in planner.corpus.searched_sets],
+            kwlists=[planner.corpus.kwlist(set_name) for set_name in planner.corpus.searched_sets],
             pronunciations=self.pronunciations,
             boost=self.boost,
             white_list=self.white_list,

@@ -32,7 +32,7 @@ class RespellingOptions(Options):
     """How many respellings of a word are used, where the method gives several."""
 
     def pairs_digest(self) -> str:
-        """It names a job, so that an edited file of pairs reruns it."""
+        """The digest of the file of pairs, by which an edit reruns the jobs that read it."""
         pairs = self.transliteration.pairs
         return hashlib.sha256(read_text(pairs).encode()).hexdigest() if pairs else ""
 
@@ -55,7 +55,7 @@ class KnownLoanWords(WordUnits, RespellingOptions):
             add_loan_words,
             f"add loan words to {name} (keywords known in advance)",
             words=self.plan_words(planner, name),
-            kwlists=[planner.corpus.kwlist(own) for own in planner.corpus.searched_sets],
+            kwlists=[planner.corpus.kwlist(set_name) for set_name in planner.corpus.searched_sets],
             options=self.transliteration,
             pairs=self.pairs_digest(),
             respellings=self.respellings,
@@ -85,9 +85,13 @@ def add_loan_words(
         for word in sorted(filter(is_foreign, asked - lexicon.keys()))
         for respelling in transliterator.respell(word, respellings)
     ]
-    added = [Entry(word, phones) for word, own in respelt for phones in pronouncer.pronounce(own)]
+    added = [
+        Entry(word, phones) for word, respelling in respelt for phones in pronouncer.pronounce(respelling)
+    ]
     new_words = sorted({entry.word for entry in added})
     write_prepared_lexicon(out / LEXICON, [*read_prepared_entries(words / LEXICON), *added])
     write_arpa(out / LANGUAGE_MODEL, with_words(read_arpa(words / LANGUAGE_MODEL), new_words, weight))
-    (out / RESPELLINGS).write_text("".join(f"{word}\t{own}\n" for word, own in respelt), encoding="utf-8")
+    (out / RESPELLINGS).write_text(
+        "".join(f"{word}\t{respelling}\n" for word, respelling in respelt), encoding="utf-8"
+    )
     logger.info("keywords known in advance: %d foreign words join the lexicon", len(new_words))

@@ -1,6 +1,5 @@
 """The config's `units:` section: what lattices are made of, with its lexicon and language model."""
 
-import hashlib
 import logging
 import shutil
 from collections.abc import Iterable, Sequence
@@ -95,8 +94,7 @@ class WordUnits(TrainableUnits):
             )
         if not self.arpa.is_file():
             raise InputError(f"no such file; correct units.{name}.arpa", self.arpa)
-        with self.arpa.open("rb") as file:
-            content = hashlib.file_digest(file, "sha256").hexdigest()
+        content = planner.file_digest(self.arpa)
         return planner.plan.add(
             "language", import_language, title, arpa=self.arpa, content=content, lexicon=lexicon
         )

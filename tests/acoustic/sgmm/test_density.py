@@ -59,7 +59,7 @@ def by_definition(model, vector, features, selected):
     return np.transpose(scores)
 
 
-def all_cells(weights):
+def all_posteriors(weights):
     frames, pdfs = np.nonzero(weights)
     return PdfPosteriors(frames, pdfs, weights[frames, pdfs])
 
@@ -72,8 +72,8 @@ def test_scores_equal_the_definition(frames, group_sizes):
     projected, some = densities.project(features, selected), np.array([4, 2])
     np.testing.assert_allclose(densities.log_likelihoods(projected), expected, atol=1e-3)
     np.testing.assert_allclose(densities.log_likelihoods(projected, some), expected[:, some], atol=1e-3)
-    cells = np.nonzero(random.random(expected.shape) < 0.4)
-    np.testing.assert_allclose(densities.score_cells(projected, *cells), expected[cells], atol=1e-3)
+    entries = np.nonzero(random.random(expected.shape) < 0.4)
+    np.testing.assert_allclose(densities.score_entries(projected, *entries), expected[entries], atol=1e-3)
 
 
 class Weighted:
@@ -88,7 +88,7 @@ class Weighted:
         for (vector, features, selected), weights in zip(self.speech, self.weights, strict=True):
             densities = SpeakerDensities(self.model, vector)
             self.statistics.add(
-                densities, features, densities.project(features, selected), all_cells(weights)
+                densities, features, densities.project(features, selected), all_posteriors(weights)
             )
 
     def objective(self, model):
@@ -139,7 +139,7 @@ def test_a_speakers_vector_reaches_the_peak_of_its_posterior():
     weights, features = np.eye(PDFS)[random.integers(PDFS, size=300)], features + 1
     estimator, vector = SpeakerEstimator(model), np.zeros(SPEAKER_SIZE)
     for _ in range(40):
-        vector = estimator.improve(vector, [(features, selected, all_cells(weights))])
+        vector = estimator.improve(vector, [(features, selected, all_posteriors(weights))])
     projections = model.speaker_projections
     prior = SPEAKER_PRIOR * (projections.mT @ np.linalg.solve(model.covariances, projections)).mean(axis=0)
 

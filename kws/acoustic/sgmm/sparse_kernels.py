@@ -1,4 +1,4 @@
-"""Kernels for listed (frame, pdf) cells: their scores, and the statistics that training needs."""
+"""Kernels for a list of (frame, pdf) entries: their log-likelihoods, and the statistics of training."""
 
 from typing import NamedTuple
 
@@ -51,49 +51,52 @@ def _share_frame(
     shares = np.dot(gathered, frames.projections[frame].T)
 
     flat, totals, first = shares.ravel(), np.empty(count, np.float32), 0
-    for cell in range(len(pdfs)):
-        end = first + offsets[pdfs[cell] + 1] - offsets[pdfs[cell]]
+    for entry in range(len(pdfs)):
+        end = first + offsets[pdfs[entry] + 1] - offsets[pdfs[entry]]
         peak, total = np.float32(-1e30), np.float32(0)
         for row in range(first, end):
             substate = substate_of[components[row]]
-            own = log_mixture_weights[components[row]] - log_weight_sums[substate]
+            log_weight = log_mixture_weights[components[row]] - log_weight_sums[substate]
             for rank in range(width):
-                score = shares[row, rank] + own + terms[rank] + normalisers[substate, selected[rank]]
+                score = shares[row, rank] + log_weight + terms[rank] + normalisers[substate, selected[rank]]
                 shares[row, rank] = score
                 peak = score if score > peak else peak
-        of_cell = flat[first * width : end * width]
-        for place in range(len(of_cell)):
-            of_cell[place] = exp_of_negative(of_cell[place] - peak)
-            total += of_cell[place]
-        scores[cell], totals[first:end] = peak + np.log(total), total
+        of_entry = flat[first * width : end * width]
+        for place in range(len(of_entry)):
+            of_entry[place] = exp_of_negative(of_entry[place] - peak)
+            total += of_entry[place]
+        scores[entry], totals[first:end] = peak + np.log(total), total
         first = end
     return components, gathered, shares, totals
 
 
 @njit(cache=True)
-def score_cells(model: Substates, frames: Frames, first_cells: Ints, pdfs: Ints) -> Floats:
-    """Frame t has the cells from `first_cells[t]` to `first_cells[t + 1]`."""
+def score_entries(model: Substates, frames: Frames, first_entries: Ints, pdfs: Ints) -> Floats:
+    """The log-likelihood of each entry. Those of frame t begin at `first_entries[t]`."""
     scores = np.empty(len(pdfs), np.float32)
-    for frame in range(len(first_cells) - 1):
-        first, end = first_cells[frame], first_cells[frame + 1]
+    for frame in range(len(first_entries) - 1):
+        first, end = first_entries[frame], first_entries[frame + 1]
         if first < end:
             _share_frame(model, frames, frame, pdfs[first:end], scores[first:end])
     return scores
 
 
 @njit(cache=True, fastmath=True)
-def share_cells(
+def share_posteriors(
     model: Substates,
     frames: Frames,
-    cells: tuple[Ints, Ints, Floats],
+    entries: tuple[Ints, Ints, Floats],
     negligible: float,
     sums: tuple[Floats, Floats, Floats],
 ) -> tuple[Floats, Ints, Floats]:
-    """Share each cell's signed weight among its sub-states and Gaussians, and add to the `sums`.
+    """Share each entry's signed weight among its sub-states and Gaussians, and add to the `sums`.
 
-    Returns the cells' scores, the (frame, rank) pairs with a share, and each pair's sum of share x [v, 1].
+    For each frame, one matrix product scores the listed pdfs' sub-states under the selected Gaussians. A
+    softmax within each pdf gives the shares. Empty `tallies`, by sub-state and Gaussian, are not added to.
+
+    Returns the entries' scores, the (frame, rank) pairs with a share, and each pair's sum of share x [v, 1].
     """
-    first_cells, pdfs, weights = cells
+    first_entries, pdfs, weights = entries
     tallies, vector_sums, component_tallies = sums
     selected, offsets, substate_of = frames.selected, model.component_offsets, model.substate_of_component
     width, size = selected.shape[1], model.vectors.shape[1]
@@ -101,19 +104,19 @@ def share_cells(
     pairs, pair_sums = np.empty(selected.size, np.int64), np.empty((selected.size, size + 1), np.float32)
     by_rank = np.empty((width, size), np.float32)
     rank_counts, rank_is_used = np.empty(width, np.float32), np.empty(width, np.bool_)
-    for frame in range(len(first_cells) - 1):
-        first, end = first_cells[frame], first_cells[frame + 1]
+    for frame in range(len(first_entries) - 1):
+        first, end = first_entries[frame], first_entries[frame + 1]
         if first == end:
             continue
         components, vectors, shares, totals = _share_frame(
             model, frames, frame, pdfs[first:end], scores[first:end]
         )
-        rank_counts[:], rank_is_used[:], cell = 0, False, first - 1
+        rank_counts[:], rank_is_used[:], entry = 0, False, first - 1
         for row in range(len(components)):
-            # The rows run cell by cell, and a cell ends with its pdf's last component.
-            if row == 0 or components[row - 1] + 1 == offsets[pdfs[cell] + 1]:
-                cell += 1
-            substate, factor = substate_of[components[row]], weights[cell] / totals[row]
+            # The rows run entry by entry, and an entry ends with its pdf's last component.
+            if row == 0 or components[row - 1] + 1 == offsets[pdfs[entry] + 1]:
+                entry += 1
+            substate, factor = substate_of[components[row]], weights[entry] / totals[row]
             count = magnitude = np.float32(0)
             for rank in range(width):
                 share = factor * shares[row, rank]
@@ -123,8 +126,9 @@ def share_cells(
                 shares[row, rank], rank_is_used[rank] = share, True
                 rank_counts[rank] += share
                 count, magnitude = count + share, magnitude + abs(share)
-                tallies[substate, selected[frame, rank], 0] += share
-                tallies[substate, selected[frame, rank], 1] += abs(share)
+                if len(tallies):
+                    tallies[substate, selected[frame, rank], 0] += share
+                    tallies[substate, selected[frame, rank], 1] += abs(share)
             component_tallies[components[row], 0] += count
             component_tallies[components[row], 1] += magnitude
 
