@@ -10,7 +10,9 @@ from pydantic import Field
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.gmm import FrontEnd, GmmModel
 from kws.acoustic.gmm_training import GmmTrainer, Schedule
+from kws.acoustic.mixture_update import MIN_FRAMES_TO_SPLIT
 from kws.acoustic.training_set import STATES_PER_PHONE, TrainingSet
+from kws.acoustic.tree import MIN_FRAMES_IN_LEAF
 from kws.lang.hmm import Hmm, monophone_tree
 from kws.lattice.aligner import align_evenly
 from kws.lattice.alignment import Alignment
@@ -26,7 +28,9 @@ TRANSFORM_ITERATIONS = (2, 4, 6, 12)
 
 class GmmOptions(Options):
     gaussians: int = Field(default=12000, ge=1)
-    """Gaussians in all. Fewer are made where there are under 20 frames for each."""
+    """Gaussians in all, as far as `min_gaussian_frames` allows."""
+    min_gaussian_frames: float = Field(default=MIN_FRAMES_TO_SPLIT, ge=0)
+    """A state gets no more Gaussians than leaves this many frames for each."""
     iterations: int = Field(default=24, ge=1)
     """Rounds of re-estimation."""
     variance_prior: float = Field(default=20.0, ge=0)
@@ -36,7 +40,14 @@ class GmmOptions(Options):
 
     def schedule(self) -> Schedule:
         thirds = (self.iterations // 3, 2 * self.iterations // 3)
-        return Schedule(self.iterations, self.gaussians, self.variance_prior, realign=thirds, seed=self.seed)
+        return Schedule(
+            self.iterations,
+            self.gaussians,
+            self.variance_prior,
+            realign=thirds,
+            seed=self.seed,
+            min_gaussian_frames=self.min_gaussian_frames,
+        )
 
 
 class MonoOptions(GmmOptions):
@@ -48,7 +59,9 @@ class MonoOptions(GmmOptions):
 
 class TriOptions(GmmOptions):
     leaves: int = Field(default=950, ge=1)
-    """Tied states in all. Fewer are made where there are under 40 frames for each."""
+    """Tied states in all, as far as `min_leaf_frames` allows."""
+    min_leaf_frames: int = Field(default=MIN_FRAMES_IN_LEAF, ge=1)
+    """The fewest training frames that a tied state may have."""
 
 
 class LdaOptions(TriOptions):
@@ -94,7 +107,7 @@ def train_tri(
     data: TrainingSet, alignments: Alignments, options: TriOptions, checkpoints: Checkpoints, scratch: Path
 ) -> tuple[GmmModel, Alignments]:
     trainer = GmmTrainer(data, alignments, FrontEnd(deltas=2), scratch)
-    return _train_tied(trainer, options.leaves, options.schedule(), checkpoints), trainer.alignments
+    return _train_tied(trainer, options, options.schedule(), checkpoints), trainer.alignments
 
 
 def train_lda(
@@ -102,9 +115,10 @@ def train_lda(
 ) -> tuple[GmmModel, Alignments]:
     trainer = GmmTrainer(data, alignments, FrontEnd(deltas=2), scratch)
     # The classes are tied states of a tree grown here, so the alignments may come from any model.
-    trainer.set_front_end(trainer.lda(trainer.tie_states(options.leaves), options.context, options.dimension))
+    classes = trainer.tie_states(options.leaves, options.min_leaf_frames)
+    trainer.set_front_end(trainer.lda(classes, options.context, options.dimension))
     schedule = replace(options.schedule(), mllt=TRANSFORM_ITERATIONS)
-    return _train_tied(trainer, options.leaves, schedule, checkpoints), trainer.alignments
+    return _train_tied(trainer, options, schedule, checkpoints), trainer.alignments
 
 
 def train_sat(
@@ -118,11 +132,13 @@ def train_sat(
     trainer = GmmTrainer(data, alignments, previous.front_end, scratch)
     trainer.adapt(previous, options.fmllr_prior)
     schedule = replace(options.schedule(), fmllr=TRANSFORM_ITERATIONS, fmllr_prior=options.fmllr_prior)
-    model = _train_tied(trainer, options.leaves, schedule, checkpoints)
+    model = _train_tied(trainer, options, schedule, checkpoints)
     unadapted = trainer.unadapted(model, options.variance_prior)
     return SatResult(replace(model, front_end=FrontEnd()), unadapted, trainer.alignments, trainer.features())
 
 
-def _train_tied(trainer: GmmTrainer, leaves: int, schedule: Schedule, checkpoints: Checkpoints) -> GmmModel:
-    model = trainer.start(trainer.tie_states(leaves))
+def _train_tied(
+    trainer: GmmTrainer, options: TriOptions, schedule: Schedule, checkpoints: Checkpoints
+) -> GmmModel:
+    model = trainer.start(trainer.tie_states(options.leaves, options.min_leaf_frames))
     return trainer.realign(trainer.train(model, schedule, checkpoints))

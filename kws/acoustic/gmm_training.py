@@ -11,14 +11,14 @@ import numpy as np
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.frame_file import FrameFile, fill_buffers
 from kws.acoustic.gmm import FrontEnd, GmmModel
-from kws.acoustic.mixture_update import estimate, resize, single_gaussians
+from kws.acoustic.mixture_update import MIN_FRAMES_TO_SPLIT, estimate, resize, single_gaussians
 from kws.acoustic.mixtures import GaussianStatistics, Mixtures
 from kws.acoustic.model import align_utterances
 from kws.acoustic.pdf_posteriors import alignment_to_posteriors
 from kws.acoustic.training_set import TrainingSet
 from kws.acoustic.transforms import FmllrStatistics, LdaStatistics, apply_affine, estimate_mllt
 from kws.acoustic.transitions import estimate_transitions
-from kws.acoustic.tree import gather_context_statistics, grow_tree
+from kws.acoustic.tree import MIN_FRAMES_IN_LEAF, gather_context_statistics, grow_tree
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment, join_alignments, load_alignments, save_alignments
@@ -50,6 +50,7 @@ class Schedule:
     fmllr: tuple[int, ...] = ()
     fmllr_prior: float = 1.0
     seed: int = 0
+    min_gaussian_frames: float = MIN_FRAMES_TO_SPLIT
 
 
 class GmmTrainer:
@@ -73,12 +74,12 @@ class GmmTrainer:
         self._plain = self._frames = FrameFile(self._scratch / "plain", table, self.alignments, width)
         self._plain.fill(lambda utterance: front_end(table[utterance]), self.workers)
 
-    def tie_states(self, leaves: int) -> Hmm:
+    def tie_states(self, leaves: int, min_leaf_frames: float = MIN_FRAMES_IN_LEAF) -> Hmm:
         phones = self.data.dictionary.phones
         statistics = gather_context_statistics(
             self.alignments, self._buffers, self._frames.read, self.workers
         )
-        return Hmm.of_tree(phones, grow_tree(statistics, phones, leaves))
+        return Hmm.of_tree(phones, grow_tree(statistics, phones, leaves, min_leaf_frames=min_leaf_frames))
 
     def start(self, hmm: Hmm) -> GmmModel:
         """A model with one Gaussian for each pdf, estimated from the alignments."""
@@ -109,7 +110,7 @@ class GmmTrainer:
                 pdf_count = model.hmm.pdf_count
                 size = pdf_count + (schedule.gaussians - pdf_count) * iteration // last_growth
                 random = np.random.default_rng([schedule.seed, iteration])
-                mixtures = resize(mixtures, statistics.counts, size, random)
+                mixtures = resize(mixtures, statistics.counts, size, random, schedule.min_gaussian_frames)
             model = replace(model, mixtures=mixtures)
             logger.debug(
                 "iteration %d: log-likelihood %.3f a frame, %d Gaussians",

@@ -45,12 +45,18 @@ def estimate(model: Mixtures, statistics: GaussianStatistics, variance_prior: fl
     return Mixtures(model.offsets, (counts / pdf_counts[pdf_of])[:, 0], means, variances)
 
 
-def resize(model: Mixtures, counts: Floats, total: int, random: np.random.Generator) -> Mixtures:
+def resize(
+    model: Mixtures,
+    counts: Floats,
+    total: int,
+    random: np.random.Generator,
+    min_frames: float = MIN_FRAMES_TO_SPLIT,
+) -> Mixtures:
     """Drop starved Gaussians, then split the heaviest of each pdf until there are about `total` in all."""
     pdf_of, starts = model.pdf_of_gaussian, model.offsets[:-1]
     kept = (counts >= MIN_FRAMES_TO_KEEP) | (counts == np.maximum.reduceat(counts, starts)[pdf_of])
     sizes = np.bincount(pdf_of[kept])
-    new_sizes = allocate(np.add.reduceat(counts, starts), sizes, total)
+    new_sizes = allocate(np.add.reduceat(counts, starts), sizes, total, fewest_frames=min_frames)
     offsets = starts_of(new_sizes)
     _, places = pairs_in_ranges(offsets[:-1], offsets[:-1] + sizes)
     weights = np.zeros(offsets[-1])

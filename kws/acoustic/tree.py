@@ -106,6 +106,7 @@ def grow_tree(
     phones: PhoneSet,
     leaves: int,
     sides: tuple[int, ...] = (LEFT, CENTRE, RIGHT),
+    min_leaf_frames: float = MIN_FRAMES_IN_LEAF,
 ) -> ContextTree:
     """Split greedily, from a root per state of each base phone, up to `leaves` senones in all.
 
@@ -123,7 +124,7 @@ def grow_tree(
             present, phone_of_member = np.unique(contexts[members, side], return_inverse=True)
             by_phone = class_sums(phone_of_member, moments[members, state], len(present))
             whole, yes = by_phone.sum(axis=0), questions[:, present] @ by_phone
-            valid = np.flatnonzero(np.minimum(yes[:, 0], whole[0] - yes[:, 0]) >= MIN_FRAMES_IN_LEAF)
+            valid = np.flatnonzero(np.minimum(yes[:, 0], whole[0] - yes[:, 0]) >= min_leaf_frames)
             if len(valid):
                 losses = (
                     _log_likelihood(whole) - _log_likelihood(yes[valid]) - _log_likelihood(whole - yes[valid])

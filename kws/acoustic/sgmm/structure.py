@@ -59,11 +59,17 @@ def first_subspace(ubm: Ubm, group_of_pdf: Ints, phone_dimension: int, speaker_d
     )
 
 
-def split_substates(model: Subspace, counts: Floats, total: int, random: np.random.Generator) -> Subspace:
+def split_substates(
+    model: Subspace,
+    counts: Floats,
+    total: int,
+    random: np.random.Generator,
+    min_frames: float = MIN_FRAMES_PER_SUBSTATE,
+) -> Subspace:
     """Split the heaviest sub-states of each group, by their `counts`, until there are about `total`."""
     old_offsets, sizes = model.group_offsets, np.diff(model.group_offsets)
     group_counts = np.add.reduceat(counts, old_offsets[:-1])
-    new_sizes = allocate(group_counts, sizes, total, ALLOCATION_POWER, MIN_FRAMES_PER_SUBSTATE)
+    new_sizes = allocate(group_counts, sizes, total, ALLOCATION_POWER, min_frames)
     offsets = starts_of(new_sizes)
     _, places = pairs_in_ranges(offsets[:-1], offsets[:-1] + sizes)
     # Each new sub-state has a part of an old one's weight, and lies a small way from it.

@@ -17,12 +17,18 @@ from kws.acoustic.sgmm.speakers import SpeakerEstimator
 from kws.acoustic.sgmm.speech import Batch, Projected, SelectedSpeech, buffers_of, spread_sample
 from kws.acoustic.sgmm.state import TrainingState, stopping_on_divergence
 from kws.acoustic.sgmm.statistics import Statistics
-from kws.acoustic.sgmm.structure import first_subspace, group_states, principal_axes, split_substates
-from kws.acoustic.sgmm.ubm import train_ubm
+from kws.acoustic.sgmm.structure import (
+    MIN_FRAMES_PER_SUBSTATE,
+    first_subspace,
+    group_states,
+    principal_axes,
+    split_substates,
+)
+from kws.acoustic.sgmm.ubm import MIN_FRAMES_PER_GAUSSIAN, train_ubm
 from kws.acoustic.sgmm.update import maximise_likelihood
 from kws.acoustic.training_set import TrainingSet
 from kws.acoustic.transitions import estimate_transitions
-from kws.acoustic.tree import gather_context_statistics, grow_tree
+from kws.acoustic.tree import MIN_FRAMES_IN_LEAF, gather_context_statistics, grow_tree
 from kws.lang.hmm import Hmm
 from kws.lang.phones import NON_SPEECH
 from kws.lattice.alignment import Alignment, join_alignments
@@ -49,13 +55,19 @@ logger = logging.getLogger(__name__)
 
 class SgmmOptions(Options):
     gaussians: int = Field(default=300, ge=1, le=10000)
-    """Gaussians of the UBM, which every state shares. There are at least 100 frames for each."""
+    """Gaussians of the UBM, which every state shares."""
     leaves: int = Field(default=2500, ge=1)
-    """Tied states in all. Fewer are made where there are under 40 frames for each."""
+    """Tied states in all."""
     groups: int = Field(default=1000, ge=1)
     """Clusters of similar states, which share their sub-states. With as many as `leaves`, none are shared."""
     substates: int = Field(default=6000, ge=1)
     """Sub-states in all; each group has at least one."""
+    min_gaussian_frames: int = Field(default=MIN_FRAMES_PER_GAUSSIAN, ge=1)
+    """Fewer `gaussians` are made where there are not this many frames for each."""
+    min_leaf_frames: int = Field(default=MIN_FRAMES_IN_LEAF, ge=1)
+    """Fewer `leaves` are made where there are not this many frames for each."""
+    min_substate_frames: float = Field(default=MIN_FRAMES_PER_SUBSTATE, ge=0)
+    """Fewer `substates` are made where there are not this many frames for each."""
     phone_dimension: int = Field(default=40, ge=2)
     """Size of a sub-state's vector; at most one more than the features' dimension is used."""
     speaker_dimension: int = Field(default=24, ge=0)
@@ -99,14 +111,14 @@ def _start(
 ) -> TrainingState:
     random, phones = np.random.default_rng(options.seed), data.dictionary.phones
     sample = _sample_frames(data, alignments, front_end, random)
-    ubm = train_ubm(sample, options.gaussians, random)
+    ubm = train_ubm(sample, options.gaussians, random, options.min_gaussian_frames)
     statistics = gather_context_statistics(
         alignments,
         buffers_of(alignments, data.table.frame_counts),
         lambda names: np.concatenate([front_end(data.table[name]) for name in names]),
         data.workers,
     )
-    tree = grow_tree(statistics, phones, options.leaves)
+    tree = grow_tree(statistics, phones, options.leaves, min_leaf_frames=options.min_leaf_frames)
     hmm = estimate_transitions(Hmm.of_tree(phones, tree), join_alignments(alignments))
     groups = group_states(tree, options.groups)
     subspace = first_subspace(ubm, groups, options.phone_dimension, options.speaker_dimension)
@@ -166,7 +178,9 @@ def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptio
         groups = len(subspace.group_offsets) - 1
         size = groups + (options.substates - groups) * (splits.index(iteration) + 1) // len(splits)
         random = np.random.default_rng([options.seed, iteration])
-        subspace = split_substates(subspace, statistics.counts.sum(axis=1), size, random)
+        subspace = split_substates(
+            subspace, statistics.counts.sum(axis=1), size, random, options.min_substate_frames
+        )
     state.model = replace(model, subspace=subspace)
 
 

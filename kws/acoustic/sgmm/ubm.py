@@ -46,9 +46,11 @@ class Ubm:
         return selected, scores
 
 
-def train_ubm(sample: Floats, gaussians: int, random: np.random.Generator) -> Ubm:
+def train_ubm(
+    sample: Floats, gaussians: int, random: np.random.Generator, min_frames: int = MIN_FRAMES_PER_GAUSSIAN
+) -> Ubm:
     """K-means from random frames, then EM. A small sample gets fewer Gaussians."""
-    gaussians = max(1, min(gaussians, len(sample) // MIN_FRAMES_PER_GAUSSIAN))
+    gaussians = max(1, min(gaussians, len(sample) // min_frames))
     nearest = _k_means(sample, gaussians, random)
     ubm = _estimate(sample, nearest[:, None], np.ones((len(sample), 1)))
     for _ in range(EM_ROUNDS):

@@ -160,7 +160,13 @@ class Sat(TiedGmm, SatOptions):
         previous = self._plan_alignments(planner, name)
         same_features = planner.features_of(self.align_with) == planner.features_of(name)
         if not (same_features and "sat" in planner.experiment.models[self.align_with].continued_by):
-            bridge = Lda(align_with=self.align_with, leaves=self.leaves, gaussians=self.gaussians)
+            bridge = Lda(
+                align_with=self.align_with,
+                leaves=self.leaves,
+                gaussians=self.gaussians,
+                min_leaf_frames=self.min_leaf_frames,
+                min_gaussian_frames=self.min_gaussian_frames,
+            )
             previous = bridge._plan_training(planner, name, f"train LDA+MLLT for {name}", previous)
         return self.without("adaptation")._plan_training(planner, name, f"train {name}", previous)
 
