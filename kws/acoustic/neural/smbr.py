@@ -14,7 +14,7 @@ from kws.acoustic.neural.perceptron import DnnModel
 from kws.acoustic.neural.streaming import frame_counts_of, plan_blocks
 from kws.acoustic.neural.trainer import History, Loss, Trainer, with_gradient
 from kws.features.table import FeatureTable
-from kws.lattice.sequence import cell_accuracies, smbr, state_classes
+from kws.lattice.sequence import pair_accuracies, smbr, state_classes
 from kws.lattice.sequence_lattice import DenominatorLattice
 from kws.units import Ints
 
@@ -47,7 +47,7 @@ class SmbrLoss:
             lattice = self.lattices[name]
             entries = first + lattice.frames, lattice.pdfs
             log_likelihoods = scores[entries] - self.model.log_priors[lattice.pdfs]
-            result = smbr(lattice, log_likelihoods, scale, cell_accuracies(lattice, self._classes))
+            result = smbr(lattice, log_likelihoods, scale, pair_accuracies(lattice, self._classes))
             gradient[entries] = scale * result.gradient
             correct, first = correct + result.objective, first + len(spliced)
         accuracy = with_gradient(logits, correct, torch.from_numpy(gradient).to(logits)) / len(scores)

@@ -17,7 +17,7 @@ from kws.acoustic.sgmm.statistics import NEGLIGIBLE_SHARE, Statistics
 from kws.acoustic.sgmm.update import extended_baum_welch
 from kws.acoustic.training_set import TrainingSet
 from kws.lattice.alignment import Alignment
-from kws.lattice.sequence import cell_accuracies, mmi, phone_classes
+from kws.lattice.sequence import mmi, pair_accuracies, phone_classes
 from kws.lattice.sequence_lattice import DenominatorLattice
 from kws.lattice.states import PdfPosteriors
 from kws.options import Options
@@ -90,7 +90,7 @@ def mmi_pass(
             for name in batch.rows:
                 lattice = lattices[name]
                 scores = densities.score_entries(batch.frames_of(name, frames), lattice.frames, lattice.pdfs)
-                boosts = options.boost * ~cell_accuracies(lattice, classes)
+                boosts = options.boost * ~pair_accuracies(lattice, classes)
                 result = mmi(lattice, scores, model.acoustic_scale, boosts, options.drop_frames)
                 objective += result.objective
                 kept = np.abs(result.gradient) > NEGLIGIBLE_SHARE

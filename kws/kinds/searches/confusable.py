@@ -8,6 +8,7 @@ import numpy as np
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import DEV
 from kws.formats.lexicon import read_prepared_lexicon
+from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.tokens import phone_spellings
 from kws.kinds.searches.word_errors import best_transcripts
@@ -34,11 +35,16 @@ class ConfusableSearch(LatticeSearch):
             lexicon=planner.corpus.lexicon,
             text=planner.corpus.text(DEV),
         )
-        return {"lexicon": planner.corpus.lexicon, "confusions": confusions}
+        return plan_pronouncer(planner, self.pronunciations) | {"confusions": confusions}
 
     def load_models(self, resources: dict[str, Path]) -> tuple[Pronouncer, Confusions]:
+<<<<<<< ours
         """The pronouncer and the phone confusions, which are guessed for lattices from elsewhere."""
         pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
+=======
+        """Without learnt confusions, as for lattices from elsewhere, they are guessed."""
+        pronouncer = Pronouncer.of_resources(resources, self.pronunciations)
+>>>>>>> theirs
         if "confusions" in resources:
             return pronouncer, Confusions.load(resources["confusions"])
         return pronouncer, Confusions.guess(phone_symbols_of(pronouncer.lexicon))

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from kws.errors import InputError
+from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.searches.indexing import FILLERS, join_index_shards, load_shard, utterance_places
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.search import Searcher
@@ -64,14 +65,19 @@ class ConfusionNetworkSearch(LatticeSearch):
         return planner.plan.scatter(index, index_networks, join_index_shards)
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
+<<<<<<< ours
         spelling = super().plan_resources(planner, name)
         return spelling if self.tokens == "words" else {"lexicon": planner.corpus.lexicon}
+=======
+        own = super().plan_resources(planner, name)
+        return own if self.tokens == "words" else plan_pronouncer(planner, self.pronunciations)
+>>>>>>> theirs
 
     def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
         networks = Index.load(index)
         speller: Speller | WordSpeller
         if self.tokens != "words":
-            pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
+            pronouncer = Pronouncer.of_resources(resources, self.pronunciations)
             speller = Speller(networks.words, ALPHABETS[self.tokens], pronouncer)
         else:
             speller = self.speller(networks, resources) if resources else WordSpeller(networks.word_ids)

@@ -18,6 +18,7 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.formats.store import StoreFormat
 from kws.fusion.task import count_in_training
+from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.models.model import ALIGNMENTS, HMM, Model
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import utterance_places
@@ -82,7 +83,7 @@ class KeywordFillerSearch(Search, SpotterOptions):
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
         corpus, training_set = planner.corpus, planner.training_set(self.model)
-        resources = {"loop": self._plan_loop(planner, name), "lexicon": corpus.lexicon}
+        resources = {"loop": self._plan_loop(planner, name)} | plan_pronouncer(planner, self.pronunciations)
         if self.weigh_states:
             weights = planner.plan.add(
                 "train",
@@ -123,7 +124,7 @@ class KeywordFillerSearch(Search, SpotterOptions):
     def spotter(self, resources: dict[str, Path]) -> Spotter:
         folder = resources.get("state_weights")
         weights = STATE_WEIGHTS_FORMAT.read(folder)[0]["weights"] if folder else None
-        pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
+        pronouncer = Pronouncer.of_resources(resources, self.pronunciations)
         return Spotter(PhoneLoop.load(resources["loop"]), pronouncer, weights, self)
 
     def _plan_loop(self, planner: StagePlanner, name: str) -> Artefact:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from kws.corpus.sources import DEV
 from kws.errors import InputError
+from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import plan_lattice_index
 from kws.kinds.searches.search import Search, Searcher
@@ -115,7 +116,9 @@ class LatticeSearch(Search):
     def _plan_spelling(self, planner: StagePlanner) -> dict[str, Artefact]:
         if planner.experiment.units[self.units].are_words:
             return {}
-        return {"lexicon": planner.corpus.lexicon, "pieces": planner.units(self.units).part(PIECES)}
+        return plan_pronouncer(planner, self.pronunciations) | {
+            "pieces": planner.units(self.units).part(PIECES)
+        }
 
     def _weights_for_twv(self, planner: StagePlanner, name: str) -> Artefact:
         spelling = self._plan_spelling(planner)

@@ -15,6 +15,7 @@ from kws.corpus.sources import DEV
 from kws.features.table import FeatureTable
 from kws.formats.hits import Hits
 from kws.formats.store import StoreFormat
+from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.models.model import ALIGNMENTS, Model
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import utterance_places
@@ -92,7 +93,7 @@ class PointProcessSearch(Search, PointProcesses):
         return self.plan_events(planner, set_name)
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
-        resources = {"processes": self.plan_training(planner), "lexicon": planner.corpus.lexicon}
+        resources = {"processes": self.plan_training(planner)} | plan_pronouncer(planner, self.pronunciations)
         calibration = planner.plan.add(
             "tune",
             calibrate_keywords,
@@ -109,7 +110,7 @@ class PointProcessSearch(Search, PointProcesses):
 
     def spotter(self, index: Path, resources: dict[str, Path]) -> Spotter:
         builder = load_builder(resources["processes"], self.events, self.word_models)
-        pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
+        pronouncer = Pronouncer.of_resources(resources, self.pronunciations)
         return Spotter(EventIndex.load(index), builder, pronouncer)
 
 

@@ -42,4 +42,4 @@ def phone_spellings(units: Path) -> dict[str, list[tuple[str, ...]]]:
 def load_speller(
     names: Sequence[str], spelling: dict[str, Path], options: PronunciationOptions | None = None
 ) -> Speller:
-    return Speller(names, read_alphabet(spelling["pieces"]), Pronouncer.load(spelling["lexicon"], options))
+    return Speller(names, read_alphabet(spelling["pieces"]), Pronouncer.of_resources(spelling, options))

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from kws.formats.arpa import read_arpa, write_arpa
 from kws.formats.kwlist import read_kwlist
-from kws.formats.lexicon import Entry, read_prepared_entries, write_prepared_lexicon
+from kws.formats.lexicon import Entry, read_prepared_entries, read_prepared_lexicon, write_prepared_lexicon
+from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.units import LANGUAGE_MODEL, LEXICON, WHITE_LIST, WHITE_LIST_FORMAT, WordUnits
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
@@ -47,6 +48,7 @@ class KnownKeywords(WordUnits):
             pronunciations=self.pronunciations,
             boost=self.boost,
             white_list=self.white_list,
+            dictionary=plan_pronouncer(planner, self.pronunciations).get("dictionary"),
         )
 
 
@@ -57,8 +59,9 @@ def add_keywords(
     pronunciations: PronunciationOptions,
     boost: float,
     white_list: float,
+    dictionary: Path | None = None,
 ) -> None:
-    pronouncer = Pronouncer.load(words / LEXICON, pronunciations)
+    pronouncer = Pronouncer(read_prepared_lexicon(words / LEXICON), pronunciations, dictionary)
     asked = {keyword.words for path in kwlists for keyword in read_kwlist(path).keywords}
     phrases = sorted(phrase for phrase in asked if all(map(pronouncer.pronounce, phrase)))
     listed = sorted({word for phrase in phrases for word in phrase})
