@@ -38,13 +38,8 @@ class ConfusableSearch(LatticeSearch):
         return plan_pronouncer(planner, self.pronunciations) | {"confusions": confusions}
 
     def load_models(self, resources: dict[str, Path]) -> tuple[Pronouncer, Confusions]:
-<<<<<<< ours
         """The pronouncer and the phone confusions, which are guessed for lattices from elsewhere."""
-        pronouncer = Pronouncer.load(resources["lexicon"], self.pronunciations)
-=======
-        """Without learnt confusions, as for lattices from elsewhere, they are guessed."""
         pronouncer = Pronouncer.of_resources(resources, self.pronunciations)
->>>>>>> theirs
         if "confusions" in resources:
             return pronouncer, Confusions.load(resources["confusions"])
         return pronouncer, Confusions.guess(phone_symbols_of(pronouncer.lexicon))

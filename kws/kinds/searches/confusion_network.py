@@ -65,13 +65,8 @@ class ConfusionNetworkSearch(LatticeSearch):
         return planner.plan.scatter(index, index_networks, join_index_shards)
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
-<<<<<<< ours
         spelling = super().plan_resources(planner, name)
-        return spelling if self.tokens == "words" else {"lexicon": planner.corpus.lexicon}
-=======
-        own = super().plan_resources(planner, name)
-        return own if self.tokens == "words" else plan_pronouncer(planner, self.pronunciations)
->>>>>>> theirs
+        return spelling if self.tokens == "words" else plan_pronouncer(planner, self.pronunciations)
 
     def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
         networks = Index.load(index)
