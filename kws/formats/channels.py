@@ -142,7 +142,8 @@ def _in_band(block: Floats, rate: int) -> Floats:
 
 def _levels(windows: Iterable[Floats], rate: int) -> Floats:
     """Frames by channels, in dB below full scale."""
-    size, powers = max(round(FRAME * rate), 1), []
+    size = max(round(FRAME * rate), 1)
+    powers: list[Floats] = []
     for window in filter(len, windows):
         whole = window[: len(window) // size * size].reshape(-1, size, window.shape[1])
         powers.append(np.square(whole if len(whole) or powers else window[None]).mean(axis=1))

@@ -90,7 +90,9 @@ class Spelling:
         if word.isalnum() or word in vocabulary:
             words = [word] if word else []
         else:
-            pieces = (self._trimmed(piece, vocabulary) for piece in _split(word, self.letters))
+            pieces = (
+                self._trimmed(piece, vocabulary) for piece in map(str.strip, _split(word, self.letters))
+            )
             words = [self.fold(piece) for piece in pieces if piece]
         if self.case == "turkish" and "I" in token and not all(word in vocabulary for word in words):
             # Foreign names keep the dot of their I.
@@ -126,7 +128,7 @@ class Spelling:
             if (
                 body[-2] in set(".,;!?") - set(self.letters)
                 or (quote == "\u2018" and "\u2019" in token)
-                or (self.punctuated and not self.letters and inner[0][:1].isupper())
+                or (self.punctuated and not self.letters and _is_quoted_speech(tokens, opened))
                 or all(self.word(end, vocabulary) in vocabulary for end in (inner[0], inner[-1]))
             ):
                 tokens[opened : number + 1] = inner
@@ -142,6 +144,11 @@ def is_punctuation(character: str) -> bool:
     if character.isascii():
         return character in CLOSING_MARKS or character in '"()'
     return unicodedata.category(character).startswith("P") and character not in _PARTS_OF_WORDS
+
+
+def _is_quoted_speech(tokens: list[str], opened: int) -> bool:
+    """Whether a capital follows the quote in the middle of a sentence, as none does in "'tis"."""
+    return opened > 0 and not tokens[opened - 1].endswith(tuple(".!?")) and tokens[opened][1].isupper()
 
 
 def _split(word: str, letters: str) -> Iterator[str]:
@@ -170,12 +177,13 @@ def _trimmings(word: str, letters: str) -> tuple[str, ...]:
         closes = last == ")" and not has_markup and "(" not in word
         if not word.strip("-") and "-" not in letters:
             word = ""
-        elif opens or (first not in CLOSING_MARKS + "()" + letters and is_punctuation(first)):
-            # A closing mark that begins a word is a letter: a click, a glottal stop or Velthuis's dot.
+        elif opens or (first not in ".:!?()" + letters and is_punctuation(first)):
+            # A mark that would end a sentence is a letter here: a click, a glottal stop or Velthuis's dot.
             word = word[1:]
         elif closes or (last not in "()" + letters and is_punctuation(last)) or word in ("(", ")"):
             word = word[:-1]
         else:
             break
-        forms.append(word)
+        # French puts a no-break space between a word and its mark.
+        forms.append(word := word.strip())
     return tuple(forms)

@@ -79,6 +79,9 @@ def write_xlsx(path, sheets):
         ("a.tsv", "id\t\tkeyword\n1\told mill\n2\t\t\tword\n"),
         ("a.tsv", "old mill\t1\nword\t2\n"),
         ("a.csv", "1,old mill\n2,word\n"),
+        ("a.csv", "1,old mill,by the river\n2,word,\n"),
+        ("a.tsv", "1\told mill\n2\tword\ta note\n"),
+        ("a.csv", "id,keyword,note\n1,old mill,a\ttab\n2,word,\n"),
         ("a.txt", "My list\n1;old mill;0,5\n2;word;0,7\n"),
         ("a.csv", "Numéro,Mot\n1,old mill\n2,word\n"),
         ("a.txt", "id|keyword\n1|old mill\n2|word\n"),
@@ -117,6 +120,7 @@ def test_kaldi_s_ids_are_told_from_phrases_that_begin_with_numbers(read):
         ("KW101-0002", "word"),
     ]
     assert read("a", "kwid keyword\nKW-1 old mill\n") == [("KW-1", "old mill")]
+    assert read("a", "first\tmill\nsecond\t911\n") == [("first", "mill"), ("second", "911")]
     assert read("a", "q_01 a\nq_05 b\n") == [("q_01", "a"), ("q_05", "b")]
     for phrases in (
         ["covid-19 test"],
@@ -126,6 +130,7 @@ def test_kaldi_s_ids_are_told_from_phrases_that_begin_with_numbers(read):
         ["a|b", "|mn"],
         ["no, thanks", "text", "my word, sir"],
         ["boat", "well, term"],
+        ["Hello, world!"],
     ):
         assert [text for _, text in read("a", "\n".join(phrases))] == phrases
 
@@ -136,6 +141,7 @@ def test_kaldi_s_ids_are_told_from_phrases_that_begin_with_numbers(read):
         ("a.csv", "old mill,moulin\nword,mot\n", ":1: a ',' may part columns"),
         ("a.csv", "old mill,moulin\nsea\n", ":1: a ',' may part columns"),
         ("a.csv", "1,old mill,moulin\n2,word,mot\n", ":1: several columns"),
+        ("a.csv", "1,yes, sir\n2,word\n", ":1: several columns"),
         ("a.csv", "id,English,French\n1,mill,moulin\n", ":1: 'English' or 'French' could hold"),
         ("a.csv", "id,keyword\n1,yes, sir\n", ":2: .* more cells"),
         ("a.csv", "id,keyword\n1,mill\n,sea\n", ":3: .* give it an id"),

@@ -43,6 +43,10 @@ def searched(vocabulary, *phrases):
         ("Don't re-enter the dogs' yard, 'cause th- no.", "don't re-enter the dogs' yard 'cause th- no"),
         ("He said 'go home.' | \u2018red boat\u2019, then", "he said go home | red boat then"),
         ("In the U.S., see example.org. | Go <unk>, (()).", "in the u.s. see example.org | go <unk> (())"),
+        (
+            "«\u00a0Oui\u00a0» ,dit-il. | Quoi\u202f? | 'Tis the dogs' bone.",
+            "oui dit-il | quoi | 'tis the dogs' bone",
+        ),
         ("is it you? | where is he? | he is here", "is it you | where is he | he is here"),
         ("Mi ge !gâi. | !Nona, ti ha!", "mi ge !gâi | !nona ti ha"),
         ("?ana ma?a bapa? | ka: ta:ta, la?.", "?ana ma?a bapa? | ka: ta:ta la?"),
