@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from kws.features.framing import FRAME_SHIFT
 from kws.features.table import FeatureTable
 from kws.lattice.alignment import Alignment
+from kws.ragged import starts_of
 from kws.units import Seconds
 
 
@@ -17,3 +20,10 @@ def alignment_shift(alignments: Mapping[str, Alignment], seconds: Mapping[str, S
 
 def seconds_of(table: FeatureTable) -> dict[str, Seconds]:
     return {name: frames * table.frame_shift for name, frames in table.frame_counts.items()}
+
+
+def with_frame_count(alignment: Alignment, frame_count: int) -> Alignment:
+    """The alignment at another frame rate. A state that is shorter than the new frames may be left none."""
+    edges = starts_of(alignment.durations.ravel())
+    durations = np.diff(np.rint(edges * frame_count / edges[-1])).astype(alignment.durations.dtype)
+    return alignment._replace(durations=durations.reshape(alignment.durations.shape))

@@ -61,6 +61,9 @@ class Fbank(MelStream):
     def extract(self, samples: Floats, rate: Hertz) -> Floats:
         return np.log(self._energies(samples, rate)[0])
 
+    def band_centres(self, rate: Hertz) -> list[Hertz]:
+        return [round(centre) for centre in self.filters(rate)[1].tolist()]
+
 
 class CepstralStream(MelStream):
     cepstra: int = Field(default=13, ge=2)

@@ -36,6 +36,10 @@ class Stream(Kind):
     def check_rate(self, rate: Hertz) -> None:
         """Raise ValueError if the options make no sense at this sample rate."""
 
+    def band_centres(self, rate: Hertz) -> list[Hertz]:
+        """If its columns are a log filter bank, which a network may warp and convolve: the bands' centres."""
+        return []
+
     def train(self, out: Path, speech: Iterable[Floats], rate: Hertz) -> None:
         """Where `needs_training` is set: learn from the training set's utterances, and fill `out`."""
         raise NotImplementedError

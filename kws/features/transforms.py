@@ -17,6 +17,12 @@ def splice(matrix: Floats, context: int) -> Floats:
     return spliced.reshape(frame_count, (2 * context + 1) * dimension)
 
 
+def average_frames(matrix: Floats, factor: int, frame_count: int) -> Floats:
+    """`frame_count` rows, each the mean of `factor` frames in turn."""
+    groups = np.arange(frame_count * factor).reshape(frame_count, factor)
+    return matrix.take(groups, axis=0, mode="clip").mean(axis=1)
+
+
 def add_deltas(matrix: Floats, order: int = 2, window: int = 2) -> Floats:
     """Append derivatives up to `order`, each a regression over `window` frames on either side."""
     frame_count, dimension = matrix.shape

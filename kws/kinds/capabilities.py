@@ -7,7 +7,7 @@ declares nothing.
 from collections.abc import Mapping
 from typing import ClassVar, Self, TypeAlias
 
-from kws.acoustic.memory import Memory, scores_mb
+from kws.acoustic.memory import DIMENSION, Memory, scores_mb
 from kws.options import Kind
 from kws.units import Hertz
 
@@ -21,6 +21,10 @@ class FeatureCapabilities(Kind):
     def band_centres(self) -> list[Hertz]:
         """The centres of the filter bank in the first columns; empty if those are something else."""
         return []
+
+    def column_count(self, features: Mapping[str, "FeatureCapabilities"]) -> int:
+        """About how many columns they have at most, for requests of memory. `features` is the config's."""
+        return DIMENSION
 
 
 class UnitCapabilities(Kind):

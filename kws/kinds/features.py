@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -20,32 +20,35 @@ from kws.features.spectral import Plp
 from kws.features.stream import Stream
 from kws.features.table import FeatureTable, write_feature_table
 from kws.features.transforms import CmvnStatistics, add_deltas, splice
-from kws.options import Kind
+from kws.kinds.capabilities import FeatureCapabilities
+from kws.kinds.stage_planner import StagePlanner
 from kws.progress import track
 from kws.units import Floats, Hertz
 from kws.workflow.failures import Failures
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
-if TYPE_CHECKING:
-    from kws.kinds.planner import Planner
-
 FRAME_COUNT_TOLERANCE = 2
 EXTRACTION = "feature extraction"
+TOO_SHORT = f"is shorter than one frame ({FRAME_LENGTH * 1000:g} ms)"
+
+Cmvn = Literal["mean", "mean_variance", "none"]
 
 logger = logging.getLogger(__name__)
 
 
-class Features(Kind):
+class Features(FeatureCapabilities):
     """A way to turn each set's audio into a folder that `kws.features.table.FeatureTable` reads."""
 
     kinds: ClassVar[dict[str, str]] = {
         "streams": "kws.kinds.features:StreamFeatures",
         "bottleneck": "kws.kinds.bottleneck:Bottleneck",
+        "encoder": "kws.kinds.encoder:EncoderFeatures",
+        "paste": "kws.kinds.paste:Paste",
     }
     default_kind: ClassVar[str | None] = "streams"
 
-    def plan(self, planner: "Planner", set_name: str, speed: float = 1.0) -> Artefact:
+    def plan(self, planner: StagePlanner, set_name: str, speed: float = 1.0) -> Artefact:
         """Add the jobs that make the set's table. At another `speed`, utterances keep their ids."""
         raise NotImplementedError
 
@@ -57,7 +60,7 @@ class StreamFeatures(Features):
     """The extractors, each a name or a mapping with `kind` and options."""
     sample_rate: int = Field(default=8000, ge=8000, le=48000, multiple_of=100)
     """Audio is resampled to this rate, in Hz."""
-    cmvn: Literal["mean", "mean_variance", "none"] = "mean"
+    cmvn: Cmvn = "mean"
     """What is normalised, over all the frames of a speaker."""
     deltas: int = Field(default=0, ge=0, le=3)
     """Orders of derivative to append. Acoustic models add their own."""
@@ -70,7 +73,10 @@ class StreamFeatures(Features):
             stream.check_rate(self.sample_rate)
         return self
 
-    def plan(self, planner: "Planner", set_name: str, speed: float = 1.0) -> Artefact:
+    def band_centres(self) -> list[Hertz]:
+        return [] if self.splice else self.streams[0].band_centres(self.sample_rate)
+
+    def plan(self, planner: StagePlanner, set_name: str, speed: float = 1.0) -> Artefact:
         table = planner.plan.add(
             "features",
             compute_features,
@@ -84,7 +90,7 @@ class StreamFeatures(Features):
         )
         return planner.plan.scatter(table, extract_features, finish_features)
 
-    def _plan_training(self, planner: "Planner", stream: Stream) -> Artefact | None:
+    def _plan_training(self, planner: StagePlanner, stream: Stream) -> Artefact | None:
         if not stream.needs_training:
             return None
         speech = planner.corpus.speech(TRAIN)
@@ -136,7 +142,7 @@ def extract_features(
             iter_samples(speech, round(rate / speed), utterances), "features", len(utterances)
         ):
             if count_frames(len(samples), rate) == 0:
-                failures.add(utterance.id, f"is shorter than one frame ({FRAME_LENGTH * 1000:g} ms)")
+                failures.add(utterance.id, TOO_SHORT)
                 continue
             matrix = _paste([extract(samples, rate) for extract in extractors], options.streams, utterance.id)
             if len(matrix) == 0 or not np.isfinite(matrix).all():
@@ -149,22 +155,28 @@ def extract_features(
 
 
 def finish_features(out: Path, parts: list[Path], options: StreamFeatures, max_failed_share: float) -> None:
-    """Normalise each speaker, whose utterances may lie in several parts; then add deltas and splice."""
+    """Normalise each speaker; then add deltas and splice."""
+    items = (
+        (utterance_id, speaker, splice(add_deltas(matrix, options.deltas), options.splice))
+        for utterance_id, speaker, matrix in normalize_speakers(out, parts, options.cmvn, max_failed_share)
+    )
+    write_feature_table(out, items, FRAME_SHIFT)
+
+
+def normalize_speakers(
+    out: Path, parts: list[Path], cmvn: Cmvn, max_failed_share: float
+) -> Iterator[tuple[str, str, Floats]]:
+    """The entries of the parts' tables. A speaker's utterances may lie in several. Failures go to `out`."""
     tables = [FeatureTable(part) for part in parts]
     Failures.gathered(EXTRACTION, sum(map(len, tables)), max_failed_share, parts).check(out)
     statistics: dict[str, CmvnStatistics] = defaultdict(CmvnStatistics)
     for _, speaker, matrix in chain.from_iterable(table.entries() for table in tables):
         statistics[speaker].add(matrix)
-
-    def items() -> Iterator[tuple[str, str, Floats]]:
-        for utterance_id, speaker, matrix in chain.from_iterable(table.entries() for table in tables):
-            if options.cmvn != "none":
-                matrix = statistics[speaker].normalize(matrix, variance=options.cmvn == "mean_variance")
-            yield utterance_id, speaker, splice(add_deltas(matrix, options.deltas), options.splice)
-
-    write_feature_table(out, items(), FRAME_SHIFT)
-    frame_count = sum(speaker.count for speaker in statistics.values())
-    logger.debug("%d frames of %d speakers", frame_count, len(statistics))
+    logger.debug("%d frames of %d speakers", sum(each.count for each in statistics.values()), len(statistics))
+    for utterance_id, speaker, matrix in chain.from_iterable(table.entries() for table in tables):
+        if cmvn != "none":
+            matrix = statistics[speaker].normalize(matrix, variance=cmvn == "mean_variance")
+        yield utterance_id, speaker, matrix
 
 
 def _paste(matrices: Sequence[Floats], streams: Sequence[Stream], utterance_id: str) -> Floats:

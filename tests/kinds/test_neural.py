@@ -10,7 +10,8 @@ import pytest
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
 from kws.kinds.models.ensemble import gather_ensemble
-from kws.kinds.models.neural import HISTORY, paste_features
+from kws.kinds.models.neural import HISTORY
+from kws.kinds.paste import paste_features
 from tests.experiments import TOY_GMM, plan_on_corpus, run_planned
 from tests.toy import write_toy_corpus
 

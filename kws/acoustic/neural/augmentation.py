@@ -11,6 +11,7 @@ import numpy as np
 
 from kws.acoustic.neural.options import AugmentationOptions
 from kws.acoustic.neural.standardizer import Standardizer
+from kws.features.framing import FRAME_SHIFT
 from kws.ragged import starts_of
 from kws.units import Bools, Floats, Hertz, Ints, Seconds
 
@@ -56,7 +57,8 @@ class Augmenter:
     layout: InputLayout
     standardize: Standardizer
     frame_shift: Seconds
-    subsampling: int
+    subsampling: int  # the network's input frames for each of its outputs
+    input_step: float = 1.0  # the features' frames for each of those input frames
 
     def __call__(
         self, features: Floats, durations: Ints, is_pause: Bools, random: np.random.Generator
@@ -65,12 +67,15 @@ class Augmenter:
         if random.random() >= WHOLE_PAUSES_SHARE:
             features, durations = self._shorten_pauses(features, durations, is_pause, random)
         tempo, warp = 1 + random.uniform(-1, 1, 2) * (self.options.tempo, self.options.warp)
+        tempo *= self.input_step
         durations = subsample_durations(durations, tempo * self.subsampling)
         features = change_tempo(features, tempo, durations.sum() * self.subsampling)
         if bands := len(self.layout.band_centres):
             warped = warp_bands(features[:, :bands], self.layout.band_centres, warp)
             features[:, :bands] = warped + self._colouring(bands, random)
         features = self.standardize(features)
+        if self.options.noise:
+            features += self.options.noise * random.standard_normal(features.shape, np.float32)
         self._mask(features, random)
         return features, durations
 
@@ -97,9 +102,11 @@ class Augmenter:
         for width in random.integers(round(options.band_mask_share * columns) + 1, size=options.band_masks):
             first = random.integers(columns - width + 1)
             features[:, first : first + width] = 0
+        shift = self.frame_shift * self.input_step
+        longest = round(options.time_mask_frames * FRAME_SHIFT / shift)
         for first in random.integers(
-            len(features), size=random.poisson(options.time_masks * len(features) * self.frame_shift)
+            len(features), size=random.poisson(options.time_masks * len(features) * shift)
         ):
-            features[first : first + random.integers(options.time_mask_frames + 1)] = 0
+            features[first : first + random.integers(longest + 1)] = 0
         if random.random() < options.adaptation_dropout:
             features[:, unadapted:] = 0

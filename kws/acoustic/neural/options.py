@@ -38,20 +38,20 @@ class AugmentationOptions(Options):
     time_masks: float = Field(default=1.0, ge=0, le=100)
     """SpecAugment: runs of frames that are blanked in each second."""
     time_mask_frames: int = Field(default=12, ge=0)
-    """The longest such run."""
+    """The longest such run, in frames of 10 ms."""
+    noise: float = Field(default=0.0, ge=0)
+    """Deviation of the noise that is added to the features, once each column has a deviation of one."""
     adaptation_dropout: float = Field(default=0.5, ge=0, le=1)
     """Share of utterances whose adapted features are blanked, lest the network lean on them alone."""
     max_pause: Seconds = Field(default=0.25, ge=0.1)
     """Most silences are cut to this many seconds, which leaves more time to learn speech."""
 
 
-class TdnnOptions(TrainingOptions):
+class LfmmiOptions(TrainingOptions):
     leaves: int = Field(default=300, ge=1)
     """Tied left biphones. Each has two outputs: for its first frame, and for the rest."""
     subsampling: int = Field(default=3, ge=1, le=4)
-    """Input frames for each output frame."""
-    channels: int = Field(default=32, ge=0)
-    """Of the two convolutions over a filter bank that come first; 0 for none."""
+    """An output comes every so many times 10 ms. Features at a lower rate are interpolated if need be."""
     dilations: tuple[PositiveInt, ...] = Field(default=(1, 1, 2, 2, 3, 3), min_length=1)
     """A block for each, which sees the frames that far before and after."""
     width: int = Field(default=384, ge=1)
@@ -78,6 +78,19 @@ class TdnnOptions(TrainingOptions):
     """Of a second output layer that learns the alignment, frame by frame."""
     augmentation: AugmentationOptions = AugmentationOptions()
     """How the training speech is distorted."""
+
+    @property
+    def convolution_channels(self) -> int:
+        return 0
+
+
+class TdnnOptions(LfmmiOptions):
+    channels: int = Field(default=32, ge=0)
+    """Of the two convolutions over a filter bank that come first; 0 for none."""
+
+    @property
+    def convolution_channels(self) -> int:
+        return self.channels
 
 
 Activation = Literal["relu", "sigmoid", "pnorm"]

@@ -1,5 +1,7 @@
 """A factorised TDNN behind two convolutions, and the acoustic model that it makes."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from kws.acoustic.neural.augmentation import change_tempo
 from kws.acoustic.neural.device import choose_device
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.weights import device_of, set_weights, weights_of
@@ -16,7 +19,8 @@ from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.units import Floats, Ints, Seconds
 
-TDNN_FORMAT = StoreFormat("tdnn", 1)
+# Version 1 has no `input_step`, which was always 1.
+TDNN_FORMAT = StoreFormat("tdnn", 2)
 
 # Scores stay within this of zero, so that the products of LF-MMI fit single precision.
 MAX_SCORE = 20.0
@@ -87,12 +91,20 @@ class TdnnNetwork(nn.Module):
             hidden = block(hidden, mask)
         return functional.layer_norm(hidden, hidden.shape[2:])
 
+    def pretrained_parameters(self) -> list[nn.Parameter]:
+        """Those that were trained elsewhere first, and so learn at a lower rate."""
+        return []
+
     def _masks(self, hidden: Tensor) -> list[Tensor | None]:
         if not (self.training and self.dropout):
             return [None] * len(self.blocks)
         size = hidden.shape[0] * hidden.shape[1] * self.shape.width
         drawn = functional.dropout(hidden.new_ones(size + MASK_OFFSET * len(self.blocks)), self.dropout)
         return [drawn[MASK_OFFSET * number :][:size] for number in range(len(self.blocks))]
+
+
+# From a shape, and optionally a dropout, to an untrained network.
+NetworkMaker = Callable[..., TdnnNetwork]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +114,7 @@ class TdnnModel:
     network: TdnnNetwork
     frame_shift: Seconds
     acoustic_scale: float = 1.0
+    input_step: float = 1.0  # the features' frames for each of the network's input frames
 
     @torch.inference_mode()
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
@@ -117,6 +130,8 @@ class TdnnModel:
 
     def _last_layer(self, features: Floats) -> Tensor:
         """Columns that `features` lacks at the end, which are the adapted ones, are taken as blank."""
+        if self.input_step != 1:
+            features = change_tempo(features, self.input_step, math.ceil(len(features) / self.input_step))
         blank = np.tile(self.standardize.mean[features.shape[1] :], (len(features), 1))
         missing = -len(features) % self.network.shape.subsampling
         padded = np.pad(self.standardize(np.hstack([features, blank])), ((0, missing), (0, 0)), mode="edge")
@@ -125,12 +140,25 @@ class TdnnModel:
     def save(self, folder: Path) -> None:
         self.hmm.save(folder / "hmm")
         arrays = weights_of(self.network) | self.standardize._asdict()
-        TDNN_FORMAT.write(folder, arrays, shape=self.network.shape._asdict(), frame_shift=self.frame_shift)
+        TDNN_FORMAT.write(
+            folder,
+            arrays,
+            shape=self.network.shape._asdict(),
+            frame_shift=self.frame_shift,
+            input_step=self.input_step,
+        )
 
     @classmethod
-    def load(cls, folder: Path, device: str = "cpu", acoustic_scale: float = 1.0) -> "TdnnModel":
-        arrays, facts = TDNN_FORMAT.read(folder)
-        network = TdnnNetwork(TdnnShape(**facts["shape"])).to(choose_device(device)).eval()
+    def load(
+        cls,
+        folder: Path,
+        device: str = "cpu",
+        acoustic_scale: float = 1.0,
+        make_network: NetworkMaker = TdnnNetwork,
+    ) -> "TdnnModel":
+        arrays, header = TDNN_FORMAT.read(folder)
+        network = make_network(TdnnShape(**header["shape"])).to(choose_device(device)).eval()
         set_weights(network, arrays)
         standardize = Standardizer(arrays["mean"], arrays["deviation"])
-        return cls(Hmm.load(folder / "hmm"), standardize, network, facts["frame_shift"], acoustic_scale)
+        hmm, input_step = Hmm.load(folder / "hmm"), header.get("input_step", 1.0)
+        return cls(hmm, standardize, network, header["frame_shift"], acoustic_scale, input_step)

@@ -15,20 +15,22 @@ from kws.acoustic.neural.augmentation import Augmenter, InputLayout
 from kws.acoustic.neural.device import Hardware, choose_hardware
 from kws.acoustic.neural.lfmmi import ENTRY, LOOP, Denominator, lfmmi
 from kws.acoustic.neural.muon import Muon
-from kws.acoustic.neural.options import TdnnOptions
+from kws.acoustic.neural.options import LfmmiOptions
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.streaming import frame_counts_of, plan_blocks
-from kws.acoustic.neural.tdnn import MAX_SCORE, TdnnModel, TdnnNetwork, TdnnShape
+from kws.acoustic.neural.tdnn import MAX_SCORE, NetworkMaker, TdnnModel, TdnnNetwork, TdnnShape
 from kws.acoustic.neural.trainer import History, Loss, Trainer, with_gradient
 from kws.acoustic.tree import ContextStatistics, context_statistics, grow_tree
+from kws.features.framing import FRAME_SHIFT
 from kws.features.table import FeatureTable
 from kws.lang.hmm import CENTRE, LEFT, RIGHT, Hmm
 from kws.lang.phones import SILENCE_PHONE, PhoneSet
 from kws.lattice.alignment import Alignment, join_alignments
-from kws.units import Bools, Floats, Ints
+from kws.units import Bools, Floats, Ints, Seconds
 
 # On the square of each score. LF-MMI is blind to a constant added to a frame's scores, so they would drift.
 SCORE_PENALTY = 5e-5
+ADAM_BETAS = (0.9, 0.98)
 
 logger = logging.getLogger(__name__)
 
@@ -39,36 +41,55 @@ class Chunks(NamedTuple):
     starts: Bools
 
 
+class Pretraining(NamedTuple):
+    """A network whose first layers were trained elsewhere, and the rate at which those go on learning."""
+
+    make_network: NetworkMaker
+    learning_rate: float
+
+
 def train_tdnn(
     table: FeatureTable,
     layout: InputLayout,
     alignments: Mapping[str, Alignment],
     hmm: Hmm,
-    options: TdnnOptions,
+    options: LfmmiOptions,
     checkpoints: Checkpoints,
+    pretraining: Pretraining | None = None,
 ) -> tuple[TdnnModel, History]:
     """`hmm` is from `biphone_hmm`, and `alignments` are at the frame rate of `table`."""
     hardware, senone_count = choose_hardware(options.device, options.precision), hmm.tree.senone_count
-    standardize = Standardizer.fit(table[utterance] for utterance in alignments)
+    if pretraining:
+        # Such layers expect their input as it is.
+        standardize = Standardizer(
+            np.zeros(table.dimension, np.float32), np.ones(table.dimension, np.float32)
+        )
+    else:
+        standardize = Standardizer.fit(table[utterance] for utterance in alignments)
+    stacked, input_step = input_frames(options.subsampling, table.frame_shift)
     sentences = (hmm.tree.senones(alignment.contexts)[:, 0] for alignment in alignments.values())
     denominator = Denominator.estimate(sentences, senone_count, options.leak)
     torch.manual_seed(options.seed)
     shape = TdnnShape(
         inputs=table.dimension,
-        bands=len(layout.band_centres) if options.channels else 0,
+        bands=len(layout.band_centres) if options.convolution_channels else 0,
+        channels=options.convolution_channels,
+        subsampling=stacked,
         senones=senone_count,
-        **options.model_dump(include=set(TdnnShape._fields)),
+        **options.model_dump(include={"dilations", "width", "bottleneck"}),
     )
-    network = TdnnNetwork(shape, options.dropout).to(hardware.device)
+    network = (pretraining.make_network if pretraining else TdnnNetwork)(shape, options.dropout).to(
+        hardware.device
+    )
     logger.info(
         "%d weights, %d denominator arcs; on %s in %s",
         *(sum(map(torch.numel, network.parameters())), len(denominator.weights), *hardware),
     )
-    augment = Augmenter(options.augmentation, layout, standardize, table.frame_shift, options.subsampling)
+    augment = Augmenter(options.augmentation, layout, standardize, table.frame_shift, stacked, input_step)
     trainer = Trainer(
         "LF-MMI",
         network,
-        _optimizers(network, options, hardware),
+        _optimizers(network, options, hardware, pretraining),
         Chunker(table, alignments, hmm, augment, options),
         LfmmiLoss(network, denominator, options, hardware),
         options.seed,
@@ -76,11 +97,21 @@ def train_tdnn(
     frame_counts = frame_counts_of(table, alignments)
     blocks = plan_blocks(frame_counts, options.buffer_frames, options.epochs, options.seed)
     history = trainer.train(blocks, checkpoints)
-    return TdnnModel(hmm, standardize, network, table.frame_shift * options.subsampling), history
+    frame_shift = FRAME_SHIFT * options.subsampling
+    return TdnnModel(hmm, standardize, network, frame_shift, input_step=input_step), history
+
+
+def input_frames(subsampling: int, frame_shift: Seconds) -> tuple[int, float]:
+    """How many input frames the network reads for each output, and how many of the features' each spans.
+
+    Where an output does not span a whole number of the features' frames, it reads one interpolated frame.
+    """
+    spanned = round(subsampling * FRAME_SHIFT / frame_shift, 6)
+    return (int(spanned), 1.0) if spanned.is_integer() else (1, spanned)
 
 
 def biphone_hmm(
-    table: FeatureTable, alignments: Mapping[str, Alignment], phones: PhoneSet, options: TdnnOptions
+    table: FeatureTable, alignments: Mapping[str, Alignment], phones: PhoneSet, options: LfmmiOptions
 ) -> Hmm:
     """One state a phone, tied by its left context; the network learns durations, so transitions are free."""
     moments: dict[tuple[int, ...], Floats] = {}
@@ -106,11 +137,11 @@ class Chunker:
     alignments: Mapping[str, Alignment]
     hmm: Hmm
     augment: Augmenter
-    options: TdnnOptions
+    options: LfmmiOptions
 
     def __call__(self, utterances: list[str], random: np.random.Generator) -> list[Chunks]:
         features, senones, starts = self._join(utterances, random)
-        length, step = min(self.options.chunk_frames, len(senones)), self.options.subsampling
+        length, step = min(self.options.chunk_frames, len(senones)), self.augment.subsampling
         count = len(senones) // length
         everything = Chunks(
             features[: count * length * step].reshape(count, length * step, -1),
@@ -142,7 +173,7 @@ class Chunker:
 class LfmmiLoss:
     network: TdnnNetwork
     denominator: Denominator
-    options: TdnnOptions
+    options: LfmmiOptions
     hardware: Hardware
 
     def __call__(self, batch: Chunks) -> Loss:
@@ -174,12 +205,18 @@ class LfmmiLoss:
 
 
 def _optimizers(
-    network: TdnnNetwork, options: TdnnOptions, hardware: Hardware
+    network: TdnnNetwork, options: LfmmiOptions, hardware: Hardware, pretraining: Pretraining | None
 ) -> list[torch.optim.Optimizer]:
     """Muon for the hidden layers' stacks of matrices, and AdamW for the rest."""
-    stacks = [weights for weights in network.parameters() if weights.ndim == 3]
-    others = [weights for weights in network.parameters() if weights.ndim != 3]
-    return [
+    pretrained = network.pretrained_parameters()
+    new = [weights for weights in network.parameters() if all(weights is not old for old in pretrained)]
+    stacks = [weights for weights in new if weights.ndim == 3]
+    others = [weights for weights in new if weights.ndim != 3]
+    optimizers = [
         Muon(stacks, options.learning_rate, options.weight_decay, hardware.dtype),
-        torch.optim.AdamW(others, options.learning_rate, (0.9, 0.98), weight_decay=options.weight_decay),
+        torch.optim.AdamW(others, options.learning_rate, ADAM_BETAS, weight_decay=options.weight_decay),
     ]
+    if pretraining:
+        # No decay, which would pull the weights away from what they have learnt.
+        optimizers.append(torch.optim.Adam(pretrained, pretraining.learning_rate, ADAM_BETAS, fused=True))
+    return optimizers

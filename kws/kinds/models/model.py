@@ -29,6 +29,7 @@ class Model(ModelCapabilities):
         "dnn": "kws.kinds.models.dnn:Dnn",
         "smbr": "kws.kinds.models.dnn:Smbr",
         "tdnn": "kws.kinds.models.tdnn:Tdnn",
+        "fine_tuned": "kws.kinds.models.fine_tuned:FineTuned",
         "ensemble": "kws.kinds.models.ensemble:Ensemble",
         "external": "kws.kinds.models.external:External",
     }

@@ -4,16 +4,16 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
+from kws.acoustic.frame_rates import with_frame_count
 from kws.acoustic.memory import DIMENSION, Memory, network_memory
 from kws.acoustic.neural.options import PerceptronOptions, TrainingOptions
 from kws.errors import InputError
-from kws.features.table import FeatureTable, write_feature_table
+from kws.features.table import FeatureTable
 from kws.kinds.models.model import ALIGNMENTS, HMM
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment, load_alignments
+from kws.units import Seconds
 from kws.workflow.plan import Artefact
 
 # Inside a trained network's folder: each phase's figures, epoch by epoch.
@@ -43,11 +43,18 @@ def check_frame_targets(alignments: Mapping[str, Alignment], hmm: Hmm) -> None:
         )
 
 
-def alignments_for(table: FeatureTable, previous: Path) -> dict[str, Alignment]:
-    """An earlier model's alignments of the utterances in `table`."""
+def alignments_for(
+    table: FeatureTable, previous: Path, aligned_shift: Seconds | None = None
+) -> dict[str, Alignment]:
+    """An earlier model's alignments of the utterances in `table`.
+
+    Given the frame shift at which they were made, they are brought to the table's if that is another.
+    """
     alignments = {
         name: found for name, found in load_alignments(previous / ALIGNMENTS).items() if name in table
     }
+    if aligned_shift not in (None, table.frame_shift):
+        return {name: with_frame_count(found, table.frame_counts[name]) for name, found in alignments.items()}
     for utterance, alignment in alignments.items():
         if alignment.durations.sum() != table.frame_counts[utterance]:
             raise InputError(
@@ -71,19 +78,3 @@ def perceptron_memory(options: PerceptronOptions, pdfs: int, frames_in_step: int
 
 def save_history(out: Path, phases: Mapping[str, list[dict[str, float]]]) -> None:
     (out / HISTORY).write_text(json.dumps(phases, indent=1), encoding="utf-8")
-
-
-def paste_features(out: Path, parts: list[Path]) -> None:
-    """Tables side by side, for the utterances that are in all."""
-    tables = [FeatureTable(part) for part in parts]
-    shared = [name for name in tables[0] if all(name in table for table in tables)]
-    for name in shared:
-        if len(counts := {table.frame_counts[name] for table in tables}) > 1:
-            raise InputError(
-                f"cannot put features side by side: '{name}' has {min(counts)} frames in one set of them and "
-                f"{max(counts)} in another; give both the same sample_rate"
-            )
-    items = (
-        (name, tables[0].speaker_of[name], np.hstack([table[name] for table in tables])) for name in shared
-    )
-    write_feature_table(out, items, tables[0].frame_shift)
