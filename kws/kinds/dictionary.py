@@ -1,12 +1,10 @@
 """The job that readies an outside pronouncing dictionary for the keywords that the lexicon lacks."""
 
-import hashlib
 import logging
 from pathlib import Path
 
 from kws.errors import InputError
 from kws.formats.lexicon import read_kaldi_lexicon, read_prepared_lexicon
-from kws.formats.text import read_text
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.g2p import G2pOptions
 from kws.lang.outside_dictionary import LEAST_SHARED_WORDS, OutsideDictionary
@@ -28,7 +26,7 @@ def plan_pronouncer(planner: StagePlanner, options: PronunciationOptions) -> dic
             f"prepare the dictionary {path.name}",
             lexicon=planner.corpus.lexicon,
             path=options.dictionary,
-            fingerprint=hashlib.sha256(read_text(path).encode()).hexdigest(),
+            fingerprint=planner.file_digest(path),
             on_trial=options.dictionary is None and options.english == "auto",
         )
     return resources
@@ -40,7 +38,8 @@ def prepare_dictionary(out: Path, lexicon: Path, path: Path | None, fingerprint:
     The `fingerprint` of the file is here to name the job.
     """
     known, path = read_prepared_lexicon(lexicon), path or english_dictionary_path()
-    dictionary = OutsideDictionary.of_entries(read_kaldi_lexicon(path), known)
+    keeps_case = any(word != word.lower() for word in known)
+    dictionary = OutsideDictionary.of_entries(read_kaldi_lexicon(path, as_written=keeps_case), known)
     shared = len(dictionary.shared_words)
     if on_trial and not dictionary.agrees_with_lexicon(G2pOptions()):
         logger.info("English's dictionary does not agree with the lexicon, and is not used")

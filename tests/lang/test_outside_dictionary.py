@@ -5,6 +5,9 @@ from kws.errors import InputError
 from kws.formats.lexicon import Entry, Phone, write_prepared_lexicon
 from kws.kinds import dictionary as job
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
+from kws.workflow.local import missing_jobs
+from tests.experiments import plan_on_corpus, run_jobs
+from tests.toy import write_toy_corpus
 
 CONSONANTS, VOWELS = "ptkmns", "aiu"
 
@@ -87,3 +90,22 @@ def test_a_dictionary_is_an_outside_resource():
     assert PronunciationOptions().outside_resources() == ()
     assert PronunciationOptions(english=True).outside_resources() == ("the CMU dictionary",)
     assert "mine.dict" in PronunciationOptions(dictionary="a/mine.dict").outside_resources()[0]
+
+
+def test_a_search_takes_the_dictionary_as_a_resource_and_an_edit_reruns_it(tmp_path):
+    write_toy_corpus(tmp_path / "corpus", (("train", 10), ("dev", 4)))
+    source = tmp_path / "words.dict"
+
+    def planned(*changes):
+        planner = plan_on_corpus(tmp_path, "gmm", "searches.oov={kind: proxies, model: mono}", *changes)
+        return planner, planner.experiment.searches["oov"].plan_resources(planner, "oov")
+
+    assert "dictionary" not in planned()[1]
+    for phones in ("m u", "s a"):
+        source.write_text(f"xyz {phones}\n")
+        planner, resources = planned(f"searches.oov.pronunciations.dictionary={source}")
+        wanted = {key: resources[key] for key in ("lexicon", "dictionary")}
+        run_jobs(missing_jobs(planner.plan, wanted.values(), ()), tmp_path)
+        found = Pronouncer.of_resources({key: tmp_path / each.path for key, each in wanted.items()})
+        assert [phone.base for phone in found.pronounce("xyz")[0].phones] == phones.split()
+    assert list(planner.experiment.outside_resources("oov")) == ["the dictionary words.dict"]
