@@ -111,7 +111,33 @@ def keywords_in_table(rows: list[TableRow], path: Path, is_typed: bool = False) 
 def _by_headings(heading: TableRow, rows: list[TableRow], path: Path, is_typed: bool) -> list[Listed]:
     if is_typed and all(len(row.filled) == len(heading.filled) for row in rows):
         heading, *rows = (TableRow(row.line, row.filled) for row in (heading, *rows))
-    ids = columns_named(heading, ID_HEADINGS)[:1]
+    id_column, phrase_column = _id_and_phrase_columns(heading, path)
+    names = heading.cells
+    problems, listed = Problems(), []
+    for row in (row for row in rows if row.filled != heading.filled):
+        if len(row.filled) > len(names):
+            problems.add(
+                "this row has more cells than the headings; put its phrase in quotes", path, row.line
+            )
+            continue
+        cells = dict(enumerate(row.filled if is_typed and any(row.cells[len(names) :]) else row.cells))
+        kwid = "" if id_column is None else _unquoted(cells.pop(id_column, ""))
+        if phrase := _unquoted(cells.pop(phrase_column, "")):
+            info = {name: cells[at] for at, name in enumerate(names) if name and cells.get(at)}
+            listed.append(Listed(row.line, kwid or None, phrase, info))
+        else:
+            message = "%s:%d: this row has nothing under '%s', and is left out"
+            logger.warning(message, path, row.line, names[phrase_column])
+    if any(keyword.kwid for keyword in listed):
+        for line in (keyword.line for keyword in listed if not keyword.kwid):
+            problems.add("this row lacks the id that others have; give it an id", path, line)
+    _check_ids(listed, path, problems)
+    return listed
+
+
+def _id_and_phrase_columns(heading: TableRow, path: Path) -> tuple[int | None, int]:
+    """Without a heading for the phrases, they are in the one column that holds neither ids nor notes."""
+    ids = columns_named(heading, ID_HEADINGS)
     phrases = columns_named(heading, PHRASE_HEADINGS) or [
         at
         for at, text in enumerate(heading.cells)
@@ -122,48 +148,7 @@ def _by_headings(heading: TableRow, rows: list[TableRow], path: Path, is_typed: 
         raise InputError(
             f"{names} could hold the keywords; give just one column the heading 'keyword'", path, heading.line
         )
-    problems, listed = Problems(), []
-    for row in rows:
-        if row.filled == heading.filled:
-            continue
-        if any(row.cells[len(heading.cells) :]) and len(row.filled) > len(heading.cells):
-            problems.add(
-                "this row has more cells than the headings; put its phrase in quotes", path, row.line
-            )
-            continue
-        cells = row.filled if any(row.cells[len(heading.cells) :]) and is_typed else row.cells
-        cells = cells + [""] * (len(heading.cells) - len(cells))
-        info = {
-            name: cells[at]
-            for at, name in enumerate(heading.cells)
-            if name and cells[at] and at not in ids + phrases
-        }
-        if not cells[phrases[0]]:
-            logger.warning(
-                "%s:%d: this row has nothing under '%s', and is left out",
-                path,
-                row.line,
-                heading.cells[phrases[0]],
-            )
-        elif (
-            ids
-            and not cells[ids[0]]
-            and any(other.cells[ids[0] : ids[0] + 1] not in ([], [""]) for other in rows)
-        ):
-            problems.add(
-                f"this row has nothing under '{heading.cells[ids[0]]}'; give it an id", path, row.line
-            )
-        else:
-            listed.append(
-                Listed(
-                    row.line,
-                    (_unquoted(cells[ids[0]]) or None) if ids else None,
-                    _unquoted(cells[phrases[0]]),
-                    info,
-                )
-            )
-    _check_ids(listed, path, problems)
-    return listed
+    return next(iter(ids), None), phrases[0]
 
 
 def _by_content(rows: list[TableRow], path: Path, is_typed: bool) -> list[Listed]:
