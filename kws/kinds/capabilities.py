@@ -44,8 +44,6 @@ class UnitCapabilities(Kind):
 
 
 class ModelCapabilities(Kind):
-    # It scores a set's speech, and has no `features`.
-    reads_audio: ClassVar[bool] = False
     # It stores a `FrontEnd` (deltas, or splicing and LDA), which an SGMM that aligns with it takes over.
     has_front_end: ClassVar[bool] = False
     # Forked workers can score with it. A network on a GPU does not survive a fork.

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import ClassVar
 
 from pydantic import Field
 
@@ -38,8 +37,6 @@ class AudioModel(TrainableModel):
     A subclass writes `scorer`, and `train` to learn the pdfs of `align_with`. One with other states writes
     `plan` in place of `train`: its job fills the folder PARAMETERS, and calls `save_audio_model`.
     """
-
-    reads_audio: ClassVar[bool] = True
 
     features: OptionalStageName = None
     """Only for a model that aligns with this one, and names no features."""
