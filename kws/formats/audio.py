@@ -50,9 +50,6 @@ class AudioInfo(NamedTuple):
         return self.frames / self.rate
 
 
-AudioFacts = AudioInfo
-
-
 def read_audio(
     path: Path, rate: Hertz, channel: int = 1, start: Seconds = 0.0, end: Seconds | None = None
 ) -> Floats:

@@ -16,6 +16,8 @@ MIN_TURKISH_SHARE = 0.05
 MIN_INNER_SHARE = 0.2
 # Of all distinct words, so many must have a mark, or a capital inside, to show a transliteration.
 MIN_TRANSLITERATED_SHARE = 0.02
+# So few of all distinct words may be slips of the pen, and show nothing.
+MAX_TYPO_SHARE = 0.002
 OTHER_MARKS = "*&{}@\\/#<>|$^"
 # A transliteration that has one of these writes a sound with the apostrophe too.
 BESIDE_GLOTTAL_APOSTROPHE = "*{}<>|"
@@ -117,7 +119,7 @@ def _letters(utterances: Sequence[Sequence[str]], written: Collection[str]) -> s
         least = (
             max(len(users) / 2, MIN_TRANSLITERATED_SHARE * len(written), 1)
             if mark == "."
-            else MIN_INNER_SHARE * len(users)
+            else max(MIN_INNER_SHARE * len(users), MAX_TYPO_SHARE * len(written))
         )
         if inner > least or (mark in WORD_FINAL_LETTERS and _ends_words_only(mark, utterances, written)):
             letters.add(mark)

@@ -171,3 +171,8 @@ def test_kept_case_survives_a_file_and_plain_lists_are_left_alone(tmp_path):
 def test_a_reference_changes_only_where_the_scorer_would_miss_a_word():
     rows = [RttmRow("a", 1, float(at), 1.0, token) for at, token in enumerate(["Ev", "Irmak,", "."])]
     assert [row.token for row in Spelling("turkish").reference(rows)] == ["Ev", "ırmak"]
+
+
+def test_one_slip_in_a_long_text_makes_no_mark_a_letter():
+    text = [[f"word{number}" for number in range(1000)], ["so:then"]]
+    assert infer_spelling(text) == Spelling()
