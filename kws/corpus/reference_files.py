@@ -9,6 +9,7 @@ from kws.corpus.importing import ImportOptions, files_matching, locate, only_fil
 from kws.corpus.indus import SCORING_ECF, Partition, choose_partition, in_numeric_order
 from kws.corpus.sources import DEV, TRAIN, SourceSet
 from kws.errors import Problems
+from kws.formats.kwlist import LIST_SUFFIXES
 
 # Each kind of which a set has one file, and the names that it is found by, best first.
 REFERENCE_NAMES = {
@@ -18,7 +19,7 @@ REFERENCE_NAMES = {
 }
 XML_LISTS = ("kwlist*.xml", "*.kwlist*.xml", "keywords*.xml")
 PLAIN_LISTS = tuple(
-    f"{stem}*.{suffix}" for stem in ("kwlist", "keywords") for suffix in ("txt", "csv", "tsv", "xlsx", "ods")
+    f"{stem}*{suffix}" for stem in ("kwlist", "keywords") for suffix in LIST_SUFFIXES if suffix != ".xml"
 )
 
 logger = logging.getLogger(__name__)
