@@ -52,7 +52,7 @@ def prepare_kwlists(
     source, kwlists = dataset.source, {}
     for path in source.kwlists:
         with problems.catching():
-            kwlist = read_kwlist(path, options.encoding)
+            kwlist = read_kwlist(path, options.encoding, keep_case=survey.keeps_case)
             if "rttm" not in source.references:
                 # A derived reference is under the corpus's case rule, whatever the list asks for.
                 kwlist = replace(kwlist, ignore_case=True)
@@ -84,7 +84,7 @@ def _draw_kwlist(
             "the transcripts have no words to draw keywords from; add keywords.txt", dataset.source.folder
         )
     kwlist = marked_kwlist(phrases, survey.vocabulary, survey.language)
-    return kwlist.keeping_case() if survey.spelling.case == "keep" else kwlist
+    return kwlist.keeping_case() if survey.keeps_case else kwlist
 
 
 def _scored_transcripts(

@@ -56,6 +56,10 @@ class Survey:
     def language(self) -> str:
         return self.source.language
 
+    @property
+    def keeps_case(self) -> bool:
+        return self.spelling.case == "keep"
+
     @cached_property
     def vocabulary(self) -> set[str]:
         return {entry.word for entry in self.lexicon}

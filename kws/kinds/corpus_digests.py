@@ -123,7 +123,7 @@ def _given_list_digest(
     """Of the file; and of its keywords, where they are not simply its phrases in lower case."""
     digest = digest_of([[cache.file_digest(path), options.encoding], has_rttm])
     try:
-        kwlist = read_kwlist(path, options.encoding)
+        kwlist = read_kwlist(path, options.encoding, keep_case=survey.keeps_case)
     except InputError:
         return digest
     phrases = [keyword.text for keyword in kwlist.keywords]
@@ -138,7 +138,7 @@ def _given_list_digest(
     return _extended(
         digest,
         keywords=not is_plain and [[each.kwid, each.words] for each in spelt],
-        keeps_case=survey.spelling.case == "keep",
+        keeps_case=survey.keeps_case,
     )
 
 
@@ -162,7 +162,7 @@ def _drawn_list_digest(
         holes=times and [times, repr(sorted(dataset.marked_stretches.items())), files.get("rttm")],
         marked=marked_by_speaker,
         prefilters=survey.prefilters,
-        keeps_case=survey.spelling.case == "keep",
+        keeps_case=survey.keeps_case,
     )
 
 

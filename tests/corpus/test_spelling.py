@@ -23,12 +23,12 @@ def words_of(folder):
 
 
 def test_case_may_be_kept_and_merging_it_is_warned_of(corpus, workdir, caplog):
-    rewrite(corpus, "sAr SAr", "dAr DAr", "SAr\n")
+    rewrite(corpus, "sAr SAr", "dAr DAr", "SAr\nsAr\n")
     folder, lowered = prepare(workdir, path=corpus)
     assert words_of(folder) == (["dar", "sar"], [("sar",)])
     assert "corpus.case: keep" in caplog.text
     folder, kept = prepare(workdir, path=corpus, case="keep")
-    assert words_of(folder) == (["DAr", "SAr", "dAr", "sAr"], [("SAr",)])
+    assert words_of(folder) == (["DAr", "SAr", "dAr", "sAr"], [("SAr",), ("sAr",)])
     assert kept.kwlist("dev").digest != lowered.kwlist("dev").digest
 
 
