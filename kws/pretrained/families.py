@@ -66,9 +66,12 @@ class WhisperFrontEnd(FrontEnd):
         self.first, self.second, self.positions = encoder.conv1, encoder.conv2, encoder.embed_positions
 
     def forward(self, samples: Tensor) -> Tensor:
-        bands = self.extractor(
-            samples.numpy(), sampling_rate=SAMPLE_RATE, padding="longest", return_tensors="pt"
-        )["input_features"].to(self.first.weight.device)
+        # The spectrum stays in single precision, whatever the network's.
+        with torch.autocast("cpu", enabled=False):
+            extracted = self.extractor(
+                samples.numpy(), sampling_rate=SAMPLE_RATE, padding="longest", return_tensors="pt"
+            )
+        bands = extracted["input_features"].to(self.first.weight.device)
         hidden = functional.gelu(self.second(functional.gelu(self.first(bands))))[0].T
         return hidden + self.positions.weight[: len(hidden)]
 

@@ -62,6 +62,8 @@ class LfmmiOptions(TrainingOptions):
     """Share of a block's units that are dropped in training."""
     epochs: int = Field(default=30, ge=1)
     """Passes over the training set, each distorted anew."""
+    min_hours: float = Field(default=0.0, ge=0)
+    """A small training set gets more passes than `epochs`, until they add up to this many hours."""
     learning_rate: float = Field(default=0.005, gt=0)
     """At the peak of the schedule."""
     weight_decay: float = Field(default=0.1, ge=0)

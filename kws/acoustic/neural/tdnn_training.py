@@ -95,7 +95,9 @@ def train_tdnn(
         options.seed,
     )
     frame_counts = frame_counts_of(table, alignments)
-    blocks = plan_blocks(frame_counts, options.buffer_frames, options.epochs, options.seed)
+    hours = sum(frame_counts.values()) * table.frame_shift / 3600
+    epochs = max(options.epochs, round(options.min_hours / hours))
+    blocks = plan_blocks(frame_counts, options.buffer_frames, epochs, options.seed)
     history = trainer.train(blocks, checkpoints)
     frame_shift = FRAME_SHIFT * options.subsampling
     return TdnnModel(hmm, standardize, network, frame_shift, input_step=input_step), history
