@@ -6,15 +6,20 @@ The names here are its Python API: for searching (docs/indexing.md), and for plu
 import importlib
 from typing import Any
 
+from kws import kernel_cache
+
 __version__ = "0.1.0"
+
+kernel_cache.install()
 
 _MODULES = {
     "Hit": "kws.index.query",
     "InputError": "kws.errors",
     "SpeechIndex": "kws.index.query",
+    "export_model": "kws.system.model_file",
     "index_audio": "kws.index.audio",
     "index_lattices": "kws.index.lattices",
-    # For stages of one's own.
+    # For plug-ins.
     "Combiner": "kws.fusion.combiner",
     "FrameModel": "kws.kinds.models.frame_model",
     "Hits": "kws.formats.hits",

@@ -13,5 +13,6 @@ from kws.kinds.models.model import Model as Model
 from kws.kinds.searches.lattice import LatticeSearch as LatticeSearch
 from kws.kinds.searches.search import Search as Search
 from kws.options import StageName as StageName
+from kws.system.model_file import export_model as export_model
 
 __version__: str

@@ -7,7 +7,7 @@ from typing import Any
 
 from kws.errors import InputError
 
-_AUDIO_OPTIONS = ("system", "channel", "cores")
+_AUDIO_OPTIONS = ("system", "channel", "cores", "plugins")
 _LATTICE_OPTIONS = (
     "words",
     "segments",
@@ -17,6 +17,8 @@ _LATTICE_OPTIONS = (
     "frame_shift",
     "silences",
     "encoding",
+    "case",
+    "punctuation_letters",
 )
 
 
@@ -38,15 +40,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     audio = parser.add_argument_group("audio")
     audio.add_argument(
-        "--from", dest="workdir", type=Path, metavar="WORKDIR", help="where `kws run` trained a system"
+        "--from",
+        dest="workdir",
+        type=Path,
+        metavar="SOURCE",
+        help="the work directory of a `kws run`, or a file that `kws export model` wrote",
     )
     audio.add_argument(
         "--system", metavar="NAME", help="a search or combination of its last run (default: final)"
     )
     audio.add_argument(
-        "--channel", type=int, metavar="N", help="the one channel to take, from 1 (default: each)"
+        "--channel",
+        type=_channel,
+        metavar="N|mix|each",
+        help="one channel, from 1; all mixed down; or each as a recording (default: judged by the signal)",
     )
     audio.add_argument("--cores", type=int, metavar="N", help="cores to use (default: all)")
+    add_plugin_option(audio)
     lattices = parser.add_argument_group("lattices: Kaldi's word-aligned text, or HTK's SLF; gzipped or not")
     for option, what in (
         ("words", "Kaldi's words.txt (default: that beside the lattices)"),
@@ -55,7 +65,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         lattices.add_argument(f"--{option}", type=Path, metavar="FILE", help=what)
     for option, what in (
-        ("acoustic-scale", "the weight of acoustic costs (default: 0.1 for Kaldi's, 1/lmscale for SLF)"),
+        (
+            "acoustic-scale",
+            "the weight of acoustic costs (default: 1/lmscale for SLF that states it, else 0.1)",
+        ),
         ("lm-scale", "the weight of graph costs (default: 1)"),
         ("frame-shift", "seconds a frame: 0.03 for Kaldi's chain models (default: 0.01)"),
     ):
@@ -67,6 +80,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a word, such as sil, that is silence; may be repeated",
     )
     lattices.add_argument("--encoding", metavar="NAME", help="the code page of files that are not in Unicode")
+    lattices.add_argument(
+        "--case",
+        choices=("auto", "lower", "turkish", "keep"),
+        help="how capitals are folded, or that they are kept (default: lower, or turkish by the words)",
+    )
+    lattices.add_argument(
+        "--punctuation-letters",
+        metavar="MARKS",
+        help="the marks that are letters (default: judged by the words)",
+    )
+
+
+def add_plugin_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--plugin",
+        dest="plugins",
+        action="append",
+        metavar="MODULE",
+        help="a plug-in that the model or index may import, besides those on PYTHONPATH; may be repeated",
+    )
+
+
+def _channel(text: str) -> int | str:
+    if text not in ("mix", "each") and not text.lstrip("-").isdecimal():
+        raise argparse.ArgumentTypeError(f"give a channel's number, mix or each, not {text!r}")
+    return text if text.isalpha() else int(text)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -78,7 +117,8 @@ def run(arguments: argparse.Namespace) -> int:
     for_audio, for_lattices = _given(arguments, _AUDIO_OPTIONS), _given(arguments, _LATTICE_OPTIONS)
     if stray := list(for_lattices if arguments.workdir else for_audio):
         kind = "lattices; leave out it or --from" if arguments.workdir else "audio; give --from WORKDIR"
-        raise InputError(f"--{stray[0].replace('_', '-')} is for {kind}")
+        flag = "plugin" if stray[0] == "plugins" else stray[0].replace("_", "-")
+        raise InputError(f"--{flag} is for {kind}")
     if arguments.workdir:
         added = index_audio(arguments.index, arguments.files, workdir=arguments.workdir, **for_audio)
     else:
@@ -91,4 +131,4 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    return {name: value for name, value in vars(arguments).items() if name in names and value is not None}

@@ -17,7 +17,7 @@ COMMANDS = {
     "check": "check a corpus without training, and say which files each set uses",
     "index": "add audio, or other systems' lattices, to an index",
     "search": "find phrases in an index",
-    "export": "write lattices, best words or alignments for other systems",
+    "export": "write a trained system as one file, or its lattices, best words or alignments",
     "score": "score a kwslist as NIST's KWSEval does",
     "normalize": "normalise the scores of a kwslist",
     "combine": "combine the kwslists of several systems",

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kws.cli.index import add_plugin_option
 from kws.errors import InputError
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist, read_kwlist
@@ -28,7 +29,9 @@ logger = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("index", type=Path, metavar="INDEX", help="a folder that `kws index` made")
     parser.add_argument("phrases", nargs="*", metavar="PHRASE", help="in quotes, if it has several words")
-    parser.add_argument("--kwlist", type=Path, metavar="FILE", help="instead: kwlist XML, or a phrase a line")
+    parser.add_argument(
+        "--kwlist", type=Path, metavar="FILE", help="instead: kwlist XML, a phrase a line, or a spreadsheet"
+    )
     parser.add_argument("--encoding", metavar="NAME", help="the code page of a list that is not in Unicode")
     parser.add_argument(
         "--format", choices=("table", "json", "kwslist"), default="table", help="default: table"
@@ -45,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--context", type=int, default=5, metavar="N", help="words on either side (default: 5)"
     )
+    add_plugin_option(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
 
 
@@ -54,12 +58,12 @@ def run(arguments: argparse.Namespace) -> int:
     if (arguments.top is not None and arguments.top < 1) or arguments.context < 0:
         raise InputError("--top must be at least 1, and --context at least 0")
     _check_output(arguments)
+    index = SpeechIndex(arguments.index, plugins=arguments.plugins or ())
     kwlist = (
-        read_kwlist(arguments.kwlist, arguments.encoding)
+        read_kwlist(arguments.kwlist, arguments.encoding, keep_case=index.keeps_case)
         if arguments.kwlist
         else phrase_list(arguments.phrases)
     )
-    index = SpeechIndex(arguments.index)
     hits = index.search_list(kwlist, raw=arguments.raw)
     if not index.finds_unknown_words and (unknown := np.flatnonzero(hits.oov_count > 0)).size:
         message = (
@@ -124,12 +128,12 @@ def _print_tables(shown: Iterable[Hit], hits: Hits, kwlist: Kwlist) -> None:
     header = ("file", "channel", f"{'start':>8}", f"{'end':>8}", "score", "decision", "words")
     for number, keyword in enumerate(kwlist.keywords):
         title = f'"{keyword.text}"' + " (out of vocabulary)" * bool(hits.oov_count[number] > 0)
-        if own := rows[keyword.kwid]:
+        if best := rows[keyword.kwid]:
             counts = f"{accepted[number]:.0f} YES of {totals[number]:.0f} hits"
             print_table(
-                f"{title}: {counts}" + f"; the best {len(own)}" * bool(len(own) < totals[number]),
+                f"{title}: {counts}" + f"; the best {len(best)}" * bool(len(best) < totals[number]),
                 header,
-                own,
+                best,
                 len(header),
             )
         else:

@@ -18,7 +18,6 @@ from kws.kinds.models.external import pdf_targets
 from kws.kinds.models.model import HMM
 from kws.kinds.planner import Planner
 from kws.kinds.searches.indexing import FILLERS, utterance_places
-from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.weights import load_weights
 from kws.lang.hmm import Hmm
 from kws.lattice.exchange import to_word_graph
@@ -36,14 +35,14 @@ logger = logging.getLogger(__name__)
 def export_lattices(workdir: Path, out: Path, form: str, set_name: str | None, search: str | None) -> None:
     """`form` is kaldi, slf or ctm. By default, the last set as the first search of lattices decoded it."""
     planner = _planner(workdir)
-    searches = {
-        name: kind for name, kind in planner.experiment.searches.items() if isinstance(kind, LatticeSearch)
-    }
+    searches = {name: kind for name, kind in planner.experiment.searches.items() if kind.makes_lattices}
     search = _chosen(search, list(searches), 0, "search of lattices")
     set_name = _chosen(set_name, list(planner.corpus.searched_sets), -1, "searched set")
     kind, speech = searches[search], _finished(planner, planner.corpus.speech(set_name))
     lattices = LatticeSet.load(_finished(planner, kind.plan_lattices(planner, set_name)))
-    has_tuned_weights = planner.experiment.units[kind.units].are_words and planner.corpus.text(DEV)
+    has_tuned_weights = planner.experiment.units[
+        kind.decoding_units or "word"
+    ].are_words and planner.corpus.text(DEV)
     weights = (
         load_weights(_finished(planner, kind.plan_weights_for_wer(planner, search)))
         if has_tuned_weights

@@ -27,7 +27,7 @@ class _AsPrepared(Corpus):
 
 
 def read_last_run(workdir: Path) -> dict[str, Any]:
-    """Its `settings` and its prepared `corpus`. Its plug-ins become importable."""
+    """The last run's `settings` and prepared `corpus`. Its plug-ins become importable."""
     path = workdir / EXPERIMENT
     if not path.is_file():
         raise InputError(
@@ -48,9 +48,13 @@ def experiment_of(run: dict[str, Any], workdir: Path) -> Experiment:
     return parse_experiment(run["settings"], str(workdir / EXPERIMENT))
 
 
+def as_prepared(experiment: Experiment, corpus: PreparedCorpus | dict[str, Any]) -> Experiment:
+    """The experiment on a corpus that is prepared already, so that planning reads none of its files."""
+    return experiment.model_copy(update={"corpus": _AsPrepared.model_validate({"prepared": corpus})})
+
+
 def planner_of(experiment: Experiment, run: dict[str, Any], workdir: Path) -> Planner:
-    corpus = _AsPrepared.model_validate({"prepared": run["corpus"]})
-    return Planner(experiment.model_copy(update={"corpus": corpus}), workdir)
+    return Planner(as_prepared(experiment, run["corpus"]), workdir)
 
 
 def choose_system(experiment: Experiment, name: str | None) -> str:
@@ -65,7 +69,9 @@ def choose_system(experiment: Experiment, name: str | None) -> str:
 def systems_behind(experiment: Experiment, name: str) -> list[str]:
     """The system and all that it combines, each after its inputs."""
     inputs = experiment.combinations[name].of if name in experiment.combinations else ()
-    return list(dict.fromkeys([*(each for own in inputs for each in systems_behind(experiment, own)), name]))
+    return list(
+        dict.fromkeys([*(each for system in inputs for each in systems_behind(experiment, system)), name])
+    )
 
 
 def path_of(planner: Planner, artefact: Artefact) -> Path:

@@ -10,45 +10,19 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from kws.errors import InputError
+from kws.system.stored import Stored, StoredSystem
 from kws.units import Seconds
 from kws.workflow.disk import explaining_full_disk, locked
 from kws.workflow.layout import RECORD_VERSION, is_finished, seal
 
-FORMAT, VERSION = "speech index", 1
+FORMAT, VERSION = "speech index", 2
 CATALOGUE = "index.json"
 STORE = "store"
-_LOCK, _DRAFT = ".lock", ".index.json.draft"
-
-# A path that stays inside the store.
-Stored = Annotated[str, Field(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$")]
-
-
-class StoredSearch(BaseModel):
-    options: dict[str, Any]
-    index: str
-    """The key of its parts. Searches that read the same index share them."""
-    resources: dict[str, Stored] = {}
-    dev_index: Stored | None = None
-
-
-class StoredSystem(BaseModel):
-    """All that searching needs besides the parts. Its files lie in one folder of the store."""
-
-    name: str
-    folder: Stored
-    searches: dict[str, StoredSearch]
-    fitted: dict[str, Any]
-    """The saved normaliser of each search, and the saved combiner of each combination."""
-    files: dict[str, Stored] = {}
-    least_seconds: Seconds
-    """Scores are normalised as if the index held at least so much audio."""
-    origin: dict[str, Any]
-    """How recordings were indexed, so that later ones are treated alike."""
+_LOCK, _DRAFT, _SCRATCH = ".lock", ".index.json.draft", ".scratch"
 
 
 class Recording(BaseModel):
@@ -60,6 +34,9 @@ class Recording(BaseModel):
     duration: Seconds
     source: str
     transcripts: list[Stored] = []
+    is_mixed: bool = False
+    """Whether it is the mix-down of its file's channels. Version 1 had none."""
+    channels_in_file: int | None = None
 
 
 class Catalogue(BaseModel):
@@ -89,7 +66,7 @@ class Catalogue(BaseModel):
 
     def folders(self) -> set[str]:
         transcripts = {name for recording in self.recordings for name in recording.transcripts}
-        parts = {name for own in self.parts.values() for name in own}
+        parts = {name for names in self.parts.values() for name in names}
         return transcripts | parts | ({self.system.folder} if self.system else set())
 
 
@@ -106,7 +83,21 @@ class IndexWriter:
     def __init__(self, index: Path):
         self.index, self.store = index, index / STORE
         self.catalogue = Catalogue.read(index) if (index / CATALOGUE).exists() else Catalogue()
-        self.commit()
+        if not (index / CATALOGUE).exists():
+            self.commit()
+        # What a killed command left.
+        shutil.rmtree(index / _SCRATCH, ignore_errors=True)
+
+    def scratch(self) -> Path:
+        """A folder on the index's disk, which lasts as long as the writer."""
+        (self.index / _SCRATCH).mkdir(exist_ok=True)
+        return self.index / _SCRATCH
+
+    def adopt(self, kind: str, source: Path) -> str:
+        """Move a folder from `scratch` into the store. Returns its name there."""
+        with self.new_folder(kind) as folder:
+            source.replace(folder)
+        return folder.name
 
     @contextmanager
     def new_folder(self, kind: str) -> Iterator[Path]:
@@ -127,6 +118,7 @@ class IndexWriter:
         self.catalogue.recordings = list(known.values())
 
     def commit(self) -> None:
+        self.catalogue.version = VERSION
         with (self.index / _DRAFT).open("wb") as file:
             file.write(self.catalogue.model_dump_json(indent=1).encode())
             file.flush()
@@ -136,7 +128,7 @@ class IndexWriter:
 
 
 def existing_catalogue(index: Path) -> Catalogue:
-    """That of the index; an empty one where an index may be started."""
+    """The index's catalogue, or an empty one where an index may be started."""
     if (index / CATALOGUE).exists():
         return Catalogue.read(index)
     if index.exists() and not (index.is_dir() and {path.name for path in index.iterdir()} <= {_LOCK, _DRAFT}):
@@ -155,6 +147,7 @@ def writing(index: Path) -> Iterator[IndexWriter]:
             with explaining_full_disk(index):
                 yield IndexWriter(index)
         finally:
+            shutil.rmtree(index / _SCRATCH, ignore_errors=True)
             if (index / CATALOGUE).exists():
                 _sweep(index, Catalogue.read(index))
 

@@ -12,17 +12,17 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.formats.lexicon import read_prepared_words
 from kws.formats.rttm import RttmRow, read_rttm
-from kws.fusion.by_vocabulary import HALVES, ByVocabularyCombiner
+from kws.fusion.by_vocabulary import HALVES
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer, with_dev_false_alarms
 from kws.fusion.task import Task, count_in_training
-from kws.index.catalogue import CATALOGUE, Catalogue, StoredSystem, checked
+from kws.index.catalogue import CATALOGUE, Catalogue, checked
 from kws.kinds.searches.search import Search, Searcher
 from kws.options import parse_options
 from kws.scoring.reference import Reference
+from kws.search.places import join_hits_of_parts
+from kws.system.stored import DEV_ECF, DEV_RTTM, LEXICON, TRAINING_TEXT, StoredSystem
 
-# Keys of `StoredSystem.files`.
-LEXICON, TRAINING_TEXT, DEV_ECF, DEV_RTTM = "lexicon", "training text", "dev ecf", "dev rttm"
 # Frames may run a little past the end of the audio, and a hit outside the ECF would be dropped.
 _OVERRUN = 0.1
 
@@ -35,12 +35,12 @@ class OpenSystem:
         self.stored, source = stored, index / CATALOGUE
         folder = checked(index, stored.folder)
         self._files = {key: folder / name for key, name in stored.files.items()}
-        self._known_words = read_prepared_words(self._files[LEXICON]) if LEXICON in self._files else None
+        self.known_words = read_prepared_words(self._files[LEXICON]) if LEXICON in self._files else None
         self._searchers: dict[str, list[Searcher]] = {}
         self._in_dev: dict[str, Searcher] = {}
         for name, search in stored.searches.items():
             kind = parse_options(Search, search.options, str(source))
-            resources = {key: folder / own for key, own in search.resources.items()}
+            resources = {key: folder / path for key, path in search.resources.items()}
             self._searchers[name] = [
                 kind.open(checked(index, part), resources) for part in catalogue.parts[search.index]
             ]
@@ -56,7 +56,8 @@ class OpenSystem:
         }
 
         excerpts = [
-            Excerpt(own.id, own.channel, 0.0, own.duration + _OVERRUN) for own in catalogue.recordings
+            Excerpt(recording.id, recording.channel, 0.0, recording.duration + _OVERRUN)
+            for recording in catalogue.recordings
         ]
         # In a few seconds of audio, no hit would be worth the risk of a false alarm.
         lacking = max(stored.least_seconds - Ecf(tuple(excerpts)).trials, 0)
@@ -66,11 +67,7 @@ class OpenSystem:
         """Hits that number recordings as the catalogue does. `raw` leaves out the last normaliser."""
         counts = count_in_training(kwlist, self._training_text) if TRAINING_TEXT in self._files else None
         name, task = self.stored.name, Task(self._ecf, kwlist, counts)
-        if (
-            raw
-            and name in self._combiners
-            and isinstance(self._combiners[name].combiner, ByVocabularyCombiner)
-        ):
+        if raw and name in self._combiners and self._combiners[name].combiner.routes_keywords:
             return Hits.concatenate(self._inputs(self._combiners[name].combiner, task, True, {}))
         return self._hits(name, task, raw, {})
 
@@ -86,16 +83,16 @@ class OpenSystem:
 
     def _inputs(self, combiner: Combiner, task: Task, raw: bool, found: _Found) -> list[Hits]:
         """Each system is asked for just the keywords that the combiner takes from it."""
-        lists, oov_counts = [], task.kwlist.oov_counts(self._known_words or ())
+        lists, oov_counts = [], task.kwlist.oov_counts(self.known_words or ())
         for place, name in enumerate(combiner.of):
-            half = HALVES[place] if isinstance(combiner, ByVocabularyCombiner) else combiner.keywords
-            own = tuple(
+            half = combiner.keywords_of(place)
+            asked = tuple(
                 keyword
                 for keyword, oov_count in zip(task.kwlist.keywords, oov_counts, strict=True)
                 if half in ("all", HALVES[oov_count > 0])
             )
-            part = replace(task, kwlist=replace(task.kwlist, keywords=own))
-            hits = self._hits(name, part, raw, found) if own else Hits.from_columns((), ())
+            part = replace(task, kwlist=replace(task.kwlist, keywords=asked))
+            hits = self._hits(name, part, raw, found) if asked else Hits.from_columns((), ())
             lists.append(self._numbered(hits, task.kwlist))
         return lists
 
@@ -104,19 +101,20 @@ class OpenSystem:
         if len(lists) == 1:
             return lists[0]
         # Imported lattices bring new words with them, so a word is unknown only if no part has it.
-        return replace(Hits.concatenate(lists), oov_count=np.min([own.oov_count for own in lists], axis=0))
+        oov_count = np.min([hits.oov_count for hits in lists], axis=0)
+        return replace(join_hits_of_parts(lists), oov_count=oov_count)
 
     def _numbered(self, hits: Hits, kwlist: Kwlist) -> Hits:
-        """With OOV counts by the corpus's lexicon, if there is one, as in the experiment."""
+        """The hits under the index's tables, with OOV counts by the corpus's lexicon, if there is one."""
         hits = hits.renumbered(kwlist.kwids, self._ecf.recordings)
-        if self._known_words is None:
+        if self.known_words is None:
             return hits
-        return replace(hits, oov_count=np.array(kwlist.oov_counts(self._known_words), np.int32))
+        return replace(hits, oov_count=np.array(kwlist.oov_counts(self.known_words), np.int32))
 
     def _with_alarms(self, name: str, task: Task) -> Task:
         if name not in self._in_dev:
             return task
-        reference = Reference.build(*self._dev_reference, task.kwlist)
+        reference = Reference.build(*self._dev_reference, task.kwlist, prefilters=self.stored.prefilters)
         return with_dev_false_alarms(task, self._in_dev[name](task.kwlist), reference, is_dev=False)
 
     @cached_property

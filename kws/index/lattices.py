@@ -1,33 +1,28 @@
 """Adding other systems' lattices to an index."""
 
-import hashlib
 import logging
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from kws.arguments import File, public
 from kws.corpus.tokens import is_word
 from kws.errors import InputError
 from kws.formats.kaldi_lattice import read_symbols
 from kws.formats.lattice_files import read_word_graphs
 from kws.formats.lexicon import Entry, read_kaldi_lexicon, write_prepared_lexicon
+from kws.formats.spelling import Spelling
 from kws.formats.store import StoreFormat
 from kws.formats.word_graph import WordGraph
 from kws.fusion.fitted import FittedNormalizer
 from kws.fusion.kst import Kst
-from kws.index.catalogue import (
-    IndexWriter,
-    Recording,
-    StoredSearch,
-    StoredSystem,
-    checked,
-    writing,
-)
+from kws.index.catalogue import IndexWriter, Recording, checked, writing
 from kws.index.files import find_files
+from kws.index.lattice_spelling import SPELLING, CaseRule, choose_spelling, sample_words
 from kws.index.parts import join_parts
 from kws.index.segments import locate, read_segments
 from kws.kinds.searches.lattice import LatticeSearch
@@ -39,6 +34,7 @@ from kws.options import to_plain
 from kws.progress import track
 from kws.search.index import INDEX_FORMAT, build_index
 from kws.search.places import Place
+from kws.system.stored import StoredSearch, StoredSystem
 from kws.units import Seconds
 
 LATTICE_NAME = re.compile(r"(lat(\.\d+)?(\.txt)?|.*\.(lat|slf|htk)(\.txt)?)(\.gz)?", re.IGNORECASE)
@@ -48,8 +44,8 @@ MIN_SECONDS: Seconds = 1800.0
 # Beside a batch's transcript: the digest of each of its lattices.
 UTTERANCES, UTTERANCES_FORMAT = "utterances", StoreFormat("indexed utterances", 1)
 _SEARCH = "lattices"
-
-File = str | PathLike[str]
+# What lies beside lattices, and is no lattice.
+_COMPANIONS = ("words.txt", "segments", "reco2file_and_channel", "frame_shift")
 
 logger = logging.getLogger(__name__)
 
@@ -63,9 +59,10 @@ class _Batch:
     arc_count: int = 0
 
 
+@public
 def index_lattices(
     index: File,
-    lattices: Iterable[File],
+    lattices: File | Iterable[File],
     *,
     words: File | None = None,
     segments: File | None = None,
@@ -73,39 +70,46 @@ def index_lattices(
     acoustic_scale: float | None = None,
     lm_scale: float = 1.0,
     frame_shift: Seconds = 0.01,
-    silences: Collection[str] = (),
+    silences: str | Collection[str] = (),
     encoding: str | None = None,
+    case: CaseRule = "auto",
+    punctuation_letters: str | None = None,
 ) -> int:
     """Add files of word-aligned Kaldi text lattices or HTK SLF, or folders of them, to the index.
 
     `words` and `segments` are sought beside the first file unless given. A `lexicon` lets unknown words be
-    found. Gives the number of lattices added: those that the index holds already are skipped.
+    found. Returns the number of lattices added: those that the index holds already are skipped.
     """
     if not all(0 < scale < math.inf for scale in (lm_scale, 1 if acoustic_scale is None else acoustic_scale)):
         raise InputError("the acoustic scale and the LM scale must be above 0")
     if not 0.001 <= frame_shift <= 1:
         raise InputError(f"the frame shift is in seconds, from 0.001 to 1, not {frame_shift:g}")
-    paths = find_files(lattices, LATTICE_NAME, "lattices")
+    paths = _find_lattices(lattices, [index, words, segments, lexicon])
     words, segments = _beside(paths[0], "words.txt", words), _beside(paths[0], "segments", segments)
     symbols = read_symbols(words, encoding) if words else None
     spans = read_segments(segments, encoding) if segments else None
-    entries = (
-        [own for own in read_kaldi_lexicon(Path(lexicon), encoding) if is_word(own.word)] if lexicon else None
-    )
+    written = read_kaldi_lexicon(Path(lexicon), encoding, as_written=True) if lexicon else []
+    graphs = (graph for path in paths for graph in read_word_graphs(path, symbols, frame_shift, encoding))
+    sample = set(symbols.values()) if symbols else sample_words(graphs)
     origin = {
         "acoustic_scale": acoustic_scale,
         "lm_scale": lm_scale,
         "frame_shift": frame_shift,
-        "silences": sorted(silences),
+        "silences": [silences] if isinstance(silences, str) else sorted(silences),
     }
 
     with writing(Path(index)) as writer:
-        vocabulary, digests = _take_up(writer, origin, entries)
+        if (begun := writer.catalogue.system) and begun.indexes_audio:
+            raise InputError("this index holds audio that kws decoded; choose another with --index", index)
+        lexicon_words = {entry.word for entry in written}
+        spelling = choose_spelling(sample, lexicon_words, case, punctuation_letters, begun, writer.index)
+        entries = [entry for entry in spelling.lexicon(written) if is_word(entry.word)]
+        vocabulary, digests = _take_up(writer, origin, spelling, entries)
         for word in symbols.values() if symbols else ():
             vocabulary.id_of(word)
-        batch, added, empty, repeated = _Batch(), 0, [], 0
+        batch, added, empty, repeated, unscaled = _Batch(), 0, [], 0, []
         for path, graph in _graphs(paths, symbols, frame_shift, encoding):
-            name, digest = graph.utterance, hashlib.sha256(repr(graph).encode()).hexdigest()[:16]
+            name, digest = graph.utterance, graph.digest()
             if not graph.links:
                 empty.append(name)
             elif name not in digests:
@@ -118,6 +122,8 @@ def index_lattices(
                 batch.lattices[name] = lattice = from_word_graph(graph, vocabulary, frame_shift)
                 lattice.arcs["acoustic_cost"] *= acoustic_scale or graph.acoustic_scale
                 lattice.arcs["graph_cost"] *= lm_scale
+                if acoustic_scale is None and not graph.scale_is_stated:
+                    unscaled.append((path, graph.acoustic_scale))
                 batch.arc_count, added = batch.arc_count + len(lattice.arcs), added + 1
             elif digests[name] == digest:
                 repeated += 1
@@ -129,10 +135,20 @@ def index_lattices(
                 _store(writer, batch, vocabulary, frame_shift)
                 batch = _Batch()
         _report(empty, repeated, added, paths[0])
+        _warn_of_scale(unscaled)
         if batch.lattices:
             _store(writer, batch, vocabulary, frame_shift)
         join_parts(writer)
     return added
+
+
+def _find_lattices(given: File | Iterable[File], other_files: Iterable[File | None]) -> list[Path]:
+    places = [Path(path) for path in ([given] if isinstance(given, str | PathLike) else given)]
+    known = [
+        *map(Path, filter(None, other_files)),
+        *(place / name for place in places for name in _COMPANIONS),
+    ]
+    return list(find_files(places, lambda path: bool(LATTICE_NAME.fullmatch(path.name)), "lattices", known))
 
 
 def _beside(lattices: Path, name: str, given: File | None) -> Path | None:
@@ -143,19 +159,17 @@ def _beside(lattices: Path, name: str, given: File | None) -> Path | None:
 
 
 def _take_up(
-    writer: IndexWriter, origin: dict[str, Any], lexicon: list[Entry] | None
+    writer: IndexWriter, origin: dict[str, Any], spelling: Spelling, lexicon: list[Entry]
 ) -> tuple[Vocabulary, dict[str, str]]:
-    """Begin the index or go on with it. Gives its words so far, and the digests of its lattices."""
+    """Begin the index or go on with it. Returns its words so far, and the digests of its lattices."""
     catalogue = writer.catalogue
-    if catalogue.system and "settings" in catalogue.system.origin:
-        raise InputError("this index holds audio that kws decoded; choose another with --index", writer.index)
     for option, value in catalogue.system.origin.items() if catalogue.system else ():
-        if origin[option] != value:
+        if origin.get(option, value) != value:
             raise InputError(
                 f"this index was made with {option} {value}; give the same, or start another", writer.index
             )
     if lexicon or not catalogue.system:
-        catalogue.system = _store_system(writer, origin, lexicon)
+        catalogue.system = _store_system(writer, origin | {SPELLING: asdict(spelling)}, lexicon)
         if catalogue.recordings:
             writer.commit()
     digests: dict[str, str] = {}
@@ -163,11 +177,11 @@ def _take_up(
         digests |= UTTERANCES_FORMAT.read(checked(writer.index, name) / UTTERANCES)[1]["digests"]
     if parts := catalogue.parts.get(_SEARCH):
         known = INDEX_FORMAT.read(checked(writer.index, parts[-1]), mmap=True)[1]["words"]
-        return Vocabulary(known, origin["silences"]), digests
-    return Vocabulary(silences=origin["silences"]), digests
+        return Vocabulary(known, origin["silences"], spelling), digests
+    return Vocabulary(silences=origin["silences"], spelling=spelling), digests
 
 
-def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Entry] | None) -> StoredSystem:
+def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Entry]) -> StoredSystem:
     resources = {"lexicon": "lexicon.tsv"} if lexicon else {}
     with writer.new_folder("system") as folder:
         if lexicon:
@@ -201,12 +215,22 @@ def _store(writer: IndexWriter, batch: _Batch, vocabulary: Vocabulary, frame_shi
         Transcript.save(transcript, best_words(lattices, batch.places, lattices.weights))
         UTTERANCES_FORMAT.write(transcript / UTTERANCES, {}, digests=batch.digests)
     writer.catalogue.parts.setdefault(_SEARCH, []).append(part.name)
-    longest = {(own.id, own.channel): own for own in sorted(batch.recordings, key=lambda own: own.duration)}
+    by_length = sorted(batch.recordings, key=lambda recording: recording.duration)
+    longest = {(recording.id, recording.channel): recording for recording in by_length}
     writer.add_recordings(
         longest[key].model_copy(update={"transcripts": [transcript.name]}) for key in sorted(longest)
     )
     writer.commit()
     logger.info("indexed %d lattices", len(batch.lattices))
+
+
+def _warn_of_scale(unscaled: list[tuple[Path, float]]) -> None:
+    if unscaled:
+        logger.warning(
+            "%s states no lmscale (%d such lattices), so acoustic costs are scaled by %g, as Kaldi's are; "
+            "give --acoustic-scale to choose, or 1 if they are scaled already",
+            *(unscaled[0][0], len(unscaled), unscaled[0][1]),
+        )
 
 
 def _report(empty: list[str], repeated: int, added: int, path: Path) -> None:

@@ -22,19 +22,19 @@ import numpy as np
 from kws import SpeechIndex
 from kws.corpus.dataset import read_reference_tokens
 from kws.corpus.keywords import sample_keywords
-from kws.experiment.trained import path_of, read_last_run
+from kws.experiment.trained import path_of
 from kws.formats.ecf import read_ecf
 from kws.formats.kwlist import read_kwlist
 from kws.formats.lexicon import read_prepared_words
 from kws.formats.store import HEADER
 from kws.index.catalogue import Recording, writing
-from kws.index.system import TrainedSystem
 from kws.kinds.searches.indexing import FILLERS, utterance_places
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.lattice.lattice import LatticeSet
 from kws.lattice.timed_words import Transcript, best_words
 from kws.search.index import Index
 from kws.search.joining import join_indexes
+from kws.system.workdir import SystemInWorkdir
 from kws.workflow.layout import read_record
 from kws.workflow.local import run_jobs
 
@@ -42,10 +42,10 @@ SEARCH, SET = "words", "test"
 PHRASES, ASKED_SINGLY, UNKNOWN_PHRASES = 4000, 200, 20
 
 
-def time_indexing(system: TrainedSystem) -> None:
-    """The test set's own job, run again in a fresh process, so with its start-up."""
-    plan = system.planner.plan
-    job = plan.jobs[system.searches[SEARCH].plan_index(system.planner, SEARCH, SET).job]
+def time_indexing(system: SystemInWorkdir) -> None:
+    """The test set's job, run again in a fresh process, so with its start-up."""
+    plan, kind = system.planner.plan, system.pipeline.searches[SEARCH]
+    job = plan.jobs[kind.plan_index(system.planner, SEARCH, SET).job]
     again, seconds = replace(job, folder=f"{job.folder}-again"), []
     for _ in range(3):
         run_jobs(plan.workdir, [again])
@@ -54,8 +54,8 @@ def time_indexing(system: TrainedSystem) -> None:
     print(f"Indexing of {SET}, the best of three: {min(seconds):.1f} CPU s", flush=True)
 
 
-def repeat_index(system: TrainedSystem, folder: Path, hours: float) -> None:
-    planner, kind = system.planner, system.searches[SEARCH]
+def repeat_index(system: SystemInWorkdir, folder: Path, hours: float) -> None:
+    planner, kind = system.planner, system.pipeline.searches[SEARCH]
     assert isinstance(kind, LatticeSearch)
     ecf = read_ecf(path_of(planner, planner.corpus.ecf(SET)))
     copies = range(int(np.ceil(3600 * hours / ecf.trials)))
@@ -64,8 +64,9 @@ def repeat_index(system: TrainedSystem, folder: Path, hours: float) -> None:
     words = list(best_words(lattices, places, lattices.weights, FILLERS))
     ends = {(part.file, part.channel): part.start + part.duration for part in ecf.excerpts}
     with writing(folder) as writer:
-        writer.catalogue.system = system.store(writer)
-        ((key, index),) = system.plan_indexes(SET).items()
+        with writer.new_folder("system") as stored:
+            writer.catalogue.system = system.store(stored)
+        key, index = system.pipeline.part_keys()[SEARCH], kind.plan_index(planner, SEARCH, SET)
         with writer.new_folder("part") as original:
             Index.load(path_of(planner, index)).save(original)
         with writer.new_folder("part") as part:
@@ -92,8 +93,8 @@ def repeat_index(system: TrainedSystem, folder: Path, hours: float) -> None:
         writer.commit()
 
 
-def draw_phrases(system: TrainedSystem) -> tuple[list[str], list[str]]:
-    """Those of known words, and the rest: the sets' own keywords, then more drawn from their transcripts."""
+def draw_phrases(system: SystemInWorkdir) -> tuple[list[str], list[str]]:
+    """Those of known words, and the rest: the sets' keywords, then more drawn from their transcripts."""
     planner, corpus = system.planner, system.planner.corpus
     kwlists = [read_kwlist(path_of(planner, corpus.kwlist(name))) for name in corpus.searched_sets]
     tables = filter(None, map(corpus.tokens, corpus.searched_sets))
@@ -156,7 +157,7 @@ def main() -> int:
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the index there, or use the one kept")
     arguments = parser.parse_args()
     workdir = arguments.workdir.absolute()
-    system = TrainedSystem.plan(read_last_run(workdir), workdir, SEARCH)
+    system = SystemInWorkdir.of_last_run(workdir, SEARCH)
     time_indexing(system)
     with tempfile.TemporaryDirectory(dir=workdir) as scratch:
         folder = arguments.keep or Path(scratch, "index")

@@ -46,8 +46,10 @@ def shrunk(value):
     # An SGMM's Gaussians have full covariances, which the toy's few frames cannot feed.
     ceilings = CEILINGS | ({"gaussians": 4} if isinstance(value, Sgmm) else {})
     changes = {
-        name: min(own, ceilings[name]) if name in ceilings and isinstance(own, int | float) else shrunk(own)
-        for name, own in value
+        name: min(option, ceilings[name])
+        if name in ceilings and isinstance(option, int | float)
+        else shrunk(option)
+        for name, option in value
     }
     # A network must learn in a few hundred steps.
     haste = {"learning_rate": 0.02} if isinstance(value, PerceptronOptions | TdnnOptions) else {}

@@ -15,7 +15,7 @@ from tests.index.conftest import KEYWORDS, UNSEEN, run_experiment
 
 
 def said_at(truth, word):
-    return sorted((name, start) for name in ("test0", "test1") for own, start in truth[name] if own == word)
+    return sorted((name, start) for name in ("test0", "test1") for said, start in truth[name] if said == word)
 
 
 @pytest.fixture(scope="module")
@@ -54,8 +54,8 @@ def test_a_grown_and_moved_index_gives_the_experiments_own_hits(trained, kws, tm
     finally:
         hidden.rename(trained.workdir)
     results = json.loads((trained.workdir / "exp/results.json").read_text())
-    (own,) = (row["kwslist"] for row in results if (row["system"], row["set"]) == ("final", "test"))
-    expected = scores_by_place(read_kwslist(trained.workdir / own))
+    (kwslist,) = (row["kwslist"] for row in results if (row["system"], row["set"]) == ("final", "test"))
+    expected = scores_by_place(read_kwslist(trained.workdir / kwslist))
     assert len(expected) > 30
     assert scores_by_place(read_kwslist(tmp_path / "hits.xml")) == pytest.approx(expected, abs=0.02)
 
@@ -109,11 +109,11 @@ def test_channels_and_namesakes_stay_apart_under_the_indexs_own_system(trained, 
         trained.settings | {"searches": {"other": {"model": "mono", "tune": "wer"}}, "combinations": {}},
         workdir,
     )
-    word, start = next(own for own in trained.truth["test0"] if own[0] == "musa")
+    word, start = next(said for said in trained.truth["test0"] if said[0] == "musa")
     samples, rate = soundfile.read(trained.audio[0], frames=round((start + 3) * 8000))
     (tmp_path / "calls").mkdir()
     soundfile.write(call := tmp_path / "calls/test0.wav", np.column_stack([0 * samples, samples]), rate)
-    assert api.index_audio(index, [call], workdir=workdir, cores=1) == 2
+    assert api.index_audio(index, [call], workdir=workdir, channel="each", cores=1) == 2
     assert "an earlier experiment" in caplog.text
     grown = api.SpeechIndex(index)
     assert grown.recordings[2:] == (("calls/test0", 1), ("calls/test0", 2))

@@ -44,8 +44,8 @@ def test_exported_lattices_give_the_experiments_hits_when_indexed_again(
     api.index_lattices(tmp_path / "index", [tmp_path / "out"], **scale)
     lattices = LatticeSet.load(path_of(planner, kind.plan_lattices(planner, "dev")))
     places = utterance_places(path_of(planner, planner.corpus.speech("dev")))
-    own = build_index(lattices, places, Weights(weights.lm_weight) if scale else weights, FILLERS)
-    expected = scores_by_place(search_keywords(own, kwlist))
+    index = build_index(lattices, places, Weights(weights.lm_weight) if scale else weights, FILLERS)
+    expected = scores_by_place(search_keywords(index, kwlist))
     assert len(expected) > 20
     assert scores_by_place(
         api.SpeechIndex(tmp_path / "index").search_list(kwlist, raw=True)
@@ -89,13 +89,13 @@ def elsewhere(trained, planner, tmp_path):
             )
             write_ark(tmp_path / f"{name}.ark", scores.items(), tmp_path / f"{name}.scp")
         kind = {"kind": "external", "align_with": "mono", "acoustic_scale": model.acoustic_scale}
-        own = {
+        changes = {
             "models": {"theirs": kind | {"archives": {"dev": "dev.ark", "test": "test.scp"}} | options},
             "searches": {"learned": None, "fuzzy": None, "theirs": {"model": "theirs", "tune": "wer"}},
             "combinations": None,
         }
         results = run_experiment(
-            merged(trained.settings, own | with_base({"models": own["models"]}, tmp_path)), workdir
+            merged(trained.settings, changes | with_base({"models": changes["models"]}, tmp_path)), workdir
         )
         return [
             scores_by_place(read_kwslist(workdir / results[name, "test"]["kwslist"]))
@@ -113,11 +113,11 @@ def test_log_likelihoods_from_an_archive_give_their_models_hits(elsewhere):
 
 def test_posteriors_are_divided_by_the_priors_of_the_exported_alignments(trained, elsewhere, kws, tmp_path):
     kws("export", "alignments", "--from", trained.workdir, "-o", tmp_path / "ali")
-    pdfs = np.concatenate([own for _, own in read_ark(tmp_path / "ali/ali.ark")])
+    pdfs = np.concatenate([vector for _, vector in read_ark(tmp_path / "ali/ali.ark")])
     log_priors = np.log(np.bincount(pdfs, minlength=int((tmp_path / "ali/num_pdfs").read_text())) + 1.0)
 
     def to_posteriors(scores):
-        return {name: log_softmax(own + log_priors, axis=1) for name, own in scores.items()}
+        return {name: log_softmax(matrix + log_priors, axis=1) for name, matrix in scores.items()}
 
     ours, theirs = elsewhere(to_posteriors, scores="log_posteriors")
     assert theirs == pytest.approx(ours, abs=0.01)
@@ -126,9 +126,12 @@ def test_posteriors_are_divided_by_the_priors_of_the_exported_alignments(trained
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda scores: {name: own[:, 1:] for name, own in scores.items()}, r"align_with has \d+ states"),
-        (lambda scores: {name: own[::3] for name, own in scores.items()}, "not one every 0.01 s"),
-        (lambda scores: {name: own * np.nan for name, own in scores.items()}, "NaN"),
+        (
+            lambda scores: {name: matrix[:, 1:] for name, matrix in scores.items()},
+            r"align_with has \d+ states",
+        ),
+        (lambda scores: {name: matrix[::3] for name, matrix in scores.items()}, "not one every 0.01 s"),
+        (lambda scores: {name: matrix * np.nan for name, matrix in scores.items()}, "NaN"),
         (lambda scores: dict(list(scores.items())[2:]), r"(?s)2 of \d+ utterances.*is not in the archive"),
     ],
 )

@@ -131,7 +131,7 @@ def test_damage_and_mistakes_give_a_message_and_no_hits(folder, kws, tmp_path):
     catalogue, (fst,) = (index / "index.json").read_text(), index.glob("store/*/index.fst")
     for changed, message in (
         (catalogue[:-20], "damaged"),
-        (catalogue.replace('"version": 1', '"version": 2', 1), "newer than this release"),
+        (catalogue.replace('"version": 2', '"version": 3', 1), "newer than this release"),
         (catalogue.replace('"part-', '"../../part-'), "damaged"),
     ):
         (index / "index.json").write_text(changed)
@@ -159,11 +159,11 @@ def test_our_hits_on_kaldis_lattices_are_kaldis(shared, tmp_path):
 
     assert ours.keys() <= theirs.keys()
     is_alike = []
-    for kwid, own in theirs.items():
-        assert all(near(hit, own) for hit in ours[kwid])
-        assert all(near(hit, ours[kwid]) for hit in own if hit[2] > 2 * MIN_POSTERIOR)
-        assert sum(hit[2] for hit in ours[kwid]) == pytest.approx(sum(hit[2] for hit in own), abs=0.005)
-        is_alike += [any(abs(other[2] - hit[2]) < 0.001 for other in near(hit, ours[kwid])) for hit in own]
+    for kwid, kaldis in theirs.items():
+        assert all(near(hit, kaldis) for hit in ours[kwid])
+        assert all(near(hit, ours[kwid]) for hit in kaldis if hit[2] > 2 * MIN_POSTERIOR)
+        assert sum(hit[2] for hit in ours[kwid]) == pytest.approx(sum(hit[2] for hit in kaldis), abs=0.005)
+        is_alike += [any(abs(other[2] - hit[2]) < 0.001 for other in near(hit, ours[kwid])) for hit in kaldis]
     # Kaldi keeps a few hits that are fainter than we do, and leaves a few that overlap apart.
     assert np.mean(is_alike) > 0.99
 
@@ -174,7 +174,7 @@ def test_pocketsphinxs_lattice_gives_its_own_times_and_posteriors(shared, tmp_pa
     decoder.start_utt()
     decoder.process_raw(samples.astype(np.int16).tobytes(), full_utt=True)
     decoder.end_utt()
-    words = [own for own in decoder.seg() if own.word.isalpha()]
+    words = [segment for segment in decoder.seg() if segment.word.isalpha()]
     decoder.get_lattice().write_htk(str(tmp_path / "speech.slf"))
     api.index_lattices(tmp_path / "index", [tmp_path / "speech.slf"])
     index = api.SpeechIndex(tmp_path / "index")

@@ -95,11 +95,14 @@ def test_the_released_config_trains_nothing_and_gives_the_same_results(rerun, un
     assert results_in(folder / "work/exp/results.json") == [pytest.approx(row) for row in expected]
 
 
-def test_the_released_models_index_the_released_audio_alike(desk, released_hits):
-    assert main(["index", "--from", "work", "--index", "again", "--cores", "1", "calls"]) == 0
+@pytest.mark.parametrize("source", ["work", "tiny.kws"])
+def test_the_released_models_index_the_released_audio_alike(desk, released_hits, source):
+    if source != "work":
+        kws.export_model("work", source)
+    assert main(f"index --from {source} --index of_{source} --cores 1 calls".split()) == 0
     # Networks round differently on other processors, which can reorder the faintest hits.
     best = max(released_hits, key=lambda hit: hit["score"])
-    (hit,) = kws.SpeechIndex("again").search(best["keyword"], top=1)
+    (hit,) = kws.SpeechIndex(f"of_{source}").search(best["keyword"], top=1)
     assert (hit.file, hit.start, hit.end, hit.heard) == tuple(
         best[key] for key in ("file", "start", "end", "heard")
     )

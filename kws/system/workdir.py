@@ -1,0 +1,139 @@
+"""A trained system as a work directory holds it."""
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from kws.corpus.sources import DEV, TRAIN
+from kws.errors import InputError
+from kws.experiment.results import final_system
+from kws.experiment.systems import MODEL, plan_system
+from kws.experiment.trained import choose_system, experiment_of, read_last_run
+from kws.formats.ecf import read_ecf
+from kws.fusion.fitted import read_saved
+from kws.options import to_plain
+from kws.system.origin import Origin
+from kws.system.pipeline import Pipeline
+from kws.system.plugins import only_trusted_plugins
+from kws.system.stored import DEV_ECF, DEV_RTTM, LEXICON, TRAINING_TEXT, StoredSearch, StoredSystem
+from kws.system.trained import Recognizer, TrainedSystem, copy_output
+from kws.workflow.layout import EXPERIMENT
+from kws.workflow.local import missing_jobs, run_jobs
+from kws.workflow.plan import Artefact
+
+
+class SystemInWorkdir(TrainedSystem):
+    def __init__(self, pipeline: Pipeline, workdir: Path):
+        self.pipeline, self._workdir = pipeline, workdir
+        self.planner = pipeline.new_planner()
+
+    @classmethod
+    def of_last_run(cls, workdir: Path, asked: str | None) -> Self:
+        """The search or combination of that name; by default, `final`."""
+        run = read_last_run(workdir)
+        chosen = choose_system(experiment_of(run, workdir), asked)
+        origin = _parse_origin(run | {"system": chosen}, workdir / EXPERIMENT)
+        return cls(Pipeline(origin, workdir / EXPERIMENT, workdir), workdir)
+
+    @classmethod
+    def of_index(cls, workdir: Path, stored: StoredSystem, index: Path, plugins: Collection[str]) -> Self:
+        """The system that an index began with, though other experiments may have run since."""
+        # This also makes the work directory's plug-ins importable.
+        read_last_run(workdir)
+        with only_trusted_plugins(index, plugins):
+            return cls(Pipeline(_parse_origin(stored.origin, index), index, workdir), workdir)
+
+    def is_of_last_run(self) -> bool:
+        with suppress(InputError):
+            last = self.of_last_run(self._workdir, self.pipeline.origin.system)
+            return last.pipeline.part_keys() == self.pipeline.part_keys()
+        return False
+
+    def store(self, folder: Path) -> StoredSystem:
+        """What only an index needs, such as the threshold of added proxies, is made in the work directory."""
+        planner, pipeline, corpus = self.planner, self.pipeline, self.planner.corpus
+        plan_system(planner, pipeline.origin.system)
+        of_experiment = frozenset(planner.plan.jobs)
+        models = {name: plan_system(planner, name).part(MODEL) for name in pipeline.systems}
+        resources = {name: kind.plan_resources(planner, name) for name, kind in pipeline.searches.items()}
+        dev_indexes = {
+            name: kind.plan_index(planner, name, DEV)
+            for name, kind in pipeline.searches.items()
+            if kind.normalize.uses_dev_false_alarms
+        }
+        files = self._corpus_files(needs_dev_reference=bool(dev_indexes))
+        wanted = [
+            each for table in (models, files, dev_indexes, *resources.values()) for each in table.values()
+        ]
+        self._make([*wanted, *_folders(pipeline.plan_batch(planner=planner).trained_inputs())], of_experiment)
+
+        def copied(artefacts: dict[str, Artefact]) -> dict[str, str]:
+            return {key: self._copy(artefact, folder) for key, artefact in artefacts.items()}
+
+        in_dev, keys = copied(dev_indexes), pipeline.part_keys(planner)
+        searches = {
+            name: StoredSearch(
+                options=to_plain(kind),
+                index=keys[name],
+                resources=copied(resources[name]),
+                dev_index=in_dev.get(name),
+            )
+            for name, kind in pipeline.searches.items()
+        }
+        system, experiment = pipeline.origin.system, pipeline.as_configured
+        origin = planner.origin(
+            experiment, system, system == final_system(experiment), pipeline.origin.corpus
+        )
+        return StoredSystem(
+            name=pipeline.name,
+            folder=folder.name,
+            searches=searches,
+            fitted={name: read_saved(self._workdir / model.path) for name, model in models.items()},
+            files=copied(files),
+            least_seconds=read_ecf(self._workdir / files[DEV_ECF].path).trials,
+            prefilters=corpus.prefilters,
+            origin=origin.model_dump(mode="json"),
+        )
+
+    def recognizer(self, scratch: Path) -> Recognizer:
+        self._make(_folders(self.pipeline.plan_batch(planner=self.planner).trained_inputs()))
+        return Recognizer(self.pipeline, self._workdir)
+
+    def _corpus_files(self, needs_dev_reference: bool) -> dict[str, Artefact]:
+        corpus, experiment = self.planner.corpus, self.pipeline.experiment
+        files = {LEXICON: corpus.lexicon, DEV_ECF: corpus.ecf(DEV)}
+        if needs_dev_reference and (rttm := self.planner.reference(DEV)):
+            files[DEV_RTTM] = rttm
+        stages = experiment.searches | experiment.combinations
+        counts_words = any(stages[name].normalize.uses_training_counts for name in self.pipeline.systems)
+        if counts_words and (text := corpus.text(TRAIN)):
+            files[TRAINING_TEXT] = text
+        return files
+
+    def _make(self, wanted: Iterable[Artefact], of_experiment: Collection[str] | None = None) -> None:
+        """Run the missing jobs, but none `of_experiment`: by default, none at all. That is an error."""
+        plan = self.planner.plan
+        run_jobs(
+            self._workdir, missing_jobs(plan, wanted, plan.jobs if of_experiment is None else of_experiment)
+        )
+
+    def _copy(self, artefact: Artefact, folder: Path) -> str:
+        source = self._workdir / artefact.path
+        name = artefact.digest[:12] + ("" if source.is_dir() else source.suffix)
+        if not (folder / name).exists():
+            copy_output(source, folder / name)
+        return name
+
+
+def _folders(trained_inputs: dict[str, str]) -> list[Artefact]:
+    return [Artefact(path, "", job) for path, job in trained_inputs.items()]
+
+
+def _parse_origin(saved: dict[str, Any], source: Path) -> Origin:
+    try:
+        return Origin.model_validate(saved)
+    except ValidationError as error:
+        raise InputError(f"damaged ({error.errors()[0]['msg']}); make it again", source) from error
