@@ -59,7 +59,7 @@ def _holds_objects(npy: IO[bytes]) -> bool:
 def _checked(file: Path) -> Path:
     if file.name in _DESCRIBES_SPEECH or file.suffix.lower() in AUDIO_SUFFIXES:
         raise InputError(
-            "this system reads the corpus's speech or features as it indexes, and a model file holds neither; "
+            "this system indexes with the corpus's speech or features, and a model file holds neither; "
             "index from the work directory",
             file,
         )
