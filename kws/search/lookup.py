@@ -10,7 +10,7 @@ from kws.formats.fst import FlatFst, build_fst, from_openfst
 from kws.search.composition import BUFFER_FULL, MATCH, Query, compose
 from kws.search.index import Index
 from kws.search.seeds import acceptor_seeds, phrase_seeds
-from kws.search.spans import SPAN, concatenate_rows
+from kws.search.spans import SPAN
 from kws.units import Bools, Ints
 
 
@@ -79,5 +79,6 @@ def _compose(index: Index, query: Query, entries: Ints, steps: Ints, floor: floa
         spans = np.empty(room, SPAN)
         count = compose(*query, seeds, steps, *tables, floor, merge, np.empty(room, MATCH), spans)
         if count != BUFFER_FULL:
-            return concatenate_rows([spans[:count]])
+            spans.resize(count, refcheck=False)
+            return spans
         room *= 8

@@ -45,6 +45,14 @@ def test_one_first_word_may_lead_to_thousands_of_spans():
     assert find_phrase(index_of(lattice), [1, 2])["posterior"] == pytest.approx([1 / 3000] * 3000, rel=1e-4)
 
 
+def test_a_query_may_have_thousands_of_states_and_words_that_the_index_lacks():
+    said = np.random.default_rng(0).integers(1, 4, 3000).tolist()
+    index = index_of(chain(("c", 5)), chain(*((WORDS[word], 10) for word in said)))
+    assert as_dict(find_phrase(index, said)) == pytest.approx({(1, 0, 30_000): 1}, rel=1e-3)
+    assert as_dict(find_spans(index, phrase_query(said))) == as_dict(find_phrase(index, said))
+    assert len(find_spans(index, phrase_query([99]))) == len(find_spans(index, phrase_query([1, 99]))) == 0
+
+
 def test_the_postings_follow_from_the_fst(tmp_path):
     index = index_of(random_lattice(np.random.default_rng(0)))
     index.save(tmp_path)
