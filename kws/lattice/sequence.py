@@ -71,9 +71,6 @@ def pair_accuracies(lattice: DenominatorLattice, classes: Ints) -> Bools:
     return of_pair == of_pair[lattice.reference][lattice.frames]
 
 
-cell_accuracies = pair_accuracies
-
-
 def state_classes(hmm: Hmm) -> Ints:
     """A class for each speech pdf, and one for all the rest: taking a noise for silence is no error."""
     return np.where(hmm.is_speech_pdf, np.arange(hmm.pdf_count), NON_SPEECH_CLASS)

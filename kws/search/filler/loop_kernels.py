@@ -28,7 +28,11 @@ class Transitions(NamedTuple):
 
 @njit(cache=True, error_model="numpy")
 def forward_backward(transitions: Transitions, enter: Floats, stay: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each frame's scale; the forward scores; and the backward scores of entering a senone at a frame."""
+    """Each frame's scale; the forward scores; and the backward scores of entering a senone at a frame.
+
+    At each frame a senone is entered by its bigram arcs and from its hub, or is stayed in. The frame's scores
+    are divided by their sum, the scale, and then pooled into the hubs. The backward pass mirrors this.
+    """
     sources, targets, weights, backoff, hub_after, hub_before, share = transitions
     frame_count, size = enter.shape
     totals, forward, onward = np.zeros(frame_count), np.zeros(enter.shape), np.zeros(enter.shape)
@@ -65,7 +69,10 @@ def forward_backward(transitions: Transitions, enter: Floats, stay: Floats) -> t
 
 @njit(cache=True, error_model="numpy")
 def best_states(transitions: Transitions, enter: Floats, stay: Floats) -> tuple[Ints, Bools]:
-    """Each frame's senone on the best path, and whether it is entered there."""
+    """Each frame's senone on the best path, and whether it is entered there.
+
+    This is the forward pass with a maximum for each sum, and a traceback.
+    """
     sources, targets, weights, backoff, hub_after, hub_before, share = transitions
     frame_count, size = enter.shape
     came_from = np.zeros(enter.shape, np.int32)
