@@ -53,7 +53,8 @@ def index_audio(
 
     before = existing_catalogue(folder)
     trained = system_for(before.system)
-    files = find_files(audio, lambda path: path.suffix.lower() in AUDIO_SUFFIXES, "audio", [folder, source])
+    ours = [folder, source] if source.is_file() else [folder]
+    files = find_files(audio, lambda path: path.suffix.lower() in AUDIO_SUFFIXES, "audio", ours)
     found = read_recordings(files, channel, before.recordings)
     with writing(folder) as writer:
         if writer.catalogue.system != before.system:

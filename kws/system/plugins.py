@@ -32,7 +32,7 @@ def only_trusted_plugins(source: Path, named: Collection[str]) -> Iterator[None]
         else:
             raise InputError(
                 f"this needs the plug-in {module!r}, and loading that would run its code; if you trust it, "
-                "put its folder on PYTHONPATH, or name it with --plugin",
+                "put its folder on PYTHONPATH, or name it with --plugin (in Python, `plugins`)",
                 source,
             )
 

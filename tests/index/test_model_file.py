@@ -203,7 +203,7 @@ def test_a_plugin_and_an_outside_language_model_travel(trained, kws, tmp_path, m
         | {"near": {"kind": "nearest:NearestMean", "align_with": "mono"}},
         "searches": {
             "near": {"model": "near", "tune": "wer"},
-            "other": {"model": "mono", "tune": "wer", "normalize": "nearest:Unused"},
+            "other": {"model": "near", "tune": "wer", "normalize": "nearest:Unused"},
         },
         "combinations": {},
     }
