@@ -14,12 +14,13 @@ from pathlib import Path
 
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.sgmm.model import SgmmModel
+from kws.cli.main import main as kws
 from kws.experiment.results import plan_results
 from kws.kinds.models.model import MODEL
 from kws.kinds.planner import Planner
 from kws.workflow.layout import read_record
 from scripts.benchmarks.mock_pack import write_mock_pack
-from scripts.presets import located, run_preset
+from scripts.presets import located, plan_preset
 
 SYSTEMS = ("s1", "s2", "s3")
 BEAMS = {"beam": 6, "lattice_beam": 1.5, "max_active": 200}
@@ -27,6 +28,7 @@ GMM = {"iterations": 2, "min_gaussian_frames": 0}
 TIED_GMM = GMM | {"min_leaf_frames": 1}
 # The second iteration splits the sub-states, so the third is at full size. It also adapts to the speakers.
 SGMM = TIED_GMM | {"iterations": 3, "min_gaussian_frames": 1, "min_substate_frames": 0}
+NETWORK = {"epochs": 1, "threads": 1}
 # A model counts as full with this share of its size: a Gaussian that no frame chooses is dropped.
 FULL_SHARE = 0.98
 
@@ -46,8 +48,8 @@ def changes_to_chen(only: str | None, jobs: int) -> list[str]:
             f"models.{system}_sat": TIED_GMM | {"adaptation": {"passes": 1, "decoding": BEAMS}},
             f"models.{system}_sgmm": SGMM | {"adaptation": {"decoding": BEAMS}},
             f"models.{system}_mmi": {"iterations": 1, "learning_rate": 0.01, "denominator": BEAMS},
-            f"models.{system}_dnn": {"pretraining_epochs": 1, "epochs": 1, "learning_rate": 0.0005},
-            f"models.{system}_smbr": {"epochs": 1, "denominator": BEAMS},
+            f"models.{system}_dnn": {"pretraining_epochs": 1, "learning_rate": 0.0005} | NETWORK,
+            f"models.{system}_smbr": NETWORK | {"denominator": BEAMS},
             f"searches.{system}": {"model": model, "decoding": BEAMS},
         }
     return [f"{key}={json.dumps(value)}" for key, value in settings.items()]
@@ -77,7 +79,12 @@ def main() -> int:
     pack, full = arguments.workdir / "pack", [arguments.only] if arguments.only else list(SYSTEMS)
     if not (pack / "IndusDB").exists():
         write_mock_pack(pack)
-    planner = run_preset("chen", pack, arguments.workdir, changes_to_chen(arguments.only, arguments.jobs))
+    changes = changes_to_chen(arguments.only, arguments.jobs)
+    # As many cores as workers, even where the machine has fewer, so that training forks them all.
+    options = [f"--corpus={pack}", f"--workdir={arguments.workdir}", f"--cores={arguments.jobs}"]
+    if status := kws(["run", "--config=chen", *options, *(f"--set={change}" for change in changes)]):
+        return status
+    planner = plan_preset("chen", pack, arguments.workdir, changes)
     plan_results(planner)
 
     faults = []
