@@ -54,7 +54,10 @@ def write_mock_pack(root: Path) -> None:
 
 def _word(random: np.random.Generator) -> Word:
     syllables = [
-        ("".join(random.choice(list(letters)) for letters in (ONSETS, VOWELS, CODAS)), random.integers(TONES))
+        (
+            "".join(random.choice(list(letters)) for letters in (ONSETS, VOWELS, CODAS)),
+            int(random.integers(TONES)),
+        )
         for _ in range(random.integers(1, 3))
     ]
     return "".join(letters for letters, _ in syllables), syllables
@@ -86,7 +89,8 @@ def _write_side(
     samples, turns, rows = random.normal(0, 0.003, SIDE_SECONDS * RATE), [], []
     edges = np.linspace(0, SIDE_SECONDS, len(lengths) + 1).round().tolist()
     for start, following, length in zip(edges, edges[1:], lengths, strict=False):
-        time, said = start + PAUSE_SECONDS, []
+        time = start + PAUSE_SECONDS
+        said: list[str] = []
         while time < start + length - 2 * PAUSE_SECONDS:
             word = words[random.integers(len(words))]
             sound, first = _sound(word), round(time * RATE)
