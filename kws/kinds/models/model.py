@@ -5,15 +5,13 @@ from typing import ClassVar
 
 from kws.acoustic.model import AcousticModel
 from kws.kinds.capabilities import ModelCapabilities
+from kws.kinds.model_folder import ALIGNMENTS, HMM, MODEL
 from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.training_sets import SetNames
 from kws.options import OptionalStageName
 from kws.workflow.plan import Artefact
 
-# Inside a trained model's folder.
-MODEL = "model"
-HMM = f"{MODEL}/hmm"
-ALIGNMENTS = "alignments"
+__all__ = ["ALIGNMENTS", "HMM", "MODEL", "Model", "TrainableModel"]
 
 
 class Model(ModelCapabilities):

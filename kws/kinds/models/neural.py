@@ -20,10 +20,6 @@ from kws.workflow.plan import Artefact
 HISTORY = "history.json"
 
 
-def adapted_features(planner: StagePlanner, model: str, set_name: str) -> Artefact:
-    return planner.adapted_features(model, set_name)
-
-
 def named_or_adapted_features(planner: StagePlanner, name: str | None, model: str, set_name: str) -> Artefact:
     """The set's features called `name`; without a name, those that `model` hands on."""
     return planner.adapted_features(model, set_name) if name is None else planner.features(name, set_name)

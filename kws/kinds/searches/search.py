@@ -42,7 +42,8 @@ class Search(Kind):
     @property
     def acoustic_model(self) -> str | None:
         """The entry of `models` that it listens with, if any: by default, the one in its option `model`."""
-        return dict(self).get("model")
+        # A plug-in may have an option of this very name.
+        return dict(self).get("acoustic_model") or dict(self).get("model")
 
     @property
     def decoding_units(self) -> str | None:
