@@ -124,7 +124,7 @@ def compose(
                 key = _pack(arc.target - base, query_state, start, query_bits)
                 waiting = _push(heap, waiting, key, probability * _probability(arc), label)
             ready = states[arcs[state.first_arc].target]
-            position, end = np.int64(ready.first_arc), np.int64(ready.first_arc + ready.arc_count)
+            position, end = ready.first_arc, ready.first_arc + ready.arc_count
             while step < last_step and position < end:
                 position = _first_arc_from(arcs, position, end, words[step])
                 for same_word in range(position, end):
