@@ -28,7 +28,7 @@ class Checkpoints:
         partial.mkdir(parents=True)
         write(partial)
         newest = partial.rename(self.folder / str(steps_done))
-        for older in self.folder.iterdir():
+        for older in self.folder.glob("[0-9]*"):
             if older != newest:
                 shutil.rmtree(older)
         self._last_saved = time.monotonic()

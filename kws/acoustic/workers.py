@@ -5,9 +5,12 @@ the queue. One job forks its workers instead: they see the model and the alignme
 """
 
 import multiprocessing
+import pickle
+import resource
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
@@ -26,9 +29,16 @@ def split_evenly(items: Sequence[Item], count: int, sizes: Sequence[float] | Non
     return [list(items[first:end]) for first, end in pairwise([0, *cuts, len(items)])]
 
 
-@dataclass(frozen=True)
+def peak_memory_mb(who: int = resource.RUSAGE_SELF) -> int:
+    """The most memory that this process, or the largest of its ended children, has had resident."""
+    return resource.getrusage(who).ru_maxrss >> (20 if sys.platform == "darwin" else 10)
+
+
+@dataclass
 class Workers:
     count: int = 1
+    # The most that the forked workers of one pass have added, together, to the memory that they inherited.
+    added_memory_mb: int = field(default=0, init=False)
 
     def map(
         self,
@@ -51,7 +61,13 @@ class Workers:
                 sender.close()
             # Kernels that this process loads are there for the next pass's workers.
             yield work(first)
-            yield from map(_receive, pipes)
+            added = 0
+            for pipe in pipes:
+                result, megabytes = _receive(pipe)
+                added += megabytes
+                self.added_memory_mb = max(self.added_memory_mb, added)
+                yield result
+                del result
         finally:
             for child in children:
                 child.kill()
@@ -81,21 +97,26 @@ def _serve(work: Callable[[Any], Any], shard: Any, sender: Connection, receivers
     for receiver in receivers:
         receiver.close()
     outcome: tuple[Any, Exception | None]
+    inherited = peak_memory_mb()
     try:
         outcome = work(shard), None
     except Exception as error:
         error.add_note(f"In a worker:\n{traceback.format_exc()}")
         outcome = None, error
-    sender.send(outcome)
+    # Streamed, since `Connection.send` would first copy gigabytes of statistics.
+    with open(sender.fileno(), "wb", closefd=False) as file:
+        pickle.dump((*outcome, peak_memory_mb() - inherited), file, protocol=5)
 
 
-def _receive(pipe: Connection) -> Any:
+def _receive(pipe: Connection) -> tuple[Any, int]:
+    """A worker's result, and the megabytes that it added to the memory that it inherited."""
     try:
-        result, error = pipe.recv()
-    except EOFError:
+        with open(pipe.fileno(), "rb", closefd=False) as file:
+            result, error, megabytes = pickle.load(file)
+    except (EOFError, pickle.UnpicklingError):
         raise ChildProcessError(
             "a worker was killed, perhaps for want of memory; give the job more, or lower `jobs`"
         ) from None
     if error is not None:
         raise error
-    return result
+    return result, megabytes

@@ -16,6 +16,7 @@ MOVED = {
     "jobs.snakemake": "experiment.snakemake",
     "jobs": "workflow",
     "config": "workflow.config",
+    "speech_index.system": "system.workdir",
     "speech_index": "index",
     **{name: f"experiment.{name}" for name in ("export", "recipe", "results", "systems", "trained")},
     **{name: f"kinds.{name}" for name in ("bottleneck", "corpus", "experiment", "features", "models")},

@@ -23,6 +23,7 @@ PATH_KEYS = (
     ("corpus", "path"),
     ("units", "*", "arpa"),
     ("*", "*", "transliteration", "pairs"),
+    ("*", "*", "pronunciations", "dictionary"),
     ("models", "*", "archives", "*"),
 )
 # A stage's options lie under its section and its name.
