@@ -1,19 +1,31 @@
 """From a Babel pack, Kaldi data directories or the synthetic demo to checked data directories."""
 
 
-rule prepare_corpus:
-    input:
-        agenda.inputs,
+rule synthesize_demo:
+    """Synthetic telephone calls, laid out as a Babel pack. They stand in where no corpus is given."""
     output:
-        agenda.mark("corpus"),
+        "data/{job}/job.json",
     log:
         "exp/log/corpus/{job}.log",
-    params:
-        job=agenda.specification,
-    threads: agenda.threads
     resources:
-        mem_mb=agenda.memory(4000),
-        runtime=agenda.minutes(240),
-        gpu=agenda.gpus,
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(240),
     shell:
-        agenda.command
+        plan.call("kws.kinds.corpus:make_demo_pack")
+
+
+rule prepare_corpus:
+    """A data directory for each set, the lexicon, and the ECF and keyword lists of each searched set."""
+    input:
+        demo_pack=plan.input("pack"),
+    output:
+        "data/{job}/job.json",
+    log:
+        "exp/log/corpus/{job}.log",
+    threads: plan.threads
+    resources:
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(240),
+        gpu=plan.gpus,
+    shell:
+        plan.call("kws.kinds.corpus:prepare_corpus", "kws.kinds.corpus:prepare_demo", or_any_other=True)

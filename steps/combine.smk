@@ -1,19 +1,19 @@
-"""One system from the hits of several."""
+"""Several systems' hits as one system."""
 
 
 rule combine:
+    """A kwslist for each set. The weights and the threshold are fitted to dev."""
     input:
-        agenda.inputs,
+        systems=plan.input("inputs"),
+        corpus=plan.input("corpus"),
     output:
-        agenda.mark("combine"),
+        "exp/combine/{job}/job.json",
     log:
         "exp/log/combine/{job}.log",
-    params:
-        job=agenda.specification,
-    threads: agenda.threads
+    threads: plan.threads
     resources:
-        mem_mb=agenda.memory(4000),
-        runtime=agenda.minutes(240),
-        gpu=agenda.gpus,
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(240),
+        gpu=plan.gpus,
     shell:
-        agenda.command
+        plan.call("kws.experiment.systems:combine_systems", or_any_other=True)

@@ -1,19 +1,109 @@
-"""The FST index of one set's lattices."""
+"""All that a search needs to know of a set. An index depends on no keyword."""
 
 
 rule index:
+    """A timed factor transducer of the lattices."""
     input:
-        agenda.inputs,
+        lattices=plan.input("lattices"),
+        weights=plan.input("weights"),
+        speech=plan.input("speech"),
     output:
-        agenda.mark("index"),
+        "exp/index/{job}/job.json",
     log:
         "exp/log/index/{job}.log",
-    params:
-        job=agenda.specification,
-    threads: agenda.threads
+    threads: plan.threads
     resources:
-        mem_mb=agenda.memory(8000),
-        runtime=agenda.minutes(480),
-        gpu=agenda.gpus,
+        mem_mb=plan.memory(8000),
+        runtime=plan.minutes(480),
+        gpu=plan.gpus,
     shell:
-        agenda.command
+        plan.call("kws.kinds.searches.indexing:index_lattices", or_any_other=True)
+
+
+rule index_confusion_networks:
+    """The same of their confusion networks."""
+    input:
+        lattices=plan.input("lattices"),
+        weights=plan.input("weights"),
+        units=plan.input("units"),
+        speech=plan.input("speech"),
+    output:
+        "exp/index/{job}/job.json",
+    log:
+        "exp/log/index/{job}.log",
+    resources:
+        mem_mb=plan.memory(8000),
+        runtime=plan.minutes(480),
+    shell:
+        plan.call("kws.kinds.searches.confusion_network:index_networks")
+
+
+rule index_phones:
+    """The lattices spelt out in phones, for fuzzy search."""
+    input:
+        lattices=plan.input("lattices"),
+        weights=plan.input("weights"),
+        units=plan.input("units"),
+        speech=plan.input("speech"),
+    output:
+        "exp/index/{job}/job.json",
+    log:
+        "exp/log/index/{job}.log",
+    resources:
+        mem_mb=plan.memory(8000),
+        runtime=plan.minutes(480),
+    shell:
+        plan.call("kws.kinds.searches.fuzzy:index_phones")
+
+
+rule index_filler_scores:
+    """Acoustic scores and the filler's best path, for keyword-filler search."""
+    input:
+        model=plan.input("trained"),
+        features=plan.input("features"),
+        filler=plan.input("loop"),
+        speech=plan.input("speech"),
+    output:
+        "exp/index/{job}/job.json",
+    log:
+        "exp/log/index/{job}.log",
+    resources:
+        mem_mb=plan.memory(8000),
+        runtime=plan.minutes(480),
+        gpu=plan.gpus,
+    shell:
+        plan.call("kws.kinds.searches.keyword_filler:index_filler_scores")
+
+
+rule index_whisper:
+    """The words that Whisper's tokens and their alternatives spell."""
+    input:
+        decoding=plan.input("decoding"),
+    output:
+        "exp/index/{job}/job.json",
+    log:
+        "exp/log/index/{job}.log",
+    resources:
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(120),
+    shell:
+        plan.call("kws.kinds.searches.whisper:index_whisper")
+
+
+rule index_events:
+    """The peaks of phone posteriors, for point process search."""
+    input:
+        model=plan.input("trained"),
+        features=plan.input("features"),
+        event_rates=plan.input("processes"),
+        speech=plan.input("speech"),
+    output:
+        "exp/index/{job}/job.json",
+    log:
+        "exp/log/index/{job}.log",
+    resources:
+        mem_mb=plan.memory(8000),
+        runtime=plan.minutes(480),
+        gpu=plan.gpus,
+    shell:
+        plan.call("kws.kinds.searches.point_process:index_events")

@@ -1,19 +1,19 @@
-"""Normalised scores, decisions and kwslists of one search."""
+"""Scores that one threshold suits, whatever the keyword."""
 
 
 rule normalize:
+    """A kwslist for each set. The normaliser and the threshold are fitted to dev."""
     input:
-        agenda.inputs,
+        hits=plan.input("raw_hits", "hits_in_dev"),
+        corpus=plan.input("corpus"),
     output:
-        agenda.mark("normalize"),
+        "exp/normalize/{job}/job.json",
     log:
         "exp/log/normalize/{job}.log",
-    params:
-        job=agenda.specification,
-    threads: agenda.threads
+    threads: plan.threads
     resources:
-        mem_mb=agenda.memory(4000),
-        runtime=agenda.minutes(120),
-        gpu=agenda.gpus,
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(120),
+        gpu=plan.gpus,
     shell:
-        agenda.command
+        plan.call("kws.experiment.systems:normalize_search", or_any_other=True)

@@ -1,19 +1,21 @@
-"""The results table and the HTML report."""
+"""What the user reads."""
 
 
 rule report:
+    """This experiment's results.json and report.html."""
     input:
-        agenda.inputs,
+        scores=plan.input("findings"),
+        systems=plan.input("rows"),
+        speech=plan.input("speech"),
+        corpus=plan.input("corpus"),
     output:
-        agenda.mark("report"),
+        "exp/report/{job}/job.json",
     log:
         "exp/log/report/{job}.log",
-    params:
-        job=agenda.specification,
-    threads: agenda.threads
+    threads: plan.threads
     resources:
-        mem_mb=agenda.memory(4000),
-        runtime=agenda.minutes(30),
-        gpu=agenda.gpus,
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(30),
+        gpu=plan.gpus,
     shell:
-        agenda.command
+        plan.call("kws.experiment.results:write_results", or_any_other=True)

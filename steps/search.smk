@@ -1,19 +1,20 @@
-"""Hits of one keyword list in one set."""
+"""From an index and a keyword list to hits."""
 
 
 rule search:
+    """Hits with raw scores. `resources` are what the kind of search adds: a lexicon, confusions, models."""
     input:
-        agenda.inputs,
+        keywords=plan.input("kwlist"),
+        search_index=plan.input("index"),
+        resources=plan.input("resources"),
     output:
-        agenda.mark("search"),
+        "exp/search/{job}/job.json",
     log:
         "exp/log/search/{job}.log",
-    params:
-        job=agenda.specification,
-    threads: agenda.threads
+    threads: plan.threads
     resources:
-        mem_mb=agenda.memory(4000),
-        runtime=agenda.minutes(720),
-        gpu=agenda.gpus,
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(720),
+        gpu=plan.gpus,
     shell:
-        agenda.command
+        plan.call("kws.kinds.searches.search:run_search", or_any_other=True)

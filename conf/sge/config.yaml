@@ -11,7 +11,7 @@ max-threads: 16
 
 # NFS may take a minute to show what another node wrote.
 latency-wait: 120
-# Each retry asks for twice the memory and time, and training goes on from its checkpoint.
+# Each retry asks for twice the memory and time. Training asks for a day each time, and goes on from its checkpoint.
 retries: 2
 keep-going: true
 max-jobs-per-timespan: 10/1s

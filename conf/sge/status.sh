@@ -8,7 +8,7 @@ if details=$(qstat -j "$1" 2>&1); then
     esac
 else
     case $details in
-        # Snakemake still takes it for a failure unless it left its mark, so there is no need to wait for qacct.
+        # Snakemake still takes it for a failure unless it left its job.json, so there is no need to wait for qacct.
         *"do not exist"*) echo success ;;
         # The master did not answer; ask again later.
         *) echo running ;;

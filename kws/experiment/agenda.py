@@ -1,133 +1,145 @@
-"""What one run has still to do, as the Snakefile's rules see it.
+"""One run's jobs, which of them are due, and what each asks of a machine.
 
-The run keeps its jobs' specifications, and the marks by which Snakemake follows them, in a folder of its own.
-So Snakemake never meets the files of another run, dead or alive, and has nothing to unlock. And a cluster's
-nodes, which read the Snakefile again for each job, do not plan the experiment again.
+The run keeps these in a folder under exp/runs, so that a cluster's nodes, which read the Snakefile again for
+each job, do not plan the experiment again.
 """
 
 import atexit
 import json
 import math
-import os
-import shlex
 import shutil
-import socket
-import sys
 import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from kws.errors import InputError
+from filelock import FileLock, Timeout
+
 from kws.workflow.disk import write_atomically
-from kws.workflow.layout import EXPERIMENT, await_folder
+from kws.workflow.layout import JOINED, read_record
 from kws.workflow.plan import Job
 
+# Names the run's folder to the processes that it starts.
 RUN_VARIABLE = "KWS_RUN"
-PUBLISHED = ("results.json", "report.html")
+RUNS = "exp/runs"
 AGENDA = "agenda.json"
-# A shard's share of its rule's time is at least this.
-MIN_MINUTES = 30
+# Held for as long as the run lives.
+LOCK = "lock"
+
+MIN_SHARD_MINUTES = 30
+JOIN_MINUTES = 20
+# Most queues' limit. A job with checkpoints needs no more, as it is submitted again and goes on.
+DAY_MINUTES = 24 * 60
 
 
-@dataclass(frozen=True)
+@dataclass
 class Agenda:
-    """`folder` and `results` are relative to the work directory. `marks` has one for each job to run."""
+    """Paths are relative to the work directory. `results` is the folder of the report's job."""
 
     workdir: Path
     folder: str
     results: str
-    marks: dict[str, str]
+    experiment: dict[str, Any]
+    jobs: dict[str, Job]  # by name, each after its inputs and its shards
+    due: set[str]  # the folders that this run is to make
+    found: dict[str, int]  # the ids of the records that were whole when it began, by folder
 
-    command = (
-        shlex.quote(sys.executable) + " -m kws.workflow.job {params.job:q} {threads} && touch {output:q}"
-    )
-
-    @classmethod
-    def write(cls, workdir: Path, jobs: Iterable[Job], results: str, experiment: dict[str, Any]) -> "Agenda":
-        """Start a run. Its folder goes when this process ends."""
-        folder, by_folder = f"exp/runs/{uuid.uuid4().hex[:12]}", {job.folder: job for job in jobs}
-        marks = {name: f"{folder}/{job.step}/{Path(name).name}.done" for name, job in by_folder.items()}
-        (workdir / folder).mkdir(parents=True)
-        atexit.register(shutil.rmtree, workdir / folder, ignore_errors=True)
-        for job in by_folder.values():
-            inputs = [part.folder for part in job.parts()] + list(job.needs)
-            specification = asdict(job) | {
-                "waits_for": [name for name in inputs if name in by_folder],
-                "plugin_folders": experiment["plugin_folders"],
-                "host": socket.gethostname(),
-            }
-            _write_json(workdir / folder / f"{Path(job.folder).name}.json", specification)
-        _write_json(workdir / folder / Path(EXPERIMENT).name, experiment)
-        _write_json(workdir / folder / AGENDA, {"results": results, "marks": marks})
-        return cls(workdir, folder, results, marks)
+    def open(self) -> None:
+        """Start the run. Its folder goes when this process ends."""
+        self.folder = f"{RUNS}/{uuid.uuid4().hex[:12]}"
+        (self.workdir / self.folder).mkdir(parents=True)
+        lock = FileLock(self.workdir / self.folder / LOCK)
+        lock.acquire()
+        atexit.register(self._close, lock)
+        self.save(job for job in self.jobs.values() if job.folder in self.due or not job.whole)
 
     @classmethod
-    def of_snakefile(cls, config: dict[str, Any]) -> "Agenda":
-        """That of the process which started this one; else plan Snakemake's `config`."""
-        if folder := os.environ.get(RUN_VARIABLE):
-            return cls(Path.cwd(), folder, **json.loads(Path(folder, AGENDA).read_text(encoding="utf-8")))
-        from kws.experiment.recipe import Recipe
+    def read(cls, workdir: Path, folder: str) -> Self:
+        saved = json.loads((workdir / folder / AGENDA).read_text(encoding="utf-8"))
+        jobs = with_shards(map(Job.of_specification, saved["jobs"]))
+        return cls(workdir, folder, **saved | {"jobs": jobs, "due": set(saved["due"])})
 
-        try:
-            agenda = Recipe.of_snakemake_config(config).start()
-        except InputError as error:
-            print(error, file=sys.stderr)
-            raise SystemExit(2) from error
-        os.environ[RUN_VARIABLE] = agenda.folder
-        return agenda
+    def save(self, jobs: Iterable[Job]) -> None:
+        """Write the agenda, and the specifications of these jobs."""
+        for job in jobs:
+            replaces = [self.found[folder] for folder in (job.folder, job.whole) if folder in self.found]
+            extras = {"plugin_folders": self.experiment["plugin_folders"], "replaces": replaces}
+            self._write(f"{job.name}.json", asdict(job) | extras)
+        saved = {"results": self.results, "experiment": self.experiment, "found": self.found}
+        wholes = [asdict(job) for job in self.jobs.values() if not job.whole]
+        self._write(AGENDA, saved | {"jobs": wholes, "due": sorted(self.due)})
 
-    def mark(self, step: str) -> str:
-        return f"{self.folder}/{step}/{{job}}.done"
-
-    def inputs(self, wildcards: Any) -> list[str]:
-        """Only unfinished inputs are named, so that no file's time can set off a rerun."""
-        return [self.marks[folder] for folder in self._read(wildcards)["waits_for"]]
-
-    def specification(self, wildcards: Any) -> str:
-        """The file that says what the job is to do. Only its name reaches the shell."""
-        return f"{self.folder}/{wildcards.job}.json"
+    def redo(self, folders: Iterable[str]) -> None:
+        """Make these jobs due, with all that follows from them and the shards of each."""
+        redone = set(folders)
+        for job in self.jobs.values():
+            if job.folder in redone or not redone.isdisjoint(job.needs):
+                redone.add(job.whole or job.folder)
+        jobs = [job for job in self.jobs.values() if (job.whole or job.folder) in redone]
+        if jobs:
+            self.due.update(job.folder for job in jobs)
+            self.save(jobs)
 
     def threads(self, wildcards: Any) -> int:
-        return self._read(wildcards)["threads"]
+        job = self.jobs[wildcards.job]
+        return 1 if job.scatter else job.threads
 
     def gpus(self, wildcards: Any) -> int:
-        job = self._read(wildcards)
-        return 0 if job["scatter"] else job["gpus"]
+        job = self.jobs[wildcards.job]
+        return 0 if job.scatter else job.gpus
 
     def memory(self, megabytes: int, per_extra_thread: int = 0) -> Callable[..., int]:
-        """A request that doubles at each retry."""
+        """A request for this memory and for what the job's model adds to it. Retries double it."""
 
         def request(wildcards: Any, threads: int, attempt: int) -> int:
-            return (megabytes + per_extra_thread * (threads - 1)) << (attempt - 1)
+            job = self.jobs[wildcards.job]
+            if job.scatter:
+                return megabytes << (attempt - 1)
+            per_worker = per_extra_thread + job.request.worker_memory_mb
+            return (megabytes + job.request.memory_mb + per_worker * (threads - 1)) << (attempt - 1)
 
         return request
 
     def minutes(self, unscattered: int) -> Callable[..., int]:
-        """A job's share of the time that its work takes in one piece. It doubles at each retry."""
+        """A request for a job's share of the time that its work takes in one piece. Retries double it."""
 
         def request(wildcards: Any, attempt: int) -> int:
-            _, shards = self._read(wildcards)["arguments"].get("shard", (0, 1))
-            return max(math.ceil(unscattered / shards), MIN_MINUTES) << (attempt - 1)
+            job = self.jobs[wildcards.job]
+            minutes = JOIN_MINUTES if job.scatter else job.request.minutes or unscattered
+            if job.whole:
+                minutes = max(math.ceil(minutes / job.arguments["shard"][1]), MIN_SHARD_MINUTES)
+            minutes <<= attempt - 1
+            return min(minutes, DAY_MINUTES) if job.has_checkpoints else minutes
 
         return request
 
-    def publish(self) -> None:
-        await_folder(self.workdir / self.results)
-        experiment = (self.workdir / self.folder / Path(EXPERIMENT).name).read_text(encoding="utf-8")
-        publish(self.workdir, self.results, json.loads(experiment))
+    def _write(self, name: str, content: Any) -> None:
+        write_atomically(self.workdir / self.folder / name, json.dumps(content, default=str).encode())
 
-    def _read(self, wildcards: Any) -> dict[str, Any]:
-        return json.loads((self.workdir / self.specification(wildcards)).read_text(encoding="utf-8"))
+    def _close(self, lock: FileLock) -> None:
+        lock.release()
+        shutil.rmtree(self.workdir / self.folder, ignore_errors=True)
+        if any(map(_is_held, (self.workdir / RUNS).glob(f"*/{LOCK}"))):
+            return
+        # No Snakemake is left to look for the records of joined shards.
+        for shard in self.workdir.glob("exp/*/[!.]*.*of*"):
+            with suppress(OSError, ValueError):
+                if JOINED in read_record(shard):
+                    shutil.rmtree(shard)
 
 
-def publish(workdir: Path, results: str, experiment: dict[str, Any]) -> None:
-    """Copy an experiment's results to exp/, over those of the experiment run before."""
-    _write_json(workdir / EXPERIMENT, experiment)
-    for name in PUBLISHED:
-        write_atomically(workdir / "exp" / name, (workdir / results / name).read_bytes())
+def with_shards(jobs: Iterable[Job]) -> dict[str, Job]:
+    """The jobs by name, each after its shards."""
+    return {each.name: each for job in jobs for each in (*job.parts(), job)}
 
 
-def _write_json(path: Path, content: Any) -> None:
-    write_atomically(path, json.dumps(content, indent=1, default=str).encode())
+def _is_held(path: Path) -> bool:
+    try:
+        with FileLock(path).acquire(blocking=False):
+            return False
+    except Timeout:
+        return True
+    except OSError:
+        return path.exists()

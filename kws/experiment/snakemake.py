@@ -1,4 +1,4 @@
-"""Have Snakemake run an experiment's missing jobs, and tell the user how they fare."""
+"""Have Snakemake run an experiment's jobs, and tell the user how they fare."""
 
 import os
 import re
@@ -13,13 +13,54 @@ from pathlib import Path
 import psutil
 
 from kws.errors import InputError, Problems
-from kws.experiment.agenda import RUN_VARIABLE
+from kws.experiment.agenda import RUN_VARIABLE, with_shards
 from kws.experiment.recipe import Recipe
 from kws.workflow.config import recipe_folder
 from kws.workflow.disk import FULL_DISK, FULL_DISK_ERRORS, is_disk_full
 from kws.workflow.layout import CONSOLE_PREFIX, error_path, log_path
 
 SHOWN_LINES = 30
+# With one of these Snakemake only tells or tidies, and runs no job.
+_RUNS_NOTHING = re.compile(
+    r"--(dry-?run|(d3)?dag|(rule|file)graph|(detailed-)?summary|list.*|lint|print-compilation|report|unlock"
+    r"|delete-(all|temp)-output|version|help)(=.*)?|-[fFkp]*[nSDlvh][fFkpq]*"
+)
+_FORCES = re.compile(r"--force(run|all)?(=.*)?|-[kp]*[fFR].*")
+
+
+def runs_nothing(extra: list[str]) -> bool:
+    return any(map(_RUNS_NOTHING.fullmatch, extra))
+
+
+def forces_jobs(extra: list[str]) -> bool:
+    return any(map(_FORCES.fullmatch, extra))
+
+
+def ask_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
+    """For a graph, a summary or a dry run: Snakemake's output is left as it is, to be piped or saved."""
+    return subprocess.run(
+        _command(cores, extra), cwd=recipe.workdir, env=_environment(recipe), check=False
+    ).returncode
+
+
+def _command(cores: int | None, extra: list[str]) -> list[str]:
+    # On a cluster, --cores limits the cores of all jobs together, which this machine's number must not.
+    is_local = not any(argument.startswith(("--profile", "--executor")) for argument in extra)
+    return [
+        *(sys.executable, "-m", "snakemake", "--snakefile", str(recipe_folder() / "Snakefile")),
+        *(("--cores", str(cores or "all")) if cores or is_local else ()),
+        *("--force-use-threads", "--scheduler", "greedy"),
+        *_with_profile_found(extra),
+    ]
+
+
+def _environment(recipe: Recipe) -> dict[str, str]:
+    return os.environ | {"PYTHONIOENCODING": "utf-8", RUN_VARIABLE: recipe.start().folder}
+
+
+def _folders(recipe: Recipe) -> list[str]:
+    """Of every job that Snakemake may run: its flags can add to those that are pending."""
+    return [job.folder for job in with_shards(recipe.jobs.values()).values()]
 
 
 def _with_profile_found(extra: list[str]) -> list[str]:
@@ -43,19 +84,9 @@ def _interrupt(pid: int) -> None:
 
 
 def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
-    for folder in recipe.pending:
+    for folder in _folders(recipe):
         (recipe.workdir / error_path(folder)).unlink(missing_ok=True)
-    # On a cluster, --cores limits the cores of all jobs together, which this machine's number must not.
-    is_local = not any(argument.startswith(("--profile", "--executor")) for argument in extra)
-    command = [
-        *(sys.executable, "-m", "snakemake", "--snakefile", str(recipe_folder() / "Snakefile")),
-        *(("--cores", str(cores or "all")) if cores or is_local else ()),
-        # Jobs lock their own folders and keep their own records.
-        *("--nolock", "--drop-metadata", "--force-use-threads", "--scheduler", "greedy"),
-        *_with_profile_found(extra),
-    ]
     started, output = time.monotonic(), []
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8", RUN_VARIABLE: recipe.start().folder}
     # In the background of a script SIGINT is ignored, which Snakemake and its jobs must not inherit.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     is_stopped = False
@@ -66,9 +97,9 @@ def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
         _interrupt(process.pid)
 
     with subprocess.Popen(
-        command,
+        _command(cores, extra),
         cwd=recipe.workdir,
-        env=environment,
+        env=_environment(recipe),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",
@@ -96,14 +127,14 @@ def _explain_failure(recipe: Recipe, output: list[str], is_shown: bool) -> None:
     signs = [FULL_DISK, *map(os.strerror, FULL_DISK_ERRORS)]
     if is_disk_full(recipe.workdir) or any(sign in line for line in output for sign in signs):
         raise InputError(FULL_DISK, recipe.workdir)
-    errors = [recipe.workdir / error_path(folder) for folder in recipe.pending]
+    errors = [recipe.workdir / error_path(folder) for folder in _folders(recipe)]
     problems = Problems()
     for message in dict.fromkeys(path.read_text(encoding="utf-8") for path in errors if path.exists()):
         problems.add(message)
     problems.raise_if_any()
     crashes = [
         log
-        for folder in recipe.pending
+        for folder in _folders(recipe)
         if (log := recipe.workdir / log_path(folder)).exists()
         and "Traceback" in log.read_text(encoding="utf-8")
     ]

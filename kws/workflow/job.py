@@ -1,6 +1,7 @@
-"""Run one planned job: `python -m kws.workflow.job SPECIFICATION [THREADS]`, from the work directory.
+"""Run one job, from the work directory: `python -m kws.workflow.job SPECIFICATION [THREADS [MEGABYTES]]`.
 
-The job fills a scratch folder, which takes the final name only when it is whole.
+The job fills a scratch folder, which takes the final name only when it is whole. A specification is a `Job`
+as JSON. Under Snakemake it also has `replaces`: the ids of the records that its run found, and is to replace.
 """
 
 import importlib
@@ -9,11 +10,11 @@ import json
 import logging
 import resource
 import shutil
-import socket
 import sys
 import time
-from contextlib import nullcontext, suppress
-from dataclasses import asdict
+from collections.abc import Callable, Collection
+from contextlib import ExitStack, nullcontext, suppress
+from dataclasses import asdict, replace
 from logging.handlers import WatchedFileHandler
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -23,44 +24,60 @@ from threadpoolctl import threadpool_limits
 
 from kws import __version__
 from kws.acoustic.checkpoint import Checkpoints
-from kws.acoustic.workers import Workers
-from kws.errors import InputError
-from kws.workflow.disk import explaining_full_disk, locked
+from kws.acoustic.workers import Workers, peak_memory_mb
+from kws.errors import InputError, is_out_of_memory
+from kws.workflow.disk import explaining_full_disk, locked, write_atomically
+from kws.workflow.fingerprint import Code
+from kws.workflow.gpus import devices_in, least_used_gpu, on_cpu, visible_gpus
 from kws.workflow.layout import (
     CONSOLE_PREFIX,
     DAMAGED,
     MAX_REREAD,
     RECORD,
     RECORD_VERSION,
-    await_folder,
+    clear_shards,
     error_path,
     is_finished,
     log_path,
+    mark_joined,
     read_record,
+    record_id,
     scratch_path,
     seal,
 )
 from kws.workflow.plan import Job
+from kws.workflow.provenance import Record, joined, provenance, roots_of
+
+# Among a job's checkpoints: the code that made them.
+_PROVENANCE = "provenance.json"
 
 logger = logging.getLogger("kws")
 
 
 def run_job(specification: dict[str, Any], earlier_cpu_seconds: float | None = None) -> None:
-    """Run the job unless it is finished. One that is scattered first runs any of its shards that are not."""
+    """Run the job unless it is done. One that is scattered first runs any of its shards that are not."""
     job = Job.of_specification(specification)
-    folder = Path(job.folder)
+    folder, replaces = Path(job.folder), specification.get("replaces", ())
+    is_under_snakemake = "replaces" in specification
     with locked(Path(f"{scratch_path(job.folder)}.lock"), "another run, which is at this job"):
-        if not is_finished(folder) and not (job.whole and is_finished(Path(job.whole))):
+        if job.whole and _is_done(Path(job.whole), replaces):
+            if is_under_snakemake:
+                mark_joined(folder, asdict(job))
+        elif not _is_done(folder, replaces):
             for part in job.parts():
                 if not is_finished(Path(part.folder), MAX_REREAD):
-                    run_job(asdict(part))
+                    run_job(asdict(replace(part, whole=None)))
                     earlier_cpu_seconds = None
             _check_inputs(job)
-            _make(job, _cpu_seconds() if earlier_cpu_seconds is None else earlier_cpu_seconds)
+            started = _cpu_seconds() if earlier_cpu_seconds is None else earlier_cpu_seconds
+            _make(job, started, specification.get("memory_mb"))
         if not job.whole:
-            # Those of a killed run with another number of shards too.
-            for part_folder in folder.parent.glob(f"{folder.name}.*of*"):
-                shutil.rmtree(part_folder, ignore_errors=True)
+            clear_shards(folder, keep_records=is_under_snakemake)
+
+
+def _is_done(folder: Path, replaces: Collection[int]) -> bool:
+    """Whether it is finished, and is not the very result that is to be made again."""
+    return is_finished(folder) and record_id(folder) not in replaces
 
 
 def _check_inputs(job: Job) -> None:
@@ -69,62 +86,121 @@ def _check_inputs(job: Job) -> None:
             raise InputError(DAMAGED, folder)
 
 
-def _make(job: Job, earlier_cpu_seconds: float) -> None:
+def _make(job: Job, earlier_cpu_seconds: float, memory_mb: int | None) -> None:
     folder, stem = Path(job.folder), scratch_path(job.folder)
-    out, checkpoints = Path(f"{stem}.partial"), Path(f"{stem}.checkpoints")
-    for leftover in (out, folder):
+    out, replaced = Path(f"{stem}.partial"), Path(f"{stem}.replaced")
+    checkpoints, workers = Checkpoints(Path(f"{stem}.checkpoints")), Workers(job.threads)
+    # A result that is being made again stays until the new one is whole.
+    is_redone = is_finished(folder)
+    for leftover in (out, replaced) if is_redone else (out, replaced, folder):
         shutil.rmtree(leftover, ignore_errors=True)
     logger.info("started")
     started = time.monotonic()
     try:
         with explaining_full_disk(folder.parent):
             out.mkdir()
-            _call(job, out, Checkpoints(checkpoints))
-            record = _record(job, _cpu_seconds() - earlier_cpu_seconds, time.monotonic() - started)
+            function, arguments = _function_and_arguments(job)
+            inputs = [read_record(Path(need)) for need in job.needs if Path(need, RECORD).exists()]
+            code = provenance(Code(Path()), roots_of(function, arguments.values()), inputs)
+            if "checkpoints" in inspect.signature(function).parameters:
+                code = _with_checkpoints(code, checkpoints, is_redone)
+            _call(function, out, arguments, checkpoints, workers)
+            usage = {
+                "memory_mb": memory_mb,
+                "cpu_seconds": _cpu_seconds() - earlier_cpu_seconds,
+                "wall_seconds": time.monotonic() - started,
+                "peak_memory_mb": max(
+                    peak_memory_mb() + workers.added_memory_mb, peak_memory_mb(resource.RUSAGE_CHILDREN)
+                ),
+            }
+            record = _record(job, usage, code)
             seal(out, record)
+            if is_redone:
+                folder.replace(replaced)
             out.replace(folder)
     finally:
         shutil.rmtree(out, ignore_errors=True)
-    shutil.rmtree(checkpoints, ignore_errors=True)
+    for leftover in (checkpoints.folder, replaced):
+        shutil.rmtree(leftover, ignore_errors=True)
     logger.info("done in %.0f s", record["wall_seconds"])
 
 
-def _call(job: Job, out: Path, checkpoints: Checkpoints) -> None:
+def _function_and_arguments(job: Job) -> tuple[Callable[..., None], dict[str, Any]]:
     module, _, name = (job.scatter.gather if job.scatter else job.function).partition(":")
     function = getattr(importlib.import_module(module), name)
-    types, parameters = get_type_hints(function), inspect.signature(function).parameters
-    values = job.arguments
+    types, values = get_type_hints(function), job.arguments
     if job.scatter:
-        values = {key: value for key, value in values.items() if key in parameters}
+        values = {
+            key: value for key, value in values.items() if key in inspect.signature(function).parameters
+        }
         values["parts"] = [part.folder for part in job.parts()]
-    arguments = {
+    return function, {
         key: TypeAdapter(types.get(key, Any)).validate_python(value) for key, value in values.items()
     }
-    offered = {"checkpoints": checkpoints, "workers": Workers(job.threads)}
+
+
+def _with_checkpoints(code: Record, checkpoints: Checkpoints, is_redone: bool) -> Record:
+    """The provenance of a job that may resume. Only one that is being redone gives up other code's work."""
+    path = checkpoints.folder / _PROVENANCE
+    if checkpoints.latest():
+        try:
+            resumed = joined([json.loads(path.read_bytes()), code])
+        except (OSError, ValueError):
+            resumed = joined([{}, code])
+        if is_redone and resumed != code:
+            shutil.rmtree(checkpoints.folder)
+        else:
+            code = resumed
+    write_atomically(path, json.dumps(code).encode())
+    return code
+
+
+def _call(
+    function: Callable[..., None],
+    out: Path,
+    arguments: dict[str, Any],
+    checkpoints: Checkpoints,
+    workers: Workers,
+) -> None:
+    parameters = inspect.signature(function).parameters
+    offered = {"checkpoints": checkpoints, "workers": workers}
     # Workers take the threads, and sums must not depend on how many there are.
     with threadpool_limits(1) if "workers" in parameters else nullcontext():
         function(out, **{key: value for key, value in offered.items() if key in parameters} | arguments)
 
 
-def _record(job: Job, cpu_seconds: float, wall_seconds: float) -> dict[str, Any]:
+def _record(job: Job, usage: Record, code: Record) -> Record:
     """A scattered job answers for its shards: the sum of their CPU times, and the longest and the largest."""
     parts = [read_record(Path(part.folder)) for part in job.parts()]
-    peak = max(usage.ru_maxrss for usage in _usages()) >> (20 if sys.platform == "darwin" else 10)
+    hungriest = max([usage, *parts], key=lambda each: each["peak_memory_mb"])
+    longest = max((part["wall_seconds"] for part in parts), default=0)
     return asdict(job) | {
         "version": RECORD_VERSION,
         "release": __version__,
-        "cpu_seconds": round(cpu_seconds + sum(part["cpu_seconds"] for part in parts), 2),
-        "wall_seconds": round(wall_seconds + max((part["wall_seconds"] for part in parts), default=0), 2),
-        "peak_memory_mb": max([peak, *(part["peak_memory_mb"] for part in parts)]),
+        "cpu_seconds": round(sum(each["cpu_seconds"] for each in (usage, *parts)), 2),
+        "wall_seconds": round(usage["wall_seconds"] + longest, 2),
+        "peak_memory_mb": hungriest["peak_memory_mb"],
+        "memory_mb": hungriest.get("memory_mb"),
+        **joined([code, *parts]),
     }
 
 
-def _usages() -> list[resource.struct_rusage]:
-    return [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-
-
 def _cpu_seconds() -> float:
-    return sum(usage.ru_utime + usage.ru_stime for usage in _usages())
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
+
+
+def _placed(job: Job, held: ExitStack) -> dict[str, Any]:
+    """The job's arguments, once its networks have a GPU to themselves as far as can be, or have none."""
+    if not (devices := devices_in(job.arguments) - {"cpu"}):
+        return job.arguments
+    gpus = visible_gpus()
+    if not gpus and (job.scatter or not job.gpus):
+        # It asked for no GPU, so a queue may have put it on a node that has none.
+        return on_cpu(job.arguments)
+    if len(gpus) > 1 and devices <= {"auto", "cuda"}:
+        logger.debug("on GPU %s", held.enter_context(least_used_gpu(gpus)))
+    return job.arguments
 
 
 def _start_logging(log: Path, title: str) -> None:
@@ -142,32 +218,33 @@ def _start_logging(log: Path, title: str) -> None:
     logger.setLevel(logging.DEBUG)
 
 
-def main(path: str, threads: str | None = None) -> int:
+def main(path: str, threads: str | None = None, memory_mb: str | None = None) -> int:
     specification = json.loads(Path(path).read_text(encoding="utf-8"))
     if threads is not None:
         specification["threads"] = int(threads)
+    if memory_mb is not None:
+        specification["memory_mb"] = int(memory_mb)
     sys.path.extend(specification["plugin_folders"])
     job = Job.of_specification(specification)
     message = Path(error_path(job.folder))
     try:
         _start_logging(Path(log_path(job.folder)), job.title)
         message.unlink(missing_ok=True)
-        if specification.get("host", socket.gethostname()) != socket.gethostname():
-            for folder in specification["waits_for"]:
-                await_folder(Path(folder), unless=Path(job.folder))
-        run_job(specification, earlier_cpu_seconds=0.0)
-    except (InputError, OSError, MemoryError) as error:
-        text = str(error)
-        if isinstance(error, MemoryError):
+        with ExitStack() as held:
+            run_job(specification | {"arguments": _placed(job, held)}, earlier_cpu_seconds=0.0)
+    except Exception as error:
+        if is_out_of_memory(error):
             text = f"'{job.title}' ran out of memory; give it more, or raise `jobs` to scatter it"
+        elif isinstance(error, InputError | OSError):
+            text = str(error)
+        else:
+            logger.exception("the job crashed")
+            raise
         logger.error("%s", text)
         print(text, file=sys.stderr)
         with suppress(OSError):
             message.write_text(text, encoding="utf-8")
         return 2
-    except Exception:
-        logger.exception("the job crashed")
-        raise
     return 0
 
 

@@ -2,19 +2,21 @@
 
 import json
 import os
-import time
+import shutil
 import zlib
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from kws.units import Seconds
 from kws.workflow.disk import write_atomically
 
 # In a job's folder. The record proves it whole; VERIFIED says when its checksums were last found right.
 RECORD = "job.json"
-RECORD_VERSION = 2
+# Version 2 added checksums, and version 3 the fingerprints of the code.
+RECORD_VERSION = 3
 VERIFIED = "verified"
+# A key in the record of a shard whose files are gone, kept while a running Snakemake may look for it.
+JOINED = "joined"
 # The settings behind exp/results.json.
 EXPERIMENT = "exp/experiment.json"
 EXPERIMENT_VERSION = 1
@@ -23,10 +25,12 @@ CONSOLE_PREFIX = "[kws] "
 
 # Before a job reads them, files up to this size are checked again even if nothing has touched them.
 MAX_REREAD = 64 << 20
-# NFS may take a minute to show one host what another has written.
-NFS_DELAY: Seconds = 90.0
 DAMAGED = "this is damaged; run the same command again, which will make it anew"
 _BLOCK_BYTES = 1 << 20
+
+
+def step_folder(step: str) -> str:
+    return "data" if step == "corpus" else f"exp/{step}"
 
 
 def log_path(folder: str) -> str:
@@ -73,7 +77,7 @@ def is_finished(folder: Path, reread_up_to: int = 0) -> bool:
     try:
         record = read_record(folder)
         sizes = record["files"]
-        if any((folder / name).stat().st_size != size for name, size in sizes.items()):
+        if JOINED in record or any((folder / name).stat().st_size != size for name, size in sizes.items()):
             return False
         if record["version"] == 1:
             return True
@@ -92,21 +96,38 @@ def is_finished(folder: Path, reread_up_to: int = 0) -> bool:
     return is_whole
 
 
-def await_folder(folder: Path, unless: Path | None = None) -> None:
-    """Give a folder that another host has finished the time to appear here, `unless` that one does."""
-    records = [path / RECORD for path in (folder, unless) if path]
-    deadline = time.monotonic() + NFS_DELAY
-    while not any(map(Path.exists, records)) and time.monotonic() < deadline:
-        # Listing a directory makes NFS forget that a name was missing from it.
-        with suppress(OSError):
-            list(folder.parent.iterdir())
-        time.sleep(1)
+def record_id(folder: Path) -> int | None:
+    """A number that tells this making of the folder from any other; None if it has no record."""
+    try:
+        return _checksum(folder / RECORD)
+    except OSError:
+        return None
+
+
+def clear_shards(folder: Path, keep_records: bool = False) -> None:
+    """Remove the folders of a job's shards, those of a killed run with another number of them too."""
+    for shard in folder.parent.glob(f"{folder.name}.*of*"):
+        if not keep_records:
+            shutil.rmtree(shard, ignore_errors=True)
+            continue
+        with suppress(OSError, ValueError):
+            mark_joined(shard, read_record(shard))
+            for path in set(shard.iterdir()) - {shard / RECORD}:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def mark_joined(shard: Path, record: dict[str, Any]) -> None:
+    write_atomically(shard / RECORD, json.dumps(record | {JOINED: True}).encode())
 
 
 def _stamp(folder: Path, record: dict[str, Any]) -> bytes:
-    """Changes with any write to a file: tools that restore the modification time cannot hide the change."""
-    statuses = [(folder / name).stat() for name in (RECORD, *record["files"])]
-    return b"%08x" % zlib.crc32(repr([(each.st_mtime_ns, each.st_ctime_ns) for each in statuses]).encode())
+    """Changes with any write to a file: tools that restore the modification time cannot hide the change.
+
+    The record enters by its content, since Snakemake touches it.
+    """
+    statuses = [(folder / name).stat() for name in record["files"]]
+    times = [(each.st_mtime_ns, each.st_ctime_ns) for each in statuses]
+    return b"%08x" % zlib.crc32(repr([record_id(folder), times]).encode())
 
 
 def _checksum(path: Path) -> int:

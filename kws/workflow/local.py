@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from kws.errors import InputError
 from kws.workflow.config import plugin_folders
-from kws.workflow.layout import CONSOLE_PREFIX, error_path, is_finished, log_path
+from kws.workflow.layout import CONSOLE_PREFIX, error_path, is_finished
 from kws.workflow.plan import Artefact, Job, Plan
 
 # The jobs share one process, and so one round of imports. Not ours, as they work in their own folder.
@@ -81,6 +81,4 @@ def _failure(workdir: Path, jobs: list[Job], status: int, output: list[str]) -> 
         return InputError(message.read_text(encoding="utf-8") or "".join(output[-1:]))
     if status < 0:
         return InputError(f"'{job.title}' was killed by signal {-status}; the same command goes on from here")
-    return RuntimeError(
-        f"'{job.title}' crashed; see {workdir / log_path(job.folder)}\n{''.join(output[-20:])}"
-    )
+    return RuntimeError(f"'{job.title}' crashed:\n{''.join(output[-20:])}")

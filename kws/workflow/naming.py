@@ -16,10 +16,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from kws.options import NAMES_A_STAGE, Kind, Options, to_plain
+from kws.options import NAMES_A_STAGE, NAMES_NO_JOB, Kind, Options, to_plain
 
-# Marks an option that decides how a job is run, and not its result.
-NAMES_NO_JOB = "names no job"
 # Where a network runs is no part of a name: every device is hashed as this one.
 DEVICE, ANY_DEVICE = "device", "auto"
 # The first release hashed the device, so its folders are looked for under these too.
@@ -94,6 +92,8 @@ def _hashed_options(options: Options, device: str | None) -> dict[str, Any]:
         value = getattr(options, name)
         if name in _plugin_options(type(options)):
             hashed[name] = _identity(value, device)
+        elif name in options.unread:
+            continue
         elif name == DEVICE:
             if name in hashed:
                 hashed[name] = device or value

@@ -4,14 +4,17 @@ A job whose options and inputs are unchanged keeps its name, so its folder is fo
 experiment or any other in the work directory. File times play no part.
 """
 
+import inspect
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from kws.options import Kind, to_plain
-from kws.workflow.layout import scratch_path
+from kws.workflow.gpus import devices_in
+from kws.workflow.layout import scratch_path, step_folder
 from kws.workflow.naming import Artefact, digest_of, job_digests
 
 __all__ = ["Artefact", "Job", "Plan", "Request", "Scatter", "digest_of"]
@@ -50,6 +53,13 @@ class Job:
     scatter: Scatter | None = None
     whole: str | None = None  # of a shard: the folder of the job that it is part of
     request: Request = field(default_factory=Request)
+    # For each argument that holds artefacts, the folders of the jobs that make them.
+    inputs: dict[str, list[str]] = field(default_factory=dict)
+    has_checkpoints: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.folder.rpartition("/")[2]
 
     @classmethod
     def of_specification(cls, specification: dict[str, Any]) -> "Job":
@@ -85,6 +95,8 @@ class Plan:
     workdir: Path
     shards: int = 1
     jobs: dict[str, Job] = field(default_factory=dict)
+    # Folders that count as present, for a trained system that has left its work directory.
+    known_folders: frozenset[str] = frozenset()
 
     def add(
         self,
@@ -99,18 +111,33 @@ class Plan:
         """Plan the call `function(out, **arguments)`, which must fill the empty folder `out`.
 
         Arguments are options, artefacts (which arrive as paths), JSON values, or lists and dicts of
-        these; the function's annotations say how to read them back. `step` names the rule that runs
-        it, and `title` is for people. Raise `revision` when new code makes cached results wrong.
+        these; the function's annotations say how to read them back. `step` names the file in `steps/`
+        whose rules run it, and `title` is for people. Raise `revision` when new code cannot read, or
+        must never reuse, what the old made.
         """
         kinds = [value.kind for value in arguments.values() if isinstance(value, Kind)]
         prefix = re.sub(r"\W+", "_", kinds[0] if kinds else function.__name__, flags=re.ASCII)
-        stem = f"{'data' if step == 'corpus' else f'exp/{step}'}/{prefix}"
+        stem = f"{step_folder(step)}/{prefix}"
         digest = self._digest_in_use(stem, list(job_digests(function, revision, arguments)))
         folder = _folder(stem, digest)
-        needs = tuple(dict.fromkeys(artefact.job for artefact in _artefacts(arguments)))
+        made_by = {
+            role: [artefact.job for artefact in _artefacts(value)] for role, value in arguments.items()
+        }
+        inputs = {role: list(dict.fromkeys(folders)) for role, folders in made_by.items() if folders}
         encoded = _encode(arguments)
-        gpus = int(step not in _BEAM_SEARCH_STEPS and _names_a_gpu(encoded))
-        job = Job(folder, step, title, _address(function), encoded, needs, threads, gpus)
+        is_on_cuda = any(device.startswith("cuda") for device in devices_in(encoded))
+        job = Job(
+            folder,
+            step,
+            title,
+            _address(function),
+            encoded,
+            needs=tuple(dict.fromkeys(chain.from_iterable(inputs.values()))),
+            threads=threads,
+            gpus=int(is_on_cuda and step not in _BEAM_SEARCH_STEPS),
+            inputs=inputs,
+            has_checkpoints="checkpoints" in inspect.signature(function).parameters,
+        )
         self.jobs.setdefault(folder, job)
         return Artefact(folder, digest, folder)
 
@@ -155,7 +182,7 @@ class Plan:
             # The second is that of the device which the config names, as in the run that made the folder.
             for digest in (digests[1], *digests):
                 folder = _folder(stem, digest)
-                if any(
+                if folder in self.known_folders or any(
                     (self.workdir / path).exists() for path in (folder, f"{scratch_path(folder)}.checkpoints")
                 ):
                     return digest
@@ -168,13 +195,6 @@ def _folder(stem: str, digest: str) -> str:
 
 def _address(function: Callable[..., None]) -> str:
     return f"{function.__module__}:{function.__qualname__}"
-
-
-def _names_a_gpu(value: Any) -> bool:
-    """Whether a `device` among the encoded arguments is CUDA. `auto` asks a queue for none."""
-    if isinstance(value, dict):
-        return str(value.get("device")).startswith("cuda") or _names_a_gpu(list(value.values()))
-    return isinstance(value, list) and any(map(_names_a_gpu, value))
 
 
 def _encode(value: Any) -> Any:

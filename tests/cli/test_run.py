@@ -2,11 +2,14 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
+import time
 import zipfile
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +22,7 @@ from kws.formats.rttm import read_rttm
 from kws.kinds.units.units import import_language
 from kws.workflow.layout import read_record
 from tests.conftest import CHECKOUT
+from tests.docs.pages import blocks_of
 from tests.toy import write_toy_corpus
 
 CONFIG = """
@@ -33,6 +37,7 @@ searches:
   words: {kind: lattice, model: sat, normalize: kst}
 """
 PLUGIN = """
+from itertools import chain, pairwise
 from pathlib import Path
 
 from kws.formats.hits import Hits
@@ -59,6 +64,10 @@ SNAKEMAKE = (sys.executable, "-m", "snakemake", "--snakefile", CHECKOUT / "Snake
 def kws(*arguments, cwd, **environment):
     command = [*KWS, *arguments]
     return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
+
+
+def first_on_path(folder):
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
 
 
 def results_in(workdir):
@@ -169,9 +178,11 @@ def test_the_wheel_carries_the_recipe(tmp_path):
         wheel.extractall(tmp_path / "site")
         assert any(name.startswith("kws/report/templates/") for name in wheel.namelist())
     (tmp_path / "elsewhere").mkdir()
-    dry = kws("run", "--", "--dry-run", cwd=tmp_path / "elsewhere", PYTHONPATH=str(tmp_path / "site"))
+    dry = kws(
+        "run", "--", "--dry-run", cwd=tmp_path / "elsewhere", PYTHONPATH=first_on_path(tmp_path / "site")
+    )
     assert dry.returncode == 0, dry.stdout + dry.stderr
-    assert "rule train_model" in dry.stdout
+    assert "rule train_gmm" in dry.stdout
 
 
 def without(finished, tmp_path, *patterns):
@@ -224,19 +235,21 @@ def test_plain_snakemake_needs_no_unlocking_after_a_kill(finished, tmp_path):
     ) as process:
         assert any("report: started" in line for line in process.stderr)
         os.killpg(process.pid, signal.SIGKILL)
-    assert list((workdir / ".snakemake/locks").iterdir())
     subprocess.run(command, cwd=workdir, check=True, capture_output=True)
     assert results_in(workdir) == finished.results
 
 
 def test_two_runs_at_once_both_finish_and_do_each_job_once(finished, tmp_path):
     workdir, command = without(finished, tmp_path, "index/*")
+    command += ["--set", "jobs=2"]
     runs = [subprocess.Popen([*KWS, *command], stdout=subprocess.PIPE, text=True) for _ in range(2)]
     output = "".join(run.communicate()[0] for run in runs)
     assert [run.returncode for run in runs] == [0, 0]
     assert output.count("index test for words: done") == 1
-    assert checksums(workdir) == checksums(finished.workdir)
+    assert output.count("index test for words, shard 1 of 2: done") == 1
+    assert results_in(workdir) == finished.results
     assert not list((workdir / "exp/runs").iterdir())
+    assert not list(workdir.glob("exp/index/index*of2"))
 
 
 def test_a_damaged_figure_is_never_shown(finished, tmp_path):
@@ -261,8 +274,114 @@ def test_the_generic_queue_is_asked_for_each_jobs_resources(finished, tmp_path):
         (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
         (tmp_path / name).chmod(0o755)
     options = "--set", "jobs=3", "--", "--profile", "sge", "--seconds-between-status-checks", "1"
+    options += "--set-resources", "train_model:mem_mb=9000"
     done = kws(*command, *options, cwd=tmp_path, PATH=f"{tmp_path}:{os.environ['PATH']}")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "-N kws_train_model -pe smp 3 -l mem_free=2467M,h_rt=86400 " in (workdir / "submitted").read_text()
+    submitted = (workdir / "submitted").read_text()
+    assert "-N kws_train_gmm -pe smp 3 -l mem_free=3000M,h_rt=86400 " in submitted
     assert checksums(workdir) == checksums(finished.workdir)
     assert results_in(workdir) == finished.results
+
+
+def copy_of(finished, tmp_path):
+    """A copy of the work directory, and the command that runs in it. Its files' times run backwards."""
+    workdir = shutil.copytree(finished.workdir, tmp_path / "work")
+    for record in workdir.glob("*/**/job.json"):
+        backwards = 3 * time.time() - 2 * record.stat().st_mtime
+        os.utime(record, (backwards, backwards))
+    return workdir, ["run", "--config", str(finished.folder / "toy.yaml"), "--workdir", str(workdir)]
+
+
+def started(output):
+    return set(re.findall(r"\d  (.*): started", output))
+
+
+def test_the_graph_of_a_finished_run_is_whole_and_can_be_piped(finished, tmp_path):
+    _, command = copy_of(finished, tmp_path)
+    graph = kws(*command, "--", "--dag", cwd=tmp_path).stdout
+    assert graph.startswith("digraph")
+    assert graph.rstrip().endswith("}")
+    rules = dict(re.findall(r'(\d+)\[label = "(\w+).*dashed', graph))
+    assert len(rules) == len(list(finished.workdir.glob("*/**/job.json"))) + 1
+    edges = {(rules[source], rules[target]) for source, target in re.findall(r"(\d+) -> (\d+)", graph)}
+    assert {source for source, target in edges if target == "decode"} == {
+        "train_gmm",
+        "make_graph",
+        "adapt_speakers",
+    }
+    (drawing,) = blocks_of(CHECKOUT / "docs/architecture.md", "mermaid")
+    drawn = {edge for line in drawing.splitlines() for edge in pairwise(line.strip().split(" --> "))}
+    assert drawn <= edges
+    assert set(chain(*drawn)) == set(rules.values())
+
+
+def test_plain_snakemake_has_nothing_to_do_in_a_finished_run(finished, tmp_path):
+    workdir, _ = copy_of(finished, tmp_path)
+    (workdir / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n")
+    (workdir / "exp/results.json").write_text("those of another experiment")
+    command = [*SNAKEMAKE, "--configfile", "own.yaml", "--cores", "1"]
+    first, second = (subprocess.run(command, cwd=workdir, capture_output=True, text=True) for _ in range(2))
+    assert "started" not in first.stderr
+    assert results_in(workdir) == finished.results
+    assert "Nothing to be done" in second.stderr
+
+
+def test_a_forced_rule_is_made_again_with_what_follows(finished, tmp_path):
+    workdir, command = copy_of(finished, tmp_path)
+    done = kws(*command, "--", "--forcerun", "normalize", cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert started(done.stdout) == {"normalise words", "score all systems", "write the report"}
+    assert results_in(workdir) == finished.results
+
+
+def test_until_a_step_makes_each_of_its_jobs_in_turn_and_no_later_one(finished, tmp_path):
+    _, command = without(finished, tmp_path, "train/tri-*", "train/sat-*", "graph/*")
+    done = kws(*command, "--", "--until", "train_model", cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert started(done.stdout) == {"train tri", "train sat"}
+
+
+def test_edited_code_marks_what_used_it_and_no_more(finished, tmp_path):
+    workdir, command = copy_of(finished, tmp_path)
+    site = tmp_path / "site"
+    shutil.copytree(CHECKOUT / "kws", site / "kws", ignore=shutil.ignore_patterns("*.nb?"))
+
+    def after_editing(path, old, new, *flags):
+        original = (site / path).read_text()
+        assert old in original
+        (site / path).write_text(original.replace(old, new))
+        done = kws(*command, *flags, cwd=tmp_path, PYTHONPATH=first_on_path(site))
+        (site / path).write_text(original)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done
+
+    shown = after_editing("kws/acoustic/gmm.py", "1 / 15", "1 / 30")
+    assert not started(shown.stdout)
+    for text in shown.stderr, (workdir / "exp/report.html").read_text().partition("</section>")[0]:
+        assert all(
+            name in text
+            for name in ("kws/acoustic/gmm.py", "decode test", "normalise words", "--redo-outdated")
+        )
+        assert "features of" not in text
+        assert "language model" not in text
+    redone = after_editing("kws/scoring/reference.py", "999.9", "99.9", "--redo-outdated", "--dry-run").stdout
+    assert "score all systems" in redone
+    assert "train " not in redone
+    assert "decode" not in redone
+    assert "has not been checked; `kws check " in redone
+    assert not after_editing("kws/acoustic/gmm.py", '"""The GMM', '# A comment\n"""Our GMM').stderr
+    assert "Outdated" not in (workdir / "exp/report.html").read_text()
+
+
+def test_one_flag_makes_the_outdated_results_again(finished, tmp_path):
+    workdir, command = copy_of(finished, tmp_path)
+    for path in (*workdir.glob("exp/score/score*/job.json"), *workdir.glob("exp/report/*/job.json")):
+        record = {key: value for key, value in json.loads(path.read_text()).items() if "code" not in key}
+        path.write_text(json.dumps(record | {"version": 2}))
+    summary = kws(*command, "--", "--summary", cwd=tmp_path)
+    assert "Made by an earlier release" in summary.stderr
+    rows = [line.split("\t") for line in summary.stdout.splitlines()[1:]]
+    assert {row[2] for row in rows if row[4] != "ok"} == {"score", "report"}
+    done = kws(*command, "--redo-outdated", cwd=tmp_path)
+    assert started(done.stdout) == {"score all systems", "write the report"}
+    assert (done.returncode, done.stderr) == (0, "")

@@ -100,7 +100,7 @@ def test_a_networks_threads_rerun_nothing(project):
     assert project.steps(*network, "models.net.threads=7") == set()
 
 
-def test_only_the_jobs_of_a_network_on_cuda_ask_for_a_gpu(project):
+def test_a_network_on_cuda_asks_for_a_gpu_to_train_but_not_to_decode(project):
     jobs = project.jobs("models.net={kind: dnn, align_with: sat, device: cuda}", "searches.words.model=net")
     titles = {job.title for job in jobs.values() if job.gpus}
-    assert titles == {"train net", "decode dev with net and word", "decode test with net and word"}
+    assert titles == {"train net"}

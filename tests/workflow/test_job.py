@@ -111,16 +111,3 @@ def test_a_full_disk_gives_a_message_and_no_output(planned):
     with pytest.raises(InputError, match="is full; make room"):
         run_job(job | {"function": f"{__name__}:fill_the_disk", "arguments": {}})
     assert [path.suffix for path in folder.parent.iterdir()] in ([], [".lock"])
-
-
-def test_a_job_waits_for_nfs_to_show_its_input(tmp_path, monkeypatch):
-    naps = []
-
-    def appear_late(seconds):
-        naps.append(seconds)
-        if len(naps) == 3:
-            (tmp_path / "job.json").touch()
-
-    monkeypatch.setattr(layout.time, "sleep", appear_late)
-    layout.await_folder(tmp_path)
-    assert len(naps) == 3
