@@ -66,7 +66,7 @@ def write_feature_table(folder: Path, items: Iterable[tuple[str, str, Floats]], 
             yield utterance_id, np.asarray(matrix, np.float32)
 
     folder.mkdir(parents=True, exist_ok=True)
-    write_ark(folder / ARK, matrices(), folder / SCP)
+    write_ark(folder / ARK, matrices(), folder / SCP, will_move=True)
     FORMAT.write(
         folder,
         {"frame_counts": np.array([shape[0] for shape in shapes], np.int64)},

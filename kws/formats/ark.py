@@ -29,10 +29,13 @@ class ArkPosition:
     offset: int
 
 
-def write_ark(ark: Path, items: Iterable[tuple[str, np.ndarray]], scp: Path | None = None) -> None:
+def write_ark(
+    ark: Path, items: Iterable[tuple[str, np.ndarray]], scp: Path | None = None, will_move: bool = False
+) -> None:
     """Stream float matrices, float vectors or int32 vectors to a binary archive.
 
     The scp gives the archive's absolute path, since Kaldi's tools seek any other from the current folder.
+    If the two `will_move` together, as a job's folder does when it is whole, it gives the name alone.
     """
     offsets = {}
     with ark.open("wb") as file:
@@ -43,7 +46,7 @@ def write_ark(ark: Path, items: Iterable[tuple[str, np.ndarray]], scp: Path | No
             offsets[key] = file.tell()
             matio.write_array(file, np.ascontiguousarray(array))
     if scp is not None:
-        name = ark.resolve()
+        name = ark.name if will_move else ark.resolve()
         with scp.open("w", encoding="utf-8") as file_of_scp:
             file_of_scp.writelines(f"{key} {name}:{offset}\n" for key, offset in offsets.items())
 
