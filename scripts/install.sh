@@ -1,9 +1,13 @@
 #!/usr/bin/env bash
-# Bring .venv up to date with the lock file; with --dev, add the tools for testing. Quick when nothing changed.
+# Bring .venv up to date with the lock file. Quick when nothing changed.
+# --pretrained adds the packages for pretrained models, and --dev those and the tools for testing.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 extras=demo
-if [ "${1:-}" = --dev ]; then extras=demo,cluster,dev,pretrained; fi
+case ${1:-} in
+    --pretrained) extras=demo,pretrained ;;
+    --dev) extras=demo,cluster,dev,pretrained ;;
+esac
 
 stamp=.venv/installed-$extras
 wanted=$(pwd; cat requirements.lock pyproject.toml)

@@ -16,7 +16,7 @@ from kws.errors import InputError
 from kws.options import Options
 
 CONFIG = "config.json"
-INSTALL = "install the extra `pretrained`, as in `pip install '.[pretrained]'` in a checkout"
+INSTALL = "in a checkout, run `scripts/install.sh --pretrained` or `pip install '.[pretrained]'`"
 # A commit of the hub, or the SHA-256 of a local folder's files.
 _PINNED = re.compile(r"[0-9a-f]{40}|[0-9a-f]{64}")
 _HUB_ID = re.compile(r"\w[\w.-]*(/\w[\w.-]*)?")
