@@ -23,7 +23,7 @@ from kws.features.table import write_feature_table
 from kws.formats.store import StoreFormat
 from kws.kinds.capabilities import FeatureCapabilities
 from kws.kinds.features import EXTRACTION, TOO_SHORT, Cmvn, Features, normalize_speakers
-from kws.kinds.models.model import ALIGNMENTS, HMM
+from kws.kinds.model_folder import ALIGNMENTS, HMM
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lang.phones import SILENCE_PHONE

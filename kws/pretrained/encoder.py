@@ -71,7 +71,8 @@ class Encoder:
     def _encode_pool(self, pool: list[list[Piece]]) -> Iterator[Floats]:
         pieces = [piece for utterance in pool for piece in utterance]
         lengths = [count_frames(len(piece.samples)) for piece in pieces]
-        waiting, encoded = np.argsort(lengths, kind="stable")[::-1].tolist(), {}
+        waiting = np.argsort(lengths, kind="stable")[::-1].tolist()
+        encoded: dict[int, Floats] = {}
         while waiting:
             size = max(BATCH_FRAMES[self.device.type] // lengths[waiting[0]], 1)
             batch, waiting = waiting[:size], waiting[size:]

@@ -123,7 +123,7 @@ def _config_file(name: str, revision: str) -> Path:
 def _snapshot(name: str, commit: str) -> Path:
     folder = _config_file(name, commit).parent
     from huggingface_hub import snapshot_download
-    from huggingface_hub.utils import disable_progress_bars
+    from huggingface_hub.utils.tqdm import disable_progress_bars
 
     disable_progress_bars()
     for weights in _WEIGHTS:

@@ -6,7 +6,7 @@ The layers below them are frozen, so they run once over each set, and training s
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, PositiveInt
 
@@ -38,8 +38,6 @@ class FineTuned(LfmmiModel, EncoderSource):
 
     It reads audio, and needs the extra `pretrained`.
     """
-
-    reads_audio: ClassVar[bool] = True
 
     features: OptionalStageName = None
     """Only for a model that aligns with this one, and names no features."""
@@ -95,7 +93,7 @@ class FineTuned(LfmmiModel, EncoderSource):
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         options = EncoderOptions(**self.model_dump(include=set(EncoderOptions.model_fields)))
-        frozen = {"options": options, "layer": self.layer_range()[0]}
+        frozen: dict[str, Any] = {"options": options, "layer": self.layer_range()[0]}
         calibrated = planner.plan.add(
             "train",
             calibrate_frozen_layers,
