@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import importlib.util
 import json
+import logging
 import pickle
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -33,6 +34,8 @@ PCA_FRAMES = 100_000
 ARCHITECTURE_PREFIXES = ("wav2vec2_", "hubert_", "wavlm_")
 
 Encoder = Callable[[Floats], Floats]
+
+logger = logging.getLogger(__name__)
 
 
 class TorchaudioStream(Stream):
@@ -140,6 +143,7 @@ class Wav2Vec2(TorchaudioStream):
         import torch
 
         model = (self._load_bundle() if self.bundle else self._load_checkpoint()).eval()
+        logger.info("the network runs on cpu")
 
         @torch.inference_mode()
         def encode(samples: Floats) -> Floats:

@@ -23,7 +23,7 @@ from kws.units import Floats, Ints, Seconds
 from kws.workflow.plan import Artefact
 
 FRAME_MODEL_FORMAT = StoreFormat("frame model", 1)
-# Inside a trained model's folder: what the subclass stored.
+# Inside a trained model's folder: what the subclass stored, under the name that stored models have.
 PARAMETERS = "own"
 
 # From an utterance's features to its log-likelihoods, (frames, pdfs).
