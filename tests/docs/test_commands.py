@@ -19,6 +19,8 @@ import pytest
 import soundfile
 
 from kws.cli.main import COMMANDS, main
+from kws.formats.kwlist import read_kwlist
+from kws.formats.kwslist import read_kwslist
 from kws.workflow.config import presets
 from tests.conftest import CHECKOUT
 from tests.docs.miniature import miniaturize
@@ -47,6 +49,8 @@ SCRIPTS_TO_RUN = (
     "scripts.tables.point_process",
     "scripts.benchmarks.gmm",
 )
+# These rest on a network that is too small, in miniature, to learn the toy language well.
+HARDLY_TRAINED = ("filler", "oov", "ppm", "tandem", "tdnn", "wegmann", "wegmann_small")
 
 
 class ArgumentsAreGood(Exception):
@@ -58,7 +62,8 @@ def desk(tmp_path_factory):
     """A folder with every file that the manual supposes. Its work directories are one, to share stages."""
     desk = tmp_path_factory.mktemp("manual") / "desk"
     corpus = desk.parent / "toy"
-    write_toy_corpus(corpus, (("train", 40), ("dev", 14), ("test", 14)))
+    truth = write_toy_corpus(corpus, (("train", 40), ("dev", 14), ("test", 14)))
+    (desk.parent / "truth.json").write_text(json.dumps(truth))
     for name, target in [*((name, corpus) for name in CORPORA), *((name, desk) for name in WORKDIRS)]:
         (desk / name).parent.mkdir(parents=True, exist_ok=True)
         (desk / name).symlink_to(target)
@@ -117,21 +122,45 @@ def run_script(path, arguments, patch):
 
     script = importlib.import_module(path.removesuffix(".py").replace("/", "."))
     patch.setattr(sys, "argv", [path, *arguments])
-    if script.__name__ in SCRIPTS_TO_RUN:
-        # Some exit with 1 where a paper's claim fails, as it may on a toy.
-        assert script.main() in (None, 0, 1)
+    if script.__name__ == "scripts.tables.fusion":
+        # A paper's claim may fail on a toy, and the script must then say so. It passes if all hold.
+        for holds, status in ((True, 0), (False, 1)):
+            first, (systems, baselines, _) = next(iter(script.CLAIMS.items()))
+            claims = {label: (*claim[:2], lambda found: True) for label, claim in script.CLAIMS.items()}
+            patch.setattr(script, "CLAIMS", claims | {first: (systems, baselines, lambda _, h=holds: h)})
+            assert script.main() == status
+    elif script.__name__ in SCRIPTS_TO_RUN:
+        assert script.main() in (None, 0)
     else:
         patch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
         with pytest.raises(ArgumentsAreGood):
             script.main()
 
 
+def share_of_right_best_hits(desk, kwslist):
+    """The share of test's keywords whose best hit begins where the toy's generator said them."""
+    truth, hits = json.loads((desk.parent / "truth.json").read_text()), read_kwslist(desk / kwslist)
+    phrases = {keyword.kwid: keyword.words for keyword in read_kwlist(desk / "test/kwlist.xml").keywords}
+    right = 0
+    for kwid, rows in zip(hits.kwids, hits.posting_lists(), strict=True):
+        for best in rows[:1]:
+            words, starts = zip(*truth[hits.recordings[hits.recording[best]][0]], strict=True)
+            right += any(
+                words[place : place + len(phrases[kwid])] == phrases[kwid]
+                and abs(start - hits.start[best]) < 0.25
+                for place, start in enumerate(starts)
+            )
+    return right / len(phrases)
+
+
 @pytest.mark.parametrize("preset", presets())
-def test_each_preset_runs_to_its_results(desk, preset):
+def test_each_preset_finds_the_keywords_where_they_were_said(desk, preset):
     assert main(["run", "--config", preset, "--corpus", "CORPUS"]) == 0
     rows = json.loads((desk / "exp/results.json").read_text())
     final = next(row for row in rows if (row["system"], row["set"]) == ("final", "test"))
-    assert final["stwv"] > 0 and (desk / final["kwslist"]).is_file()
+    least_stwv, least_share = (0.5, 0.4) if preset in HARDLY_TRAINED else (0.8, 0.8)
+    assert final["stwv"] >= least_stwv
+    assert share_of_right_best_hits(desk, final["kwslist"]) >= least_share
 
 
 @pytest.mark.parametrize(
