@@ -3,11 +3,10 @@
 import gzip
 import hashlib
 import logging
-import shutil
 from pathlib import Path
 from urllib.parse import quote
 
-from kws.corpus.sources import DEV, TRAIN
+from kws.corpus.sources import DEV
 from kws.errors import InputError
 from kws.experiment.trained import experiment_of, path_of, planner_of, read_last_run
 from kws.formats.ark import write_ark
@@ -19,6 +18,7 @@ from kws.kinds.models.model import HMM
 from kws.kinds.planner import Planner
 from kws.kinds.searches.indexing import FILLERS, utterance_places
 from kws.kinds.searches.weights import load_weights
+from kws.kinds.training_sets import sets_in
 from kws.lang.hmm import Hmm
 from kws.lattice.exchange import to_word_graph
 from kws.lattice.lattice import LatticeSet, Weights
@@ -48,7 +48,7 @@ def export_lattices(workdir: Path, out: Path, form: str, set_name: str | None, s
         if has_tuned_weights
         else lattices.weights
     )
-    _begin(out, speech)
+    _begin(out, [speech])
     if form == "ctm":
         write_ctm(out / "words.ctm", best_words(lattices, utterance_places(speech), weights, FILLERS))
     else:
@@ -63,16 +63,16 @@ def export_alignments(workdir: Path, out: Path, model: str | None) -> None:
     """The pdf of each frame of the training set, as Kaldi's ali-to-pdf gives it."""
     planner = _planner(workdir)
     model = _chosen(model, list(planner.experiment.models), -1, "model")
-    trained, speech = (
-        _finished(planner, planner.model(model)),
-        _finished(planner, planner.corpus.speech(TRAIN)),
-    )
+    trained = _finished(planner, planner.model(model))
+    speeches = [
+        _finished(planner, planner.corpus.speech(name)) for name in sets_in(planner.training_set(model))
+    ]
     hmm = Hmm.load(trained / HMM)
     if not (targets := pdf_targets(trained, hmm)):
         raise InputError(
             f"'{model}' is subsampled, and has no target for each frame; choose another with --model"
         )
-    _begin(out, speech)
+    _begin(out, speeches)
     write_ark(out / "ali.ark", sorted(targets.items()), out / "ali.scp")
     (out / "num_pdfs").write_text(f"{hmm.pdf_count}\n", encoding="utf-8")
     logger.info("%s: %d utterances, %d pdfs", model, len(targets), hmm.pdf_count)
@@ -124,9 +124,13 @@ def _finished(planner: Planner, artefact: Artefact) -> Path:
     return path_of(planner, artefact)
 
 
-def _begin(out: Path, speech: Path) -> None:
+def _begin(out: Path, speeches: list[Path]) -> None:
+    """Make the folder, with the segments and recordings of these data directories."""
     if out.exists() and not (out.is_dir() and not any(out.iterdir())):
         raise InputError("this is not an empty folder, and nothing is overwritten; choose a new name", out)
     out.mkdir(parents=True, exist_ok=True)
     for name in ("segments", "reco2file_and_channel"):
-        shutil.copyfile(speech / name, out / name)
+        lines = {
+            line for speech in speeches for line in (speech / name).read_bytes().splitlines(keepends=True)
+        }
+        (out / name).write_bytes(b"".join(sorted(lines)))

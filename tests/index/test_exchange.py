@@ -1,7 +1,9 @@
 """What `kws export` writes, and scores from elsewhere."""
 
 import shutil
+from contextlib import chdir
 
+import kaldiio
 import numpy as np
 import pytest
 from scipy.special import log_softmax
@@ -65,6 +67,15 @@ def test_the_ctm_has_the_words_at_their_times(trained, kws, tmp_path):
     assert "did you mean 'dev'" in kws(
         "export", "slf", "--from", trained.workdir, "--set-name", "dve", "-o", tmp_path, status=2
     )
+
+
+def test_the_alignments_open_in_kaldiio_from_another_folder(trained, kws, tmp_path):
+    with chdir(tmp_path):
+        kws("export", "alignments", "--from", trained.workdir, "-o", "ali")
+    listed = kaldiio.load_scp(str(tmp_path / "ali/ali.scp"))
+    for name, pdfs in read_ark(tmp_path / "ali/ali.ark"):
+        np.testing.assert_array_equal(listed[name], pdfs)
+    assert set(listed) == {line.split()[0] for line in (tmp_path / "ali/segments").read_text().splitlines()}
 
 
 def test_an_id_that_looks_like_a_path_stays_in_the_folder(tmp_path):
