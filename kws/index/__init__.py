@@ -1,1 +1,1 @@
-"""An index of recordings that lives on its own: it grows, moves, and needs no work directory to search."""
+"""A self-contained index of recordings: it grows, moves, and needs no work directory to search."""

@@ -1,6 +1,7 @@
 """How the words of other systems' lattices are spelt in an index."""
 
 import logging
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from itertools import islice
@@ -37,6 +38,13 @@ def stored_spelling(system: StoredSystem, index: Path) -> Spelling | None:
 def sample_words(graphs: Iterable[WordGraph]) -> set[str]:
     """The words of the first lattices."""
     return {link.word for graph in islice(graphs, LATTICES_TO_JUDGE_BY) for link in graph.links}
+
+
+def letter_names(symbols: Collection[str]) -> list[str]:
+    """The words of a symbol table, such as "a." in Kaldi's recipes, whose dot is no punctuation."""
+    if any(symbol[-1:] in ",?!" and symbol[:1].isalpha() for symbol in symbols):
+        return []
+    return [symbol for symbol in symbols if re.fullmatch(r"[^\W\d_]\.", symbol)]
 
 
 def choose_spelling(

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -22,11 +22,12 @@ from kws.fusion.fitted import FittedNormalizer
 from kws.fusion.kst import Kst
 from kws.index.catalogue import IndexWriter, Recording, checked, writing
 from kws.index.files import find_files
-from kws.index.lattice_spelling import SPELLING, CaseRule, choose_spelling, sample_words
+from kws.index.lattice_spelling import SPELLING, CaseRule, choose_spelling, letter_names, sample_words
 from kws.index.parts import join_parts
 from kws.index.segments import locate, read_segments
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.proxies import ProxySearch
+from kws.lang.dictionary import EPSILON
 from kws.lattice.exchange import Vocabulary, from_word_graph
 from kws.lattice.lattice import Lattice, LatticeSet, Weights
 from kws.lattice.timed_words import Transcript, best_words
@@ -101,10 +102,16 @@ def index_lattices(
     with writing(Path(index)) as writer:
         if (begun := writer.catalogue.system) and begun.indexes_audio:
             raise InputError("this index holds audio that kws decoded; choose another with --index", index)
-        lexicon_words = {entry.word for entry in written}
-        spelling = choose_spelling(sample, lexicon_words, case, punctuation_letters, begun, writer.index)
-        entries = [entry for entry in spelling.lexicon(written) if is_word(entry.word)]
-        vocabulary, digests = _take_up(writer, origin, spelling, entries)
+        letters = letter_names(sample if symbols else ())
+        listed = {*letters, *(entry.word for entry in written)}
+        spelling = choose_spelling(sample, listed, case, punctuation_letters, begun, writer.index)
+        known, digests = _indexed_so_far(writer, origin)
+        known = list(dict.fromkeys([*known, *map(spelling.fold, letters)]))
+        if written or not begun:
+            _store_system(
+                writer, origin | {SPELLING: asdict(spelling)}, _respelt(written, spelling, set(known))
+            )
+        vocabulary = Vocabulary(known, origin["silences"], spelling)
         for word in symbols.values() if symbols else ():
             vocabulary.id_of(word)
         batch, added, empty, repeated, unscaled = _Batch(), 0, [], 0, []
@@ -158,37 +165,36 @@ def _beside(lattices: Path, name: str, given: File | None) -> Path | None:
     return None if given is None else Path(given)
 
 
-def _take_up(
-    writer: IndexWriter, origin: dict[str, Any], spelling: Spelling, lexicon: list[Entry]
-) -> tuple[Vocabulary, dict[str, str]]:
-    """Begin the index or go on with it. Returns its words so far, and the digests of its lattices."""
+def _indexed_so_far(writer: IndexWriter, origin: dict[str, Any]) -> tuple[list[str], dict[str, str]]:
+    """The index's words, and the digests of its lattices. It must have been made with the same options."""
     catalogue = writer.catalogue
     for option, value in catalogue.system.origin.items() if catalogue.system else ():
         if origin.get(option, value) != value:
             raise InputError(
                 f"this index was made with {option} {value}; give the same, or start another", writer.index
             )
-    if lexicon or not catalogue.system:
-        catalogue.system = _store_system(writer, origin | {SPELLING: asdict(spelling)}, lexicon)
-        if catalogue.recordings:
-            writer.commit()
     digests: dict[str, str] = {}
     for name in {name for recording in catalogue.recordings for name in recording.transcripts}:
         digests |= UTTERANCES_FORMAT.read(checked(writer.index, name) / UTTERANCES)[1]["digests"]
     if parts := catalogue.parts.get(_SEARCH):
-        known = INDEX_FORMAT.read(checked(writer.index, parts[-1]), mmap=True)[1]["words"]
-        return Vocabulary(known, origin["silences"], spelling), digests
-    return Vocabulary(silences=origin["silences"], spelling=spelling), digests
+        return INDEX_FORMAT.read(checked(writer.index, parts[-1]), mmap=True)[1]["words"], digests
+    return [EPSILON], digests
 
 
-def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Entry]) -> StoredSystem:
+def _respelt(lexicon: list[Entry], spelling: Spelling, known: Container[str]) -> list[Entry]:
+    """The entries under the words that the index has, or will have, for them."""
+    respelt = (entry._replace(word=spelling.word(entry.word, known)) for entry in spelling.lexicon(lexicon))
+    return list(dict.fromkeys(entry for entry in respelt if entry.word and is_word(entry.word)))
+
+
+def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Entry]) -> None:
     resources = {"lexicon": "lexicon.tsv"} if lexicon else {}
     with writer.new_folder("system") as folder:
         if lexicon:
             write_prepared_lexicon(folder / resources["lexicon"], lexicon)
     kind, kst = (ProxySearch if lexicon else LatticeSearch).model_validate({"model": "elsewhere"}), Kst()
     unfitted = FittedNormalizer(kst, {"count_scale": 1.0, "count_offset": 0.0}, kst.natural_threshold)
-    return StoredSystem(
+    writer.catalogue.system = StoredSystem(
         name=_SEARCH,
         folder=folder.name,
         searches={_SEARCH: StoredSearch(options=to_plain(kind), index=_SEARCH, resources=resources)},
@@ -196,6 +202,8 @@ def _store_system(writer: IndexWriter, origin: dict[str, Any], lexicon: list[Ent
         least_seconds=MIN_SECONDS,
         origin=origin,
     )
+    if writer.catalogue.recordings:
+        writer.commit()
 
 
 def _graphs(
@@ -207,7 +215,7 @@ def _graphs(
 
 
 def _store(writer: IndexWriter, batch: _Batch, vocabulary: Vocabulary, frame_shift: Seconds) -> None:
-    # The scales are in the costs already, since each SLF file states its own.
+    # The scales are in the costs already, since each SLF file may state another.
     lattices = LatticeSet(vocabulary.words, batch.lattices, frame_shift, Weights(lm_weight=1.0))
     with writer.new_folder("part") as part:
         build_index(lattices, batch.places, lattices.weights).save(part)
@@ -227,7 +235,7 @@ def _store(writer: IndexWriter, batch: _Batch, vocabulary: Vocabulary, frame_shi
 def _warn_of_scale(unscaled: list[tuple[Path, float]]) -> None:
     if unscaled:
         logger.warning(
-            "%s states no lmscale (%d such lattices), so acoustic costs are scaled by %g, as Kaldi's are; "
+            "%s has no lmscale (%d in all), so acoustic costs are scaled by %g, as Kaldi's are; "
             "give --acoustic-scale to choose, or 1 if they are scaled already",
             *(unscaled[0][0], len(unscaled), unscaled[0][1]),
         )

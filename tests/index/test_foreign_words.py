@@ -44,6 +44,16 @@ def test_a_word_is_found_however_it_is_written(tmp_path, words, expected):
     } <= set(expected)
 
 
+def test_a_symbol_tables_letter_names_stay_apart_and_its_abbreviations_are_found(tmp_path):
+    (tmp_path / "words.txt").write_text("<eps> 0\nA 1\nA. 2\nMR. 3\n")
+    (tmp_path / "lexicon.txt").write_text("A ah\nA. ey\nMR. m ih s t er\n")
+    arcs = "".join(f"{word - 1} {word} {word} 0,0,{'_'.join('1' * 100)}\n" for word in (1, 2, 3))
+    (tmp_path / "lat.1").write_text(f"u\n{arcs}3\n\n")
+    for lexicon in (None, tmp_path / "lexicon.txt"):
+        api.index_lattices(tmp_path / "index", tmp_path / "lat.1", lexicon=lexicon)
+        assert [starts(tmp_path / "index", word) for word in ("a", "A.", "Mr.", "mr")] == [[0], [1], [2], [2]]
+
+
 def test_case_is_kept_if_asked_and_a_merger_is_warned_of(tmp_path, kws, caplog):
     lattice = write_slf(tmp_path / "u.slf", "Hamd", "!NULL", "hamd")
     kws("index", lattice, "-o", tmp_path / "lower")
