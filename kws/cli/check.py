@@ -4,20 +4,13 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from kws.cli.config_arguments import add_config_arguments, settings_of
 from kws.corpus.audio_cache import AudioCache
 from kws.corpus.summary import describe_corpus
 from kws.errors import InputError
 from kws.kinds.corpus import ImportedCorpus
 from kws.kinds.experiment import parse_experiment
 from kws.report.table import print_corpus
-from kws.workflow.config import (
-    DEFAULT_PRESET,
-    add_plugin_folder,
-    find_config,
-    merged,
-    read_config,
-    with_changes,
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,29 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CORPUS",
         help="a Babel pack, or a folder of Kaldi data directories (default: the config's)",
     )
-    parser.add_argument(
-        "--config",
-        default=DEFAULT_PRESET,
-        metavar="FILE",
-        help="a config or preset with the corpus's options",
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        dest="changes",
-        metavar="KEY=VALUE",
-        help="change one option, as in corpus.channel=1; may be repeated",
-    )
+    add_config_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    add_plugin_folder(Path.cwd())
-    settings = with_changes(read_config(find_config(arguments.config, Path.cwd())), arguments.changes)
-    if arguments.corpus is not None:
-        settings = merged(settings, {"corpus": {"path": str(arguments.corpus.absolute())}})
-    source = f"{arguments.config} with --set" if arguments.changes else arguments.config
-    experiment = parse_experiment(settings, source)
+    experiment = parse_experiment(*settings_of(arguments))
     corpus = experiment.corpus.with_max_failed_share(experiment.max_failed_share)
     if not isinstance(corpus, ImportedCorpus) or corpus.path is None:
         raise InputError("there is no corpus on disk to check; give its folder")
