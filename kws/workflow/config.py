@@ -47,7 +47,7 @@ def presets() -> dict[str, Path]:
 
 
 def find_config(name: str, beside: Path, excluding: Path | None = None) -> Path:
-    """A file, else a preset. `excluding` lets one's own gmm.yaml extend the preset of that name."""
+    """A file, else a preset. `excluding` lets a user's gmm.yaml extend the preset of that name."""
     path = beside / Path(name).expanduser()
     if path.is_file() and path.absolute() != excluding:
         return path.absolute()
@@ -145,13 +145,15 @@ class _Loader(yaml.SafeLoader):
     def construct_document(self, node: yaml.Node) -> Any:
         pending, count = [(node, 0)], 0
         while pending:
-            own, depth = pending.pop()
+            child, depth = pending.pop()
             if count > MAX_VALUES or depth > DEEPEST_NESTING:
                 raise RecursionError
-            if isinstance(own, yaml.CollectionNode):
-                inner = chain.from_iterable(own.value) if isinstance(own, yaml.MappingNode) else own.value
+            if isinstance(child, yaml.CollectionNode):
+                inner = (
+                    chain.from_iterable(child.value) if isinstance(child, yaml.MappingNode) else child.value
+                )
                 pending += [(each, depth + 1) for each in inner]
-                count += len(own.value)
+                count += len(child.value)
         return super().construct_document(node)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:

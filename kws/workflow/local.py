@@ -15,7 +15,7 @@ from kws.workflow.config import plugin_folders
 from kws.workflow.layout import CONSOLE_PREFIX, error_path, is_finished
 from kws.workflow.plan import Artefact, Job, Plan
 
-# The jobs share one process, and so one round of imports. Not ours, as they work in their own folder.
+# The jobs share one process, and so one round of imports. It is not this one, as they change folder.
 _PROGRAM = "import sys; from kws.workflow.job import main; sys.exit(any(map(main, sys.argv[1:])))"
 
 logger = logging.getLogger(__name__)

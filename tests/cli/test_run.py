@@ -127,8 +127,8 @@ def test_a_moved_work_directory_has_nothing_to_do(finished, tmp_path):
 def test_a_stage_of_ones_own_reuses_the_lattices(finished, tmp_path):
     workdir = shutil.copytree(finished.workdir, tmp_path / "work")
     (tmp_path / "my_stages.py").write_text(PLUGIN)
-    own = "searches:\n  deaf: {kind: 'my_stages:Deaf', model: sat, keep: 3, tune: wer}\n"
-    (tmp_path / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n{own}")
+    searches = "searches:\n  deaf: {kind: 'my_stages:Deaf', model: sat, keep: 3, tune: wer}\n"
+    (tmp_path / "own.yaml").write_text(f"extends: {finished.folder / 'toy.yaml'}\n{searches}")
     done = kws("run", "--config", str(tmp_path / "own.yaml"), cwd=workdir)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "decode" not in done.stdout
