@@ -4,7 +4,7 @@
 
 Each stage makes the fewest passes in which it reaches its full size, and the beams are narrow. The models are
 far too large for so little speech, so only the memory means anything. The status is 1 if a job took more than
-it asked for, or a model fell short of its size.
+it asked for, or a model fell short of its size or its work.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from kws.acoustic.sgmm.model import SgmmModel
 from kws.cli.main import main as kws
 from kws.experiment.results import plan_results
 from kws.kinds.models.model import MODEL
+from kws.kinds.models.sgmm import OBJECTIVES
 from kws.kinds.planner import Planner
 from kws.workflow.layout import read_record
 from scripts.benchmarks.mock_pack import write_mock_pack
@@ -28,6 +29,13 @@ GMM = {"iterations": 2, "min_gaussian_frames": 0}
 TIED_GMM = GMM | {"min_leaf_frames": 1}
 # The second iteration splits the sub-states, so the third is at full size. It also adapts to the speakers.
 SGMM = TIED_GMM | {"iterations": 3, "min_gaussian_frames": 1, "min_substate_frames": 0}
+# The SGMM knows its training speech by heart, so MMI finds rivals only in wide beams, and with a large boost.
+MMI = {
+    "iterations": 1,
+    "learning_rate": 0.01,
+    "boost": 10,
+    "denominator": {"beam": 40, "lattice_beam": 30, "max_active": 200, "share": 0.15},
+}
 NETWORK = {"epochs": 1, "threads": 1}
 # A model counts as full with this share of its size: a Gaussian that no frame chooses is dropped.
 FULL_SHARE = 0.98
@@ -47,7 +55,7 @@ def changes_to_chen(only: str | None, jobs: int) -> list[str]:
             f"models.{system}_lda": TIED_GMM,
             f"models.{system}_sat": TIED_GMM | {"adaptation": {"passes": 1, "decoding": BEAMS}},
             f"models.{system}_sgmm": SGMM | {"adaptation": {"decoding": BEAMS}},
-            f"models.{system}_mmi": {"iterations": 1, "learning_rate": 0.01, "denominator": BEAMS},
+            f"models.{system}_mmi": MMI,
             f"models.{system}_dnn": {"pretraining_epochs": 1, "learning_rate": 0.0005} | NETWORK,
             f"models.{system}_smbr": NETWORK | {"denominator": BEAMS},
             f"searches.{system}": {"model": model, "decoding": BEAMS},
@@ -96,6 +104,9 @@ def main() -> int:
         if peak > asked:
             faults.append(f"'{job.title}' took more memory than it asked for")
     for system in full:
+        objectives = located(planner, planner.model(f"{system}_mmi")) / OBJECTIVES
+        if len(set(json.loads(objectives.read_text(encoding="utf-8")))) == 1:
+            faults.append(f"the MMI of {system} made no update, so its peak is too low")
         for what, (reached, asked) in sizes(planner, system).items():
             print(f"{system}: {reached} {what} of {asked}")
             if reached < FULL_SHARE * asked:
