@@ -17,10 +17,17 @@ def splice(matrix: Floats, context: int) -> Floats:
     return spliced.reshape(frame_count, (2 * context + 1) * dimension)
 
 
-def average_frames(matrix: Floats, factor: int, frame_count: int) -> Floats:
-    """`frame_count` rows, each the mean of `factor` frames in turn."""
-    groups = np.arange(frame_count * factor).reshape(frame_count, factor)
-    return matrix.take(groups, axis=0, mode="clip").mean(axis=1)
+def interpolate_rows(matrix: Floats, positions: Floats) -> Floats:
+    """The rows at fractional places, each from the two on either side."""
+    positions = np.clip(positions, 0, len(matrix) - 1)
+    below = positions.astype(np.intp)
+    lower, upper = matrix[below], matrix[np.minimum(below + 1, len(matrix) - 1)]
+    return lower + (positions - below).astype(np.float32)[:, None] * (upper - lower)
+
+
+def change_frame_rate(matrix: Floats, step: float, frame_count: int) -> Floats:
+    """`frame_count` frames, each interpolated at the middle of the `step` old frames that it spans."""
+    return interpolate_rows(matrix, (np.arange(frame_count) + 0.5) * step - 0.5)
 
 
 def add_deltas(matrix: Floats, order: int = 2, window: int = 2) -> Floats:

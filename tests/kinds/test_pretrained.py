@@ -119,9 +119,11 @@ def test_impossible_layers_are_refused_before_any_job_runs(plan, change, message
         planner.model("tdnn"), planner.model("tuned")
 
 
-def test_pasting_averages_the_frames_of_the_faster_table(tmp_path):
+def test_pasting_interpolates_to_either_frame_rate(tmp_path):
     write_feature_table(tmp_path / "fast", [("u", "s", np.arange(5.0)[:, None])], 0.01)
     write_feature_table(tmp_path / "slow", [("u", "s", np.array([[7.0], [8], [9]]))], 0.02)
     paste_features(tmp_path / "both", [tmp_path / "fast", tmp_path / "slow"])
     both = FeatureTable(tmp_path / "both")
     assert both.frame_shift == 0.02 and both["u"].tolist() == [[0.5, 7], [2.5, 8], [4, 9]]
+    paste_features(tmp_path / "fine", [tmp_path / "both", tmp_path / "fast"], "highest", max_columns=1)
+    assert FeatureTable(tmp_path / "fine")["u"].T.tolist() == [[0.5, 1, 2, 2.875, 3.625], [0, 1, 2, 3, 4]]

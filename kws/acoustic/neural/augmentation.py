@@ -12,6 +12,7 @@ import numpy as np
 from kws.acoustic.neural.options import AugmentationOptions
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.features.framing import FRAME_SHIFT
+from kws.features.transforms import change_frame_rate, interpolate_rows
 from kws.ragged import starts_of
 from kws.units import Bools, Floats, Hertz, Ints, Seconds
 
@@ -27,21 +28,10 @@ class InputLayout(NamedTuple):
     adapted: int = 0
 
 
-def interpolate_rows(matrix: Floats, positions: Floats) -> Floats:
-    positions = np.clip(positions, 0, len(matrix) - 1)
-    below = positions.astype(np.intp)
-    lower, upper = matrix[below], matrix[np.minimum(below + 1, len(matrix) - 1)]
-    return lower + (positions - below).astype(np.float32)[:, None] * (upper - lower)
-
-
 def warp_bands(bands: Floats, centres: tuple[Hertz, ...], factor: float) -> Floats:
     """The filter bank of the same sound with every frequency multiplied by `factor`."""
     sources = np.interp(np.divide(centres, factor), centres, np.arange(len(centres)))
     return bands @ interpolate_rows(np.eye(len(centres), dtype=np.float32), sources).T
-
-
-def change_tempo(features: Floats, factor: float, frame_count: int) -> Floats:
-    return interpolate_rows(features, (np.arange(frame_count) + 0.5) * factor - 0.5)
 
 
 def subsample_durations(durations: Ints, frames_per_output: float) -> Ints:
@@ -69,7 +59,7 @@ class Augmenter:
         tempo, warp = 1 + random.uniform(-1, 1, 2) * (self.options.tempo, self.options.warp)
         tempo *= self.input_step
         durations = subsample_durations(durations, tempo * self.subsampling)
-        features = change_tempo(features, tempo, durations.sum() * self.subsampling)
+        features = change_frame_rate(features, tempo, durations.sum() * self.subsampling)
         if bands := len(self.layout.band_centres):
             warped = warp_bands(features[:, :bands], self.layout.band_centres, warp)
             features[:, :bands] = warped + self._colouring(bands, random)

@@ -11,10 +11,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from kws.acoustic.neural.augmentation import change_tempo
 from kws.acoustic.neural.device import choose_device
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.weights import device_of, set_weights, weights_of
+from kws.features.transforms import change_frame_rate
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.units import Floats, Ints, Seconds
@@ -131,7 +131,9 @@ class TdnnModel:
     def _last_layer(self, features: Floats) -> Tensor:
         """Columns that `features` lacks at the end, which are the adapted ones, are taken as blank."""
         if self.input_step != 1:
-            features = change_tempo(features, self.input_step, math.ceil(len(features) / self.input_step))
+            features = change_frame_rate(
+                features, self.input_step, math.ceil(len(features) / self.input_step)
+            )
         blank = np.tile(self.standardize.mean[features.shape[1] :], (len(features), 1))
         missing = -len(features) % self.network.shape.subsampling
         padded = np.pad(self.standardize(np.hstack([features, blank])), ((0, missing), (0, 0)), mode="edge")

@@ -8,13 +8,13 @@ from scipy.signal import lfilter
 from kws.acoustic.neural.augmentation import (
     Augmenter,
     InputLayout,
-    change_tempo,
     subsample_durations,
     warp_bands,
 )
 from kws.acoustic.neural.options import AugmentationOptions
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.features.spectral import Fbank, mel_filters
+from kws.features.transforms import change_frame_rate
 
 RATE = 8000
 NOTHING = {"tempo": 0, "warp": 0, "colouring": 0, "band_masks": 0, "time_masks": 0, "adaptation_dropout": 0}
@@ -37,7 +37,7 @@ def whispered_vowels(random):
 def test_tempo_and_warp_give_the_features_of_resampled_audio(speed):
     samples, fbank = whispered_vowels(np.random.default_rng(0)), Fbank(mel_bins=40)
     true = fbank.extract(soxr.resample(samples, RATE, RATE / speed), RATE)
-    stretched = change_tempo(fbank.extract(samples, RATE), speed, len(true))
+    stretched = change_frame_rate(fbank.extract(samples, RATE), speed, len(true))
     warped = warp_bands(stretched, tuple(mel_filters(40, 20, RATE / 2, RATE)[1]), speed)
 
     def error(features):
