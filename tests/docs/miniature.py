@@ -1,10 +1,11 @@
 """Run any experiment in seconds: with every model shrunk, and its jobs in this process."""
 
-from kws.acoustic.neural.options import PerceptronOptions, TdnnOptions
+from kws.acoustic.neural.options import LfmmiOptions, PerceptronOptions
 from kws.kinds.corpus import DemoCorpus
 from kws.kinds.models.sgmm import Sgmm
 from kws.kinds.planner import Planner
 from kws.options import Options
+from kws.pretrained.hub import Pretrained
 from tests.experiments import run_jobs
 
 # Each option of one of these names is lowered to this value, if it is above it.
@@ -16,6 +17,7 @@ CEILINGS = {
     "substates": 40,
     "speaker_dimension": 2,
     "epochs": 4,
+    "min_hours": 0,
     "batch_frames": 64,
     "context": 1,
     "input_noise": 0.1,
@@ -52,8 +54,17 @@ def shrunk(value):
         for name, option in value
     }
     # A network must learn in a few hundred steps.
-    haste = {"learning_rate": 0.02} if isinstance(value, PerceptronOptions | TdnnOptions) else {}
-    return value.model_copy(update=changes | haste)
+    haste = {"learning_rate": 0.02} if isinstance(value, PerceptronOptions | LfmmiOptions) else {}
+    return value.model_copy(update=changes | haste | smallest_pretrained(value))
+
+
+def smallest_pretrained(options):
+    if not isinstance(options, Pretrained):
+        return {}
+    quick = {"dimension": 24, "trial_windows": 1, "top_layer": 2, "tuned_layers": 1}
+    return dict(Pretrained(checkpoint="openai/whisper-tiny")) | {
+        name: value for name, value in quick.items() if name in type(options).model_fields
+    }
 
 
 def run_pending(recipe, cores, extra):
