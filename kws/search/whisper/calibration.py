@@ -13,28 +13,32 @@ from kws.units import Bools, Floats
 CALIBRATION_FORMAT = StoreFormat("whisper calibration", 1)
 
 # Fitted for openai/whisper-small on the dev set of speechocean762: English, read by speakers of Mandarin.
-SHIPPED_WEIGHTS = dict.fromkeys(
-    (
-        "bias",
-        "log_exact",
-        "log_doubt",
-        "log_near",
-        "log_begun",
-        "log_any",
-        "least_any",
-        "is_best",
-        "distance",
-        "confidence",
-        "log_letters",
-        "words",
-        "respaced",
-        "pause",
-        "crosses",
-        "log_rate",
-        "context",
-    ),
-    0.0,
-) | {"log_any": 1.0, "log_doubt": -1.0}
+SHIPPED_WEIGHTS = {
+    "bias": 0.9,
+    # The log of the keyword's posterior, and of one less that.
+    "log_exact": 0.62,
+    "log_doubt": -1.26,
+    # Log evidence from words spelt alike, and from unfinished words that begin alike.
+    "log_near": 0.12,
+    "log_begun": 0.18,
+    # The log of all three kinds together: its sum over the words, and its least.
+    "log_any": -0.3,
+    "least_any": 0.56,
+    # The best text there: whether it is the keyword, its edit distance, and its least posterior.
+    "is_best": -0.46,
+    "distance": -1.35,
+    "confidence": -2.59,
+    # The keyword's length, its words after the first, and whether a space was moved.
+    "log_letters": 1.82,
+    "words": 0.83,
+    "respaced": -0.68,
+    # The longest pause inside, whether it spans utterances, and how odd its speaking rate is.
+    "pause": -2.77,
+    "crosses": -1.28,
+    "odd_rate": -0.5,
+    # The posteriors of the best words on either side.
+    "context": 0.34,
+}
 RIDGE = 1.0
 
 

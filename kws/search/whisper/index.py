@@ -37,10 +37,11 @@ ARC = np.dtype([("slot", "<i4"), ("posterior", "<f4"), ("unfinished", "<f4")])
 
 SHORTEST_WORD_FRAMES = 4
 # A word may have this many voiceless frames before its voicing, and after.
-VOICELESS_FRAMES = (6, 8)
+VOICELESS_FRAMES = (6, 13)
 # A longer gap in voicing lies between words.
 PAUSE_FRAMES = 16
-LAG_FRAMES = 0
+# Attention moves to a word about this long before it begins.
+LAG_FRAMES = 3
 VOICELESS_WORD_PROBABILITY = 0.1
 # A number's other readings are stored apart, between copies of this many neighbours.
 CONTEXT_SLOTS = 3

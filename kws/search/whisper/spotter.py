@@ -1,10 +1,11 @@
 """Finding keywords among Whisper's words: exactly, as near misses, and with their spaces moved."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
@@ -15,18 +16,26 @@ from kws.pretrained.whisper.token_tree import FRAME_SHIFT
 from kws.ragged import pairs_in_ranges
 from kws.search.whisper.calibration import SHIPPED_WEIGHTS, Calibration
 from kws.search.whisper.index import WordIndex
+from kws.search.whisper.slots import MIN_POSTERIOR
 from kws.search.whisper.written_forms import Words, readings, words_of
-from kws.units import Floats, Seconds
+from kws.units import Floats, Ints, Seconds
 
 # A slot's evidence for a word: the posterior of the word, of words spelt like it, and of its beginnings.
 MATCH = np.dtype([("slot", "<i8"), ("exact", "<f8"), ("near", "<f8"), ("begun", "<f8")])
 MAX_DISTANCE = 0.6
 # A near miss counts as exp(-NEAR_DECAY x the share of its letters that differ).
 NEAR_DECAY = 8.0
+LEAST_NEAR_POSTERIOR = 0.01
+# An unfinished word counts as exp(-BEGINNING_DECAY x the share of the letters that it lacks).
 SHORTEST_BEGINNING = 2
+BEGINNING_DECAY = 4.0
+# Logarithms of evidence are floored, so that one word of a phrase may be missing.
 FLOOR = 1e-4
-LEAST_EVIDENCE = 2e-5
+# Of a single word; a phrase needs less.
+LEAST_EVIDENCE = 3e-4
+LEAST_RESPACED_POSTERIOR = 0.01
 LONGEST_PAUSE: Seconds = 1.5
+USUAL_LETTER: Seconds = 0.09
 MAX_FORMS = 16
 
 CANDIDATE = np.dtype(
@@ -80,7 +89,7 @@ class Spotter:
 
     def _forms(self, typed: Words) -> Iterator[tuple[Words, bool]]:
         """Each reading of the keyword; and, marked True, those with a space less or more that Whisper has."""
-        known = self.index.word_ids
+        known = self._likely_words
         forms = dict.fromkeys(
             tuple(word for words in said for word in words)
             for language in self.index.languages
@@ -96,29 +105,47 @@ class Spotter:
                         yield (*words[:place], word[:cut], word[cut:], *words[place + 1 :]), True
 
     def _find_matches(self, word: str) -> np.ndarray:
-        index = self.index
-        distances = cdist(
-            [word], index.words, scorer=Levenshtein.normalized_distance, score_cutoff=MAX_DISTANCE
-        )[0]
-        near = np.where(distances <= MAX_DISTANCE, np.exp(-NEAR_DECAY * distances), 0)
-        exact, begun = distances == 0, np.zeros(len(near))
-        for length in range(SHORTEST_BEGINNING, len(word)):
-            if (beginning := index.word_ids.get(word[:length])) is not None:
-                begun[beginning] = np.exp(-4 * (1 - length / len(word)))
-        ids = np.flatnonzero(near + begun)
-        owner, rows = pairs_in_ranges(index.offsets[ids], index.offsets[ids + 1])
-        arcs, ids = index.arcs[rows], ids[owner]
-        slots, group = np.unique(arcs["slot"], return_inverse=True)
+        """The slots with evidence for the word, in order."""
+        known = self.index.word_ids
+        beginnings = {
+            known[word[:length]]: np.exp(-BEGINNING_DECAY * (1 - length / len(word)))
+            for length in range(SHORTEST_BEGINNING, len(word))
+            if word[:length] in known
+        }
+        ids = np.fromiter(self._likely_words.values(), np.intp)
+        distances = cdist([word], list(self._likely_words), scorer=Levenshtein.normalized_distance)[0]
+        is_near = (distances > 0) & (distances <= MAX_DISTANCE)
+        evidence = {
+            "exact": self._weighed([known[word]] if word in known else [], 1, "posterior"),
+            "near": self._weighed(ids[is_near], np.exp(-NEAR_DECAY * distances[is_near]), "posterior"),
+            "begun": self._weighed(list(beginnings), list(beginnings.values()), "unfinished"),
+        }
+        slots = np.unique(np.concatenate([places for places, _ in evidence.values()]))
         matches = np.zeros(len(slots), MATCH)
         matches["slot"] = slots
-        matches["exact"] = np.bincount(group, arcs["posterior"] * exact[ids], len(slots))
-        matches["near"] = np.bincount(group, arcs["posterior"] * near[ids] * ~exact[ids], len(slots))
-        matches["begun"] = np.bincount(group, arcs["unfinished"] * begun[ids], len(slots))
-        return matches[_total(matches) >= LEAST_EVIDENCE]
+        for name, (places, shares) in evidence.items():
+            matches[name] = np.bincount(np.searchsorted(slots, places), shares, len(slots))
+        return matches
+
+    def _weighed(self, words: ArrayLike, weights: ArrayLike, column: str) -> tuple[Ints, Floats]:
+        """The slots of the words' arcs, and that column of them times each word's weight."""
+        ids, offsets = np.asarray(words, np.intp), self.index.offsets
+        word, rows = pairs_in_ranges(offsets[ids], offsets[ids + 1])
+        arcs = self.index.arcs[rows]
+        shares = arcs[column] * np.broadcast_to(weights, ids.shape)[word]
+        return arcs["slot"][shares >= MIN_POSTERIOR], shares[shares >= MIN_POSTERIOR]
+
+    @cached_property
+    def _likely_words(self) -> dict[str, int]:
+        """The ids of the words that are somewhere likely enough to count as a near miss."""
+        highest = np.maximum.reduceat(self.index.arcs["posterior"], self.index.offsets[:-1])
+        return {self.index.words[n]: n for n in np.flatnonzero(highest >= LEAST_NEAR_POSTERIOR).tolist()}
 
     def _candidates(self, words: Words, is_respaced: bool) -> np.ndarray:
         slots, count = self.index.slots, len(words)
         found = [self._matches(word) for word in words]
+        if is_respaced:
+            found = [matches[matches["exact"] >= LEAST_RESPACED_POSTERIOR] for matches in found]
         firsts = np.unique(np.concatenate([matches["slot"] - place for place, matches in enumerate(found)]))
         firsts = firsts[(firsts >= 0) & (firsts + count <= len(slots))]
         matches = np.zeros((len(firsts), count), MATCH)
@@ -127,13 +154,15 @@ class Spotter:
                 firsts + place, each["slot"], assume_unique=True, return_indices=True
             )
             matches[rows, place] = each[sources]
-        spanned = slots[firsts[:, None] + np.arange(count)]
-        pause = spanned["pause"][:, 1:].max(axis=1, initial=0)
-        kept = (pause <= LONGEST_PAUSE) & (
-            (_total(matches) + FLOOR).prod(axis=1) >= (LEAST_EVIDENCE if count > 1 else 2 * FLOOR)
-        )
+        kept = (_total(matches) + FLOOR / 10).prod(axis=1) >= LEAST_EVIDENCE / 10 ** min(count - 1, 2)
         if is_respaced:
             kept &= (matches["exact"] > 0).all(axis=1)
+        if not kept.any():
+            return np.empty(0, CANDIDATE)
+        firsts, matches = firsts[kept], matches[kept]
+        spanned = slots[firsts[:, None] + np.arange(count)]
+        pause = spanned["pause"][:, 1:].max(axis=1, initial=0)
+        kept = pause <= LONGEST_PAUSE
         firsts, matches, spanned, pause = firsts[kept], matches[kept], spanned[kept], pause[kept]
 
         posterior, letters = np.minimum(matches["exact"].prod(axis=1), 1), "".join(words)
@@ -157,7 +186,7 @@ class Spotter:
             "respaced": is_respaced,
             "pause": pause,
             "crosses": spanned["begins_utterance"][:, 1:].any(axis=1),
-            "log_rate": np.abs(np.log((duration + 0.02) / (len(letters) + 1) / 0.09)),
+            "odd_rate": np.abs(np.log((duration + FRAME_SHIFT) / (len(letters) + 1) / USUAL_LETTER)),
             "context": slots["confidence"][np.maximum(firsts - 1, 0)]
             + slots["confidence"][np.minimum(firsts + count, len(slots) - 1)],
         }

@@ -9,7 +9,7 @@ from kws.pretrained.whisper.token_tree import NODE, TokenTree
 from kws.pretrained.whisper.tokens import continues_word
 from kws.search.whisper.calibration import Calibration
 from kws.search.whisper.decoding import DecodedWindow, Decoding, Span
-from kws.search.whisper.index import WordIndex, placed_slots
+from kws.search.whisper.index import LAG_FRAMES, WordIndex, placed_slots
 from kws.search.whisper.spotter import Spotter
 
 TOKEN_FRAMES = 20
@@ -37,6 +37,7 @@ def tree_of(path, branches=(), language="en", no_speech=0.0):
             number * TOKEN_FRAMES if number < len(best) else nodes[parent]["next_start"] + TOKEN_FRAMES
         )
         node["attended"] = node["next_start"] + TOKEN_FRAMES // 2
+    nodes["next_start"] -= LAG_FRAMES
     return TokenTree(nodes, len(path), language, no_speech), {number: token for token, number in ids.items()}
 
 
