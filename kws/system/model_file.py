@@ -58,7 +58,10 @@ class SystemInFile(TrainedSystem):
         with only_trusted_plugins(path, plugins):
             # The file stands in for a work directory in which nothing is found.
             self.pipeline = Pipeline(origin, path, workdir=path)
-        inputs = sorted(self.pipeline.plan_batch().trained_inputs())
+        try:
+            inputs = sorted(self.pipeline.plan_batch().trained_inputs())
+        except KeyError as error:
+            raise archive.damaged(f"{MANIFEST} lacks {error}") from error
         if (self.pipeline.part_keys(), inputs) != (self._stored.part_keys, archive.manifest.get("inputs")):
             raise InputError(
                 "this release or a plug-in would index unlike the code that exported this model; use that "

@@ -18,7 +18,7 @@ from kws.formats.kwslist import read_kwslist
 from kws.system.contents import files_to_pack, holds_pickle
 from tests.formats.hit_rows import scores_by_place
 from tests.index.conftest import KEYWORDS, run_experiment
-from tests.toy import toy_grammar
+from tests.toy import toy_grammar, write_toy_corpus
 
 PLUGIN = """
 import numpy as np
@@ -146,6 +146,7 @@ FAULTS = {
     "a lost member": (changing(lambda m: m["files"].update({"trained/lost": "0"})), "is missing"),
     "an unlisted member": (changing(lambda m: m["files"].popitem()), "not listed"),
     "no system": (changing(lambda m: m.pop("system")), "damaged"),
+    "no corpus": (changing(lambda m: m["system"]["origin"]["corpus"]["digests"].clear()), "damaged"),
     "newer": (changing(lambda m: m.update(version=2)), "newer than this release"),
     "climbing": (adding("trained/../../../../escaped"), "lead outside"),
     "absolute": (adding("/escaped"), "lead outside"),
@@ -226,6 +227,33 @@ def test_a_plugin_and_an_outside_language_model_travel(trained, kws, tmp_path, m
     del sys.modules["nearest"]
     hits = api.SpeechIndex(tmp_path / "index").search("musa")
     assert any(abs(hit.start - start) < 0.15 and hit.heard == "musa" for hit in hits)
+
+
+def test_a_pretrained_encoder_is_named_and_not_copied(tmp_path):
+    truth = write_toy_corpus(tmp_path / "corpus", (("train", 30), ("dev", 6)))
+    encoder = {"kind": "encoder", "checkpoint": "openai/whisper-tiny", "layers": [1], "dimension": 4}
+    settings = {
+        "corpus": {"path": str(tmp_path / "corpus")},
+        "features": {
+            "plain": {"streams": ["mfcc"]},
+            "encoder": encoder | {"device": "cpu"},
+            "both": {"kind": "paste", "features": ["plain", "encoder"]},
+        },
+        "models": {"mono": {"kind": "mono", "features": "both", "gaussians": 30, "iterations": 6}},
+        "searches": {"words": {"model": "mono", "tune": "wer"}},
+    }
+    run_experiment(settings, tmp_path / "work")
+    api.export_model(tmp_path / "work", model := tmp_path / "encoder.kws")
+    shutil.rmtree(tmp_path / "work")
+    members = members_of(model)
+    named = json.loads(members["model.json"])["system"]["origin"]["settings"]["features"]["encoder"]
+    assert named["checkpoint"] == "openai/whisper-tiny" and len(named["revision"]) == 40
+    # One layer of the encoder has 7 MB.
+    assert sum(map(len, members.values())) < 1e6
+
+    api.index_audio(tmp_path / "index", tmp_path / "corpus/audio/train0.flac", model_file=model)
+    best = api.SpeechIndex(tmp_path / "index").search("musa")[0]
+    assert any(word == "musa" and abs(start - best.start) < 0.15 for word, start in truth["train0"])
 
 
 def test_pickles_are_told_from_plain_data_and_never_packed(tmp_path):
