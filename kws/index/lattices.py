@@ -92,7 +92,7 @@ def index_lattices(
     written = read_kaldi_lexicon(Path(lexicon), encoding, as_written=True) if lexicon else []
     graphs = (graph for path in paths for graph in read_word_graphs(path, symbols, frame_shift, encoding))
     sample = set(symbols.values()) if symbols else sample_words(graphs)
-    origin = {
+    origin: dict[str, Any] = {
         "acoustic_scale": acoustic_scale,
         "lm_scale": lm_scale,
         "frame_shift": frame_shift,

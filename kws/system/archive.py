@@ -76,7 +76,7 @@ class Archive:
                 raise self.damaged(f"{odd[0]!r} is {'not listed' if odd[0] in members else 'missing'}")
             for name, checksum in self.manifest["files"].items():
                 with archive.open(name) as file:
-                    if hashlib.file_digest(file, "sha256").hexdigest() != checksum:  # type: ignore[arg-type]
+                    if hashlib.file_digest(file, "sha256").hexdigest() != checksum:  # type: ignore[call-overload]
                         raise self.damaged(f"the checksum of {name!r} is wrong")
                 with archive.open(name) as file:
                     if holds_pickle(file):

@@ -117,8 +117,8 @@ class Pipeline:
                 return transcript
         for kind in self.searches.values():
             if kind.acoustic_model:
-                lattices = LatticeSearch(model=kind.acoustic_model).plan_lattices(planner, set_name)
-                return plan_best_words(planner, set_name, lattices, None)
+                of_words = LatticeSearch.model_validate({"model": kind.acoustic_model})
+                return plan_best_words(planner, set_name, of_words.plan_lattices(planner, set_name), None)
         return None
 
 

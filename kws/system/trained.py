@@ -38,8 +38,9 @@ class Recognizer:
                 (scratch / folder).symlink_to(self.root / folder)
             run_jobs(scratch, batch.jobs)
             parts = {key: copy_output(scratch / part.path, out / key) for key, part in batch.indexes.items()}
-            words = batch.transcript and copy_output(scratch / batch.transcript.path, out / "transcript")
-            return IndexedAudio(parts, words)
+            if batch.transcript is None:
+                return IndexedAudio(parts, None)
+            return IndexedAudio(parts, copy_output(scratch / batch.transcript.path, out / "transcript"))
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 
