@@ -158,7 +158,8 @@ def transcribe_whisper(out: Path, decoding: Path) -> None:
 
 def count_whisper_errors(out: Path, decoding: Path, text: Path) -> None:
     """Both texts are compared in the form in which keywords are. A dropped Whisper has no WER."""
-    hypotheses, language = defaultdict(list), None
+    hypotheses: dict[str, list[str]] = defaultdict(list)
+    language = None
     for placed in _best_words(decoding):
         language = placed.language
         hypotheses[placed.utterance] += spoken_words(placed.slot.best, language)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import ctranslate2
 import numpy as np
@@ -32,7 +32,7 @@ class Transcription(NamedTuple):
 class Transcriber:
     def __init__(self, checkpoint: Path, device: torch.device):
         disable_progress_bar()
-        self.tokenizer = AutoTokenizer.from_pretrained(checkpoint, trust_remote_code=False)
+        self.tokenizer: Any = AutoTokenizer.from_pretrained(checkpoint, trust_remote_code=False)
         self.generation = GenerationConfig.from_pretrained(checkpoint)
         self._features = WhisperFeatureExtractor.from_pretrained(checkpoint)
         self._model = ctranslate2.models.Whisper(

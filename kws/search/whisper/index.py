@@ -42,7 +42,12 @@ VOICELESS_FRAMES = (6, 13)
 PAUSE_FRAMES = 16
 # Attention moves to a word about this long before it begins.
 LAG_FRAMES = 3
-VOICELESS_WORD_PROBABILITY = 0.1
+# What is left of the posterior of a word that seems invented.
+INVENTED_WORD_SHARE = 0.1
+# Music is voiced, and Whisper may be only a little suspicious of it; but it writes little, and unsurely.
+SUSPECT_NO_SPEECH = 0.2
+MOST_VOICING_PER_TOKEN: Seconds = 1.0
+LEAST_MEAN_LOG_PROBABILITY = -1.0
 # A number's other readings are stored apart, between copies of this many neighbours.
 CONTEXT_SLOTS = 3
 # Their posterior, as a share of that of the usual reading.
@@ -71,13 +76,22 @@ def placed_slots(decoding: Decoding) -> list[PlacedSlot]:
 
 def _place(window: DecodedWindow, slots: list[Slot]) -> Iterator[PlacedSlot]:
     bounds = np.cumsum([0, *(span.frames for span in window.spans)])
+    is_invented = _seems_invented(window)
     for slot in slots:
         piece = min(int(np.searchsorted(bounds, slot.attended, "right")), len(window.spans)) - 1
         span, (first, last) = window.spans[piece], bounds[piece : piece + 2]
         start, end, is_voiced = _word_frames(slot, first, window.voiced[first:last])
-        is_speech = (1 - window.tree.no_speech) * (1 if is_voiced else VOICELESS_WORD_PROBABILITY)
+        is_speech = (1 - window.tree.no_speech) * (INVENTED_WORD_SHARE if is_invented or not is_voiced else 1)
         times = span.start + start * FRAME_SHIFT, span.start + end * FRAME_SHIFT
         yield PlacedSlot(window.recording, *times, span.utterance, window.tree.language, is_speech, slot)
+
+
+def _seems_invented(window: DecodedWindow) -> bool:
+    nodes, length, _, no_speech = window.tree
+    if no_speech <= SUSPECT_NO_SPEECH or not length:
+        return False
+    is_sparse = window.voiced.sum() * FRAME_SHIFT > MOST_VOICING_PER_TOKEN * length
+    return bool(is_sparse or np.log(nodes["probabilities"][:length, 0]).mean() < LEAST_MEAN_LOG_PROBABILITY)
 
 
 def _word_frames(slot: Slot, offset: int, voiced: Bools) -> tuple[int, int, bool]:

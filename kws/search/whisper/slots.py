@@ -48,7 +48,8 @@ class _Reader:
         runs = []
         for first, last in self._best_words():
             words = words_of(b"".join(self._spelt[first : last + 1]).decode(errors="ignore"))
-            bounds = np.linspace(*self._nodes["next_start"][[first - 1, last]], len(words) + 1).astype(int)
+            start, end = self._nodes["next_start"][[first - 1, last]].tolist()
+            bounds = np.linspace(start, end, len(words) + 1).astype(int)
             if words:
                 runs.append((len(slots), first, last))
             attended = int(self._nodes["attended"][first - 1])

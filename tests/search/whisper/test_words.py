@@ -118,6 +118,14 @@ def test_text_over_no_speech_is_no_confident_hit():
     assert best_score(decoding_of(path, voiced=silent), "thank you") <= 0.1
 
 
+def test_in_a_suspect_window_sparse_or_unsure_text_is_taken_for_invented():
+    path, unsure, long = [" hear", " me"], {" you": 0.02, " to": 0.01}, [Span("u", 0.0, 1000)]
+    assert best_score(decoding_of(path, no_speech=0.3), "hear me") > 0.6
+    assert best_score(decoding_of([unsure, *path]), "hear me") > 0.6
+    assert best_score(decoding_of(path, long, no_speech=0.3), "hear me") < 0.1
+    assert best_score(decoding_of([unsure, *path], no_speech=0.3), "hear me") < 0.1
+
+
 @pytest.mark.parametrize("decoding", [Decoding([], {}), decoding_of([" one", " ", "é".encode()[:1]])])
 def test_what_is_stored_gives_the_same_index(tmp_path, decoding):
     decoding.save(tmp_path / "tokens")
