@@ -38,7 +38,8 @@ class Encoder:
 
     def __init__(self, source: EncoderSource, layers: Sequence[int], device: torch.device):
         self.layers, self.device, self.precision = list(layers), device, "fp32"
-        self.front_end, self.transformer = (part.to(device) for part in load_encoder(source, max(layers)))
+        front_end, transformer = load_encoder(source, max(layers))
+        self.front_end, self.transformer = front_end.to(device), transformer.to(device)
 
     def measure_inputs(self, utterances: Iterable[Floats]) -> dict[str, Floats]:
         """The statistics that int8 needs, from a little speech. Each utterance is run alone, unpadded."""
