@@ -4,6 +4,8 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 scripts/install.sh --dev
 export PATH=$PWD/.venv/bin:$PATH
+# Every job of a run is a new process, which would otherwise compile all that it imports.
+unset PYTHONDONTWRITEBYTECODE
 
 ruff check .
 ruff format --check .
