@@ -38,7 +38,8 @@ searches:
   words: {model: tdnn, decoding: &beams {max_active: 2000}}
   # Unknown words are looked up in English's dictionary, if that agrees with the corpus's lexicon.
   fuzzy: {kind: fuzzy, model: tdnn, units: bpe, decoding: *beams, pronunciations: &guesses {english: auto}}
-  filler: {kind: keyword_filler, model: tdnn, weigh_states: false, pronunciations: *guesses}
+  # The network is very sure of itself, and flatter scores leave the fusion more hits to weigh.
+  filler: {kind: keyword_filler, model: tdnn, acoustic_weight: 0.6, weigh_states: false, pronunciations: *guesses}
   # It decodes nothing more if a trial on dev shows that it cannot write the language.
   whisper: {kind: whisper, checkpoint: openai/whisper-small}
 
