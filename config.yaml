@@ -1,6 +1,6 @@
 # The default experiment, on synthetic Vietnamese calls, in about five minutes: two small GMM systems on
 # different features, a search for words outside the lexicon, and their fusion.
-# For real speech, start from a preset instead: `kws run --config best --corpus DIR`, or the quicker `gmm`.
+# For real speech, start from a preset instead: `kws run --config pretrained --corpus DIR`, or `best` or `gmm`.
 #
 # An experiment is a graph of named stages. Each has a `kind`, its options, and the names of its
 # inputs. Change one, and only that stage and those after it run again. docs/options.md lists every

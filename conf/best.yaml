@@ -1,5 +1,5 @@
-# The most accurate pre-indexed experiment that we know, for about three hours of speech. It was chosen on
-# the dev sets of two corpora: docs/results.md has what each search adds, and what was left out.
+# The most accurate experiment that uses no pretrained model, for about three hours of speech. It was chosen
+# on the dev sets of two corpora: docs/results.md has what each search adds, and what was left out.
 
 extends: tdnn
 

@@ -33,7 +33,7 @@ def test_a_field_recording_is_mixed_down_and_the_user_is_told(corpus, workdir):
     assert nist_sources(folder / "dev") == {"dev1": ("dev1", 1)}
     first, second = (samples for _, samples in iter_samples(folder / "dev", RATE))
     np.testing.assert_allclose(np.concatenate([first, second]), 32768 * ROOM[: 8 * RATE].mean(axis=1), atol=2)
-    (note,) = read_summary(folder)["dev"].notes
+    (note,) = (note for note in read_summary(folder)["dev"].notes if "mixed down" in note)
     assert note.startswith("'dev1': mixed down, as its channels carry the same sound; corpus.channel")
 
 

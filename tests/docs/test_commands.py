@@ -50,7 +50,17 @@ SCRIPTS_TO_RUN = (
     "scripts.benchmarks.gmm",
 )
 # These rest on a network that is too small, in miniature, to learn the toy language well.
-HARDLY_TRAINED = ("filler", "oov", "ppm", "tandem", "tdnn", "wegmann", "wegmann_small")
+HARDLY_TRAINED = (
+    "filler",
+    "oov",
+    "ppm",
+    "pretrained",
+    "pretrained_small",
+    "tandem",
+    "tdnn",
+    "wegmann",
+    "wegmann_small",
+)
 
 
 class ArgumentsAreGood(Exception):
@@ -244,11 +254,10 @@ def test_a_dry_run_names_the_jobs_that_a_change_reruns(desk, capsys):
     ]
     for _ in range(2):
         assert main([*command, "--dry-run"]) == 0
-        assert capsys.readouterr().out.split("\n  ")[1:] == [
-            "normalise words",
-            "score all systems",
-            "write the report\n",
-        ]
+        lines = capsys.readouterr().out.splitlines()
+        jobs, caution = [line for line in lines if line.startswith("  ")], lines[-1]
+        assert jobs == ["  normalise words", "  score all systems", "  write the report"]
+        assert caution.startswith("The corpus has not been checked; `kws check")
 
 
 def test_a_short_dev_list_is_warned_of(desk, capsys):

@@ -127,4 +127,4 @@ def test_failures_are_judged_over_all_the_shards(corpus, tmp_path):
         text.write("brief ka\n")
     with pytest.raises(InputError, match=r"(?s)1 of 9 utterances.*brief is shorter"):
         run(recipe_of(corpus, tmp_path / "work", "jobs=4"), "corpus", "features")
-    run(recipe_of(corpus, tmp_path / "work", "jobs=4", "max_failed_share=0.12"), "features")
+    run(recipe_of(corpus, tmp_path / "work", "jobs=4", "max_failed_share=0.12"), "corpus", "features")
