@@ -4,10 +4,11 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+
+# scipy loads a subpackage on first use, which spares the many jobs that only read the options here.
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
-from scipy.fft import rfft
-from scipy.ndimage import binary_opening, uniform_filter1d
 
 from kws.options import Options
 from kws.units import Bools, Floats, Hertz, Seconds
@@ -54,20 +55,22 @@ def comb_response(samples: Floats) -> tuple[Floats, Floats]:
     frames = sliding_window_view(padded, WINDOW)[::HOP][: max(len(samples) // HOP, 1)]
     taper, responses, levels = np.hanning(WINDOW).astype(np.float32), [], []
     for block in np.array_split(frames, max(round(len(frames) / BLOCK_FRAMES), 1)):
-        power = np.abs(rfft(block * taper, FFT_SIZE)[:, BAND]) ** 2
+        power = np.abs(scipy.fft.rfft(block * taper, FFT_SIZE)[:, BAND]) ** 2
         noise = NOISE_MARGIN * np.percentile(power, NOISE_PERCENTILE, axis=0).astype(np.float32) + 1
         # Hum is as harmonic as a voice, but steady, so it goes with the noise.
         voice = np.maximum(power - noise, 0)
         magnitude = np.sqrt(voice + np.median(noise))
         # Without the formants, every harmonic counts alike.
-        ripple = magnitude / uniform_filter1d(magnitude, ENVELOPE_BINS, axis=1) - 1
+        ripple = magnitude / scipy.ndimage.uniform_filter1d(magnitude, ENVELOPE_BINS, axis=1) - 1
         responses.append((ripple @ _combs()).max(axis=1) / (np.linalg.norm(ripple, axis=1) + 1))
         levels.append(10 * np.log10(voice.sum(axis=1) + 1))
     return np.concatenate(responses), np.concatenate(levels)
 
 
 def find_voicing(response: Floats, level: Floats, options: VoiceActivityOptions) -> Bools:
-    voiced = _without_blips(uniform_filter1d(response, SHORTEST_VOICING_FRAMES) > options.threshold)
+    voiced = _without_blips(
+        scipy.ndimage.uniform_filter1d(response, SHORTEST_VOICING_FRAMES) > options.threshold
+    )
     if voiced.any():
         voiced &= level > np.percentile(level[voiced], LOUD_PERCENTILE) - options.range_db
     return _without_blips(voiced)
@@ -98,7 +101,7 @@ def smooth(
 
 
 def _without_blips(voiced: Bools) -> Bools:
-    return binary_opening(voiced, np.ones(SHORTEST_VOICING_FRAMES))
+    return scipy.ndimage.binary_opening(voiced, np.ones(SHORTEST_VOICING_FRAMES))
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from kws.corpus.kwlists import KWLIST, searched_kwid
 from kws.experiment.systems import HITS, KWSLIST, plan_system
@@ -9,8 +10,11 @@ from kws.formats.ecf import read_ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import write_kwslist
-from kws.kinds.planner import Planner
 from kws.workflow.plan import Artefact
+
+# The jobs here plan nothing, and would spend a second each on importing every kind.
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class SetLists:
     """Each list's file name, and its prepared copy."""
 
 
-def plan_kwslists(planner: Planner, system: str) -> dict[tuple[str, str], Artefact]:
+def plan_kwslists(planner: "Planner", system: str) -> dict[tuple[str, str], Artefact]:
     """By the names of the set and of the keyword list."""
     corpus, folder = planner.corpus, plan_system(planner, system)
     kwlists = {name: corpus.kwlists(name) for name in corpus.searched_sets}

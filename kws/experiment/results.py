@@ -4,14 +4,12 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kws.corpus.summary import describe_corpus
 from kws.experiment.kwslists import plan_kwslists
 from kws.experiment.systems import KWSLIST, plan_system
 from kws.formats.kwslist import read_kwslist
-from kws.kinds.experiment import Experiment
-from kws.kinds.planner import Planner
 from kws.kinds.searches.word_errors import CER, count_character_errors
 from kws.report.findings import (
     FINAL,
@@ -28,6 +26,11 @@ from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 from kws.workflow.layout import RECORD
 from kws.workflow.plan import Artefact
+
+# The jobs here plan nothing, and would spend a second each on importing every kind.
+if TYPE_CHECKING:
+    from kws.kinds.experiment import Experiment
+    from kws.kinds.planner import Planner
 
 RESULTS = "results.json"
 REPORT = "report.html"
@@ -71,7 +74,7 @@ class Row:
     cer: Path | None
 
 
-def condition_of(experiment: Experiment, system: str) -> str:
+def condition_of(experiment: "Experiment", system: str) -> str:
     """Whether the keywords had a part in making any index behind the system."""
     if system in experiment.searches:
         return KEYWORDS_KNOWN if experiment.searches[system].knows_keywords(experiment) else PRE_INDEXED
@@ -79,14 +82,14 @@ def condition_of(experiment: Experiment, system: str) -> str:
     return KEYWORDS_KNOWN if KEYWORDS_KNOWN in conditions else PRE_INDEXED
 
 
-def final_system(experiment: Experiment) -> str:
+def final_system(experiment: "Experiment") -> str:
     """The one named so; or else the last that is pre-indexed, if any is."""
     systems = [*experiment.searches, *experiment.combinations]
     pre_indexed = [name for name in systems if condition_of(experiment, name) == PRE_INDEXED]
     return FINAL if FINAL in systems else (pre_indexed or systems)[-1]
 
 
-def plan_results(planner: Planner) -> Artefact:
+def plan_results(planner: "Planner") -> Artefact:
     """The folder that holds RESULTS and REPORT."""
     corpus, experiment = planner.corpus, planner.experiment
     inputs: dict[str, list[str]] = {name: [] for name in experiment.searches} | {
@@ -129,7 +132,7 @@ def plan_results(planner: Planner) -> Artefact:
 
 
 def _scored_sets(
-    planner: Planner, name: str, kwslists: Mapping[str, Mapping[tuple[str, str], Artefact]]
+    planner: "Planner", name: str, kwslists: Mapping[str, Mapping[tuple[str, str], Artefact]]
 ) -> Iterator[dict[str, Any]]:
     """A `ScoredSet` for each of the set's keyword lists, if it has a reference."""
     corpus, kwlists = planner.corpus, planner.corpus.kwlists(name)
@@ -141,7 +144,7 @@ def _scored_sets(
             yield {**scored, **corpus.scoring_rules, **(of_its_list if len(kwlists) > 1 else {})}
 
 
-def _plan_error_rates(planner: Planner, system: str, set_name: str) -> dict[str, Artefact | None]:
+def _plan_error_rates(planner: "Planner", system: str, set_name: str) -> dict[str, Artefact | None]:
     corpus = planner.corpus
     wer = planner.word_error_rate(system, set_name) if system in planner.experiment.searches else None
     if wer is None or "charsplit" not in corpus.prefilters or not (text := corpus.text(set_name)):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer, save_fitted, with_dev_false_alarms
 from kws.fusion.normalizer import Normalizer
 from kws.fusion.task import Task, count_in_training
-from kws.kinds.planner import Planner
 from kws.scoring.reference import Reference
 from kws.workflow.plan import Artefact
+
+# The jobs here plan nothing, and would spend a second each on importing every kind.
+if TYPE_CHECKING:
+    from kws.kinds.planner import Planner
 
 # A system's folder holds MODEL, and for each set a folder with the others.
 MODEL = "model.json"
@@ -62,7 +65,7 @@ class FittingInputs:
         return Reference.read(dev.ecf, self.dev_rttm, (keywords_of or dev).kwlist, self.prefilters)
 
 
-def plan_system(planner: Planner, name: str) -> Artefact:
+def plan_system(planner: "Planner", name: str) -> Artefact:
     """The folder of the search or combination called `name`."""
     sets = planner.corpus.searched_sets
     if name in planner.experiment.searches:
@@ -88,13 +91,13 @@ def plan_system(planner: Planner, name: str) -> Artefact:
     )
 
 
-def _input(planner: Planner, combiner: Combiner, system: str, set_name: str) -> Artefact:
+def _input(planner: "Planner", combiner: Combiner, system: str, set_name: str) -> Artefact:
     if combiner.inputs == "raw" and system in planner.experiment.searches:
         return planner.raw_hits(system, set_name)
     return plan_system(planner, system).part(f"{set_name}/{RAW_HITS if combiner.inputs == 'raw' else HITS}")
 
 
-def _fitting_inputs(planner: Planner, normalizer: Normalizer) -> dict[str, Any]:
+def _fitting_inputs(planner: "Planner", normalizer: Normalizer) -> dict[str, Any]:
     corpus = planner.corpus
     return {
         "sets": [

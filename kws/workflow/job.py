@@ -4,6 +4,7 @@ The job fills a scratch folder, which takes the final name only when it is whole
 as JSON. Under Snakemake it also has `replaces`: the ids of the records that its run found, and is to replace.
 """
 
+import gc
 import importlib
 import inspect
 import json
@@ -249,4 +250,8 @@ def main(path: str, threads: str | None = None, memory_mb: str | None = None) ->
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # A job's imports make many objects and little garbage, so collecting often, and at exit, wastes time.
+    gc.set_threshold(20_000)
+    status = main(*sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
