@@ -16,7 +16,7 @@ from kws.features.table import FeatureTable, join_feature_tables, write_feature_
 from kws.formats.store import StoreFormat
 from kws.kinds.models.frame_model import PARAMETERS, Examples, Scorer, checked_scores
 from kws.kinds.models.model import ALIGNMENTS, HMM, MODEL, TrainableModel
-from kws.kinds.models.neural import check_frame_targets
+from kws.kinds.models.neural import check_frame_targets, named_or_adapted_features
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment, load_alignments, save_alignments
@@ -85,9 +85,7 @@ class AudioModel(TrainableModel):
         return planner.plan.scatter(scores, score_speech, join_scores)
 
     def plan_features(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
-        if self.features is None:
-            return planner.adapted_features(self.align_with, set_name)
-        return planner.features(self.features, set_name)
+        return named_or_adapted_features(planner, self.features, self.align_with, set_name)
 
     def network_memory_mb(self) -> int:
         """What `scorer` needs. The jobs that read its scores do not."""

@@ -21,7 +21,7 @@ from kws.kinds.capabilities import ModelCapabilities
 from kws.kinds.encoder import STATISTICS_SAMPLE, calibrated_encoder, read_sample, write_encoded
 from kws.kinds.features import normalize_speakers
 from kws.kinds.models.model import MODEL
-from kws.kinds.models.neural import asks_for_gpu
+from kws.kinds.models.neural import asks_for_gpu, named_or_adapted_features
 from kws.kinds.models.tdnn import LfmmiModel, train_lfmmi_model
 from kws.kinds.stage_planner import StagePlanner
 from kws.options import OptionalStageName
@@ -115,9 +115,7 @@ class FineTuned(LfmmiModel, EncoderSource):
         return planner.plan.scatter(table, run_frozen_layers, join_frozen_layers)
 
     def plan_features(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
-        if self.features is None:
-            return planner.adapted_features(self.align_with, set_name)
-        return planner.features(self.features, set_name)
+        return named_or_adapted_features(planner, self.features, self.align_with, set_name)
 
     def network_maker(self) -> "NetworkMaker":
         from kws.acoustic.neural.fine_tuning import FineTunedNetwork, TunedLayers
