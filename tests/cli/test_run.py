@@ -56,6 +56,20 @@ def keep_first(out: Path, hits: Path, count: int) -> None:
     Hits.load(hits).select(slice(count)).save(out)
 """
 
+# Its job needs no other, so it fails before any of the other search's can follow their index.
+BROKEN_PLUGIN = """
+import kws
+
+
+class Broken(kws.Search):
+    def plan_hits(self, planner, name, set_name, kwlist):
+        return planner.plan.add("search", fail, "fail")
+
+
+def fail(out):
+    raise kws.InputError("this search is broken")
+"""
+
 
 KWS = (sys.executable, "-c", "import sys; from kws.cli.main import main; sys.exit(main())")
 SNAKEMAKE = (sys.executable, "-m", "snakemake", "--snakefile", CHECKOUT / "Snakefile")
@@ -332,6 +346,16 @@ def test_a_forced_rule_is_made_again_with_what_follows(finished, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert started(done.stdout) == {"normalise words", "score all systems", "write the report"}
     assert results_in(workdir) == finished.results
+
+
+def test_keep_going_makes_what_does_not_need_a_failed_job(finished, tmp_path):
+    workdir, command = without(finished, tmp_path, "index/*", "search/*", "normalize/*")
+    (tmp_path / "broken.py").write_text(BROKEN_PLUGIN)
+    command += ["--set", "searches.broken={kind: 'broken:Broken'}", "--cores", "2"]
+    done = kws(*command, "--", "--keep-going", cwd=tmp_path)
+    assert done.returncode == 2 and "this search is broken" in done.stderr
+    assert len(list(workdir.glob("exp/normalize/[!.]*/job.json"))) == 1
+    assert not (workdir / "exp/results.json").exists()
 
 
 def test_until_a_step_makes_each_of_its_jobs_in_turn_and_no_later_one(finished, tmp_path):
