@@ -107,3 +107,19 @@ rule index_events:
         gpu=plan.gpus,
     shell:
         plan.call("kws.kinds.searches.point_process:index_events")
+
+
+rule compact_index:
+    """The small, quickly searched form of an index, for a search that is `indexed`."""
+    input:
+        search_index=plan.input("index"),
+        resources=plan.input("resources"),
+    output:
+        "exp/index/{job}/job.json",
+    log:
+        "exp/log/index/{job}.log",
+    resources:
+        mem_mb=plan.memory(8000),
+        runtime=plan.minutes(480),
+    shell:
+        plan.call("kws.kinds.searches.search:compact_index")

@@ -1,16 +1,17 @@
 """The config's `searches:` section: what every kind of search provides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from typing import ClassVar, TypeAlias
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 from pydantic import Field
 
-from kws.formats.hits import Hits
+from kws.formats.hits import FileChannel, Hits
 from kws.formats.kwlist import Kwlist, read_kwlist
 from kws.fusion.normalizer import Normalizer
 from kws.kinds.stage_planner import StagePlanner, Stages
-from kws.options import Kind
+from kws.options import NAMES_NO_JOB, Kind
+from kws.workflow.naming import is_plugin
 from kws.workflow.plan import Artefact
 
 # From keywords to hits with raw scores.
@@ -38,6 +39,8 @@ class Search(Kind):
 
     normalize: Normalizer = Field("kst", validate_default=True)
     """How scores are made comparable across keywords."""
+    indexed: Annotated[bool, NAMES_NO_JOB] = False
+    """Search the compact form of the index, as `kws index` does, and not all of it."""
 
     @property
     def acoustic_model(self) -> str | None:
@@ -68,18 +71,87 @@ class Search(Kind):
         return {}
 
     def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        """Load what `plan_index` and `plan_resources` made, once for any number of queries."""
+        """Load what `plan_index` or `compact` made, and the resources, once for any number of queries."""
+        if self._definer("opener") is Search:
+            raise NotImplementedError
+        return self.opener(resources)(index)
+
+    def opener(self, resources: dict[str, Path]) -> Callable[[Path], Searcher]:
+        """`open` in two steps, so that an index's parts share the resources. A kind defines either one."""
+        return lambda index: self.open(index, resources)
+
+    def open_parts(self, parts: Sequence[Path], resources: dict[str, Path]) -> list[Searcher]:
+        """A searcher for each part. A subclass's `open` comes before the `opener` that it inherits."""
+        if self._overrides("open", since="opener"):
+            return [self.open(part, resources) for part in parts]
+        return list(map(self.opener(resources), parts))
+
+    def compact(self, index: Path, resources: dict[str, Path], out: Path) -> None:
+        """Fill the empty folder `out` with a form of the index that is small, and quick to search."""
         raise NotImplementedError
+
+    def compact_settings(self) -> dict[str, Any]:
+        """The options that `compact` reads. Searches that agree in them share their compact parts."""
+        return {}
+
+    def plan_compact_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
+        """Further resources for the compact form. Indexes and model files of earlier releases lack them."""
+        return {}
+
+    def join(
+        self,
+        parts: Sequence[Path],
+        resources: dict[str, Path],
+        out: Path,
+        without: Collection[FileChannel] = (),
+    ) -> None:
+        """Fill the empty folder `out` with all that the parts hold, but for the recordings `without`.
+
+        The parts are all compact, or none is. `NotImplementedError` says that such parts cannot be joined.
+        """
+        raise NotImplementedError
+
+    @property
+    def compaction(self) -> list[Any] | None:
+        """What decides the compact form of a given index; None if this kind has no such form."""
+        if not self._inherits_safely("compact", "plan_index", "open", "opener"):
+            return None
+        return [self._definer("compact").__qualname__, self.compact_settings()]
+
+    @property
+    def joins_parts(self) -> bool:
+        return self._inherits_safely("join", "plan_index")
+
+    def _definer(self, method: str) -> type:
+        return next(base for base in type(self).__mro__ if method in vars(base))
+
+    def _overrides(self, method: str, since: str) -> bool:
+        """Whether a subclass of the class that defines `since` defines `method` anew."""
+        return not issubclass(self._definer(since), self._definer(method))
+
+    def _inherits_safely(self, method: str, *related: str) -> bool:
+        """Whether it has the method, and no plug-in has since changed how indexes are written or read."""
+        return self._definer(method) is not Search and not any(
+            is_plugin(self._definer(other)) and self._overrides(other, since=method) for other in related
+        )
 
     def plan_hits(self, planner: StagePlanner, name: str, set_name: str, kwlist: Artefact) -> Artefact:
         """A folder of `Hits` with raw scores, for these keywords in this set."""
+        index, resources = self.plan_index(planner, name, set_name), self.plan_resources(planner, name)
+        kind = self.without("normalize")
+        if self.indexed and self.compaction:
+            resources = resources | self.plan_compact_resources(planner, name)
+            title = f"compact {set_name} for {name}"
+            index = planner.plan.add(
+                "index", compact_index, title, kind=kind, index=index, resources=resources
+            )
         return planner.plan.add(
             "search",
             run_search,
             f"search {set_name} with {name}",
-            kind=self.without("normalize"),
-            index=self.plan_index(planner, name, set_name),
-            resources=self.plan_resources(planner, name),
+            kind=kind,
+            index=index,
+            resources=resources,
             kwlist=kwlist,
         )
 
@@ -102,3 +174,7 @@ class Search(Kind):
 
 def run_search(out: Path, kind: Search, index: Path, resources: dict[str, Path], kwlist: Path) -> None:
     kind.open(index, resources)(read_kwlist(kwlist)).save(out)
+
+
+def compact_index(out: Path, kind: Search, index: Path, resources: dict[str, Path]) -> None:
+    kind.compact(index, resources, out)
