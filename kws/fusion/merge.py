@@ -31,6 +31,13 @@ def merge_incrementally(lists: Sequence[Hits], min_overlap: float) -> tuple[Hits
     return merged, scores.T
 
 
+def scores_at(hits: Hits, others: Hits, min_overlap: float) -> Floats:
+    """For each hit, the best score among the others that would merge with it; 0 if there are none."""
+    rows, scores = _most_overlapped(others, hits, min_overlap), np.zeros(len(hits))
+    np.maximum.at(scores, rows[rows != UNMATCHED], others.score[rows != UNMATCHED])
+    return scores
+
+
 def keep_best_of_overlapping(hits: Hits) -> Hits:
     """The hit with the highest score in each chain of overlapping hits."""
     start, end = _ticks(hits)
