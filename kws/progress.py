@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator
+from pathlib import PurePath
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -20,3 +21,9 @@ def track(items: Iterable[Item], what: str, total: int) -> Iterator[Item]:
             logger.info("%s: %d of %d", what, done, total)
             last_report = time.monotonic()
         yield item
+
+
+def is_from_library(record: logging.LogRecord) -> bool:
+    """Whether an installed package other than this one logged it, or Python's warnings did."""
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(PurePath(record.pathname).parts)
+    return record.name == "py.warnings" or (is_installed and record.name.partition(".")[0] != "kws")

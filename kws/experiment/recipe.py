@@ -4,6 +4,8 @@ import logging
 from dataclasses import asdict
 from pathlib import Path
 
+from kws.corpus.dataset import read_utterances
+from kws.corpus.sources import DEV, TRAIN
 from kws.errors import InputError
 from kws.experiment.agenda import Agenda, with_shards
 from kws.experiment.publishing import publish, published_files
@@ -18,12 +20,14 @@ from kws.workflow.config import (
     presets,
     with_base,
 )
-from kws.workflow.layout import EXPERIMENT_VERSION, is_finished, record_id
+from kws.workflow.layout import EXPERIMENT_VERSION, RECORD, is_finished, record_id
 from kws.workflow.plan import Job
 from kws.workflow.provenance import Outdated
 
 # Plain Snakemake takes `--config redo_outdated=true` for --redo-outdated.
 REDO_KEY = "redo_outdated"
+# The length that a set is taken to have until the corpus is prepared.
+ASSUMED_HOURS = 1.0
 
 logger = logging.getLogger(__name__)
 
@@ -39,9 +43,12 @@ class Recipe:
         planner = Planner(parse_experiment(settings, source), workdir)
         self.results = plan_results(planner).path
         self.jobs = planner.plan.jobs
+        self._corpus, self._hours = planner.corpus, dict[str, float]()
+        self._sets = {TRAIN, *planner.corpus.searched_sets} & planner.corpus.digests.keys()
         self._experiment = {
             "version": EXPERIMENT_VERSION,
             "settings": settings,
+            "source": source,
             "plugin_folders": plugin_folders(),
             "corpus": asdict(planner.corpus),
         }
@@ -76,6 +83,21 @@ class Recipe:
         """The finished jobs in which other code than the present had a part."""
         jobs = (job for job in self.jobs.values() if not (but_for_pending and job.folder in self.pending))
         return Outdated.among(jobs, self.workdir)
+
+    def hours_read_by(self, job: Job) -> float:
+        """The speech in the set that the job's title names; else in train for a training, and else in dev."""
+        named = (word for word in job.title.replace(",", " ").split()[1:] if word in self._sets)
+        name = next(named, TRAIN if job.step == "train" else DEV)
+        if name not in self._hours:
+            if name not in self._sets or not (self.workdir / self._corpus.folder.job / RECORD).exists():
+                return ASSUMED_HOURS
+            try:
+                utterances = read_utterances(self.workdir / self._corpus.speech(name).path)
+            except (InputError, OSError, KeyError, ValueError):
+                # The corpus is damaged, and is about to be prepared again.
+                return ASSUMED_HOURS
+            self._hours[name] = sum(each.end - each.start for each in utterances) / 3600
+        return self._hours[name]
 
     def start(self) -> Agenda:
         jobs = with_shards(self.jobs.values())

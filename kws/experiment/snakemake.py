@@ -5,8 +5,9 @@ import re
 import signal
 import subprocess
 import sys
-import time
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,9 +18,13 @@ from kws.experiment.agenda import RUN_VARIABLE, with_shards
 from kws.experiment.recipe import Recipe
 from kws.workflow.config import recipe_folder
 from kws.workflow.disk import FULL_DISK, FULL_DISK_ERRORS, is_disk_full
-from kws.workflow.layout import CONSOLE_PREFIX, error_path, log_path
+from kws.workflow.job_progress import JobProgress
+from kws.workflow.layout import error_path, log_path, record_id
+from kws.workflow.time_left import TimeLeft
 
 SHOWN_LINES = 30
+# Seconds between looks at what a cluster's jobs have finished.
+POLLING_INTERVAL = 5.0
 # With one of these Snakemake only tells or tidies, and runs no job.
 _RUNS_NOTHING = re.compile(
     r"--(dry-?run|(d3)?dag|(rule|file)graph|(detailed-)?summary|list.*|lint|print-compilation|report|unlock"
@@ -43,12 +48,15 @@ def ask_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
     ).returncode
 
 
+def _is_local(extra: list[str]) -> bool:
+    return not any(argument.startswith(("--profile", "--executor")) for argument in extra)
+
+
 def _command(cores: int | None, extra: list[str]) -> list[str]:
     # On a cluster, --cores limits the cores of all jobs together, which this machine's number must not.
-    is_local = not any(argument.startswith(("--profile", "--executor")) for argument in extra)
     return [
         *(sys.executable, "-m", "snakemake", "--snakefile", str(recipe_folder() / "Snakefile")),
-        *(("--cores", str(cores or "all")) if cores or is_local else ()),
+        *(("--cores", str(cores or "all")) if cores or _is_local(extra) else ()),
         *("--force-use-threads", "--scheduler", "greedy"),
         *_with_profile_found(extra),
     ]
@@ -83,10 +91,42 @@ def _interrupt(pid: int) -> None:
                 process.send_signal(signal.SIGINT)
 
 
+def _progress_of(recipe: Recipe, cores: int | None, extra: list[str]) -> JobProgress:
+    at_once = cores or ((os.cpu_count() or 1) if _is_local(extra) else len(recipe.jobs))
+    progress: JobProgress = JobProgress(
+        TimeLeft(at_once, recipe.hours_read_by),
+        write=lambda line: print(f"{progress.clock()}  {line}", flush=True),
+        terminal=sys.stdout,
+    )
+    others = (job for job in with_shards(recipe.jobs.values()).values() if job.folder not in recipe.pending)
+    progress.add(recipe.pending.values(), others)
+    return progress
+
+
+@contextmanager
+def _watching_folders(recipe: Recipe, progress: JobProgress) -> Iterator[None]:
+    """A cluster's jobs print to the queue's logs, so their records tell which of them have finished."""
+    before = {folder: record_id(recipe.workdir / folder) for folder in recipe.pending}
+    has_ended = threading.Event()
+
+    def watch() -> None:
+        while not has_ended.wait(POLLING_INTERVAL):
+            for folder in [*before]:
+                if record_id(recipe.workdir / folder) not in (None, before[folder]):
+                    del before[folder]
+                    progress.found_finished(recipe.pending[folder])
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+
+
 def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
     for folder in _folders(recipe):
         (recipe.workdir / error_path(folder)).unlink(missing_ok=True)
-    started, output = time.monotonic(), []
+    progress, output = _progress_of(recipe, cores, extra), []
     # In the background of a script SIGINT is ignored, which Snakemake and its jobs must not inherit.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     is_stopped = False
@@ -107,13 +147,11 @@ def run_snakemake(recipe: Recipe, cores: int | None, extra: list[str]) -> int:
     ) as process:
         signal.signal(signal.SIGTERM, stop)
         assert process.stdout is not None
-        for line in process.stdout:
-            output.append(line)
-            if line.startswith(CONSOLE_PREFIX):
-                minutes, seconds = divmod(round(time.monotonic() - started), 60)
-                print(f"{minutes:3d}:{seconds:02d}  {line.removeprefix(CONSOLE_PREFIX)}", end="", flush=True)
-            elif extra:
-                print(line, end="", flush=True)
+        with progress, nullcontext() if _is_local(extra) else _watching_folders(recipe, progress):
+            for line in process.stdout:
+                output.append(line)
+                if not progress.hear(line) and extra:
+                    progress.say(line.rstrip("\n"))
     if is_stopped:
         print("kws run: stopped. The same command goes on from here.", file=sys.stderr)
         return 128 + signal.SIGTERM

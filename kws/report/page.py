@@ -5,6 +5,7 @@ import io
 import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -47,11 +48,13 @@ def render_report(
     results = findings.get("results", [])
     # Dev comes last: it was tuned on, so it flatters.
     names = sorted(findings["sets"], key=lambda name: set_of(name) == DEV)
+    colours = _colours(findings, names)
     return environment.get_template("report.html").render(
         version=__version__,
+        date=date.today().isoformat(),
         final=findings["final"],
         cautions=list(cautions(findings)),
-        sets={name: _set_view(findings, name, (speech or {}).get(set_of(name))) for name in names},
+        sets={name: _set_view(findings, name, colours, (speech or {}).get(set_of(name))) for name in names},
         corpus=findings.get("corpus", {}),
         rates=error_rates(results),
         footnotes=wording.outside_resources(results),
@@ -65,11 +68,21 @@ def _section(findings: Mapping[str, Any], row: Mapping[str, Any]) -> str:
     return section_of(findings, row["set"], row["kwlist"])
 
 
-def _set_view(findings: Mapping[str, Any], name: str, speech: Path | None) -> dict[str, Any]:
+def _colours(findings: Mapping[str, Any], sets: Sequence[str]) -> dict[str, str]:
+    """The systems of every plot, each with its colour: the end result, and the first set's best."""
+    systems = findings["sets"][sets[0]]["systems"] if sets else {}
+    ranked = sorted(systems, key=lambda system: (system != findings["final"], -systems[system]["atwv"]))
+    return dict(zip(ranked, COLOURS, strict=False))
+
+
+def _set_view(
+    findings: Mapping[str, Any], name: str, colours: Mapping[str, str], speech: Path | None
+) -> dict[str, Any]:
     described = findings["sets"][name]
-    systems = described["systems"]
-    plotted = sorted(systems, key=lambda system: (system != findings["final"], -systems[system]["atwv"]))
-    curves = {system: systems[system]["curve"] for system in plotted[: len(COLOURS)]}
+    curves = {
+        system: described["systems"][system]["curve"] | {"colour": colour}
+        for system, colour in colours.items()
+    }
     errors = defaultdict(list)
     for error in described["errors"]:
         errors[error["kwid"]].append(error | {"audio": _clip(speech, error) if speech else None})

@@ -27,6 +27,7 @@ _STYLE: Any = {
 _FALSE_ALARM_TICKS = (0.0001, 0.001, 0.01, 0.1, 1.0)
 _MISS_TICKS = (1, 2, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98)
 
+# By system: the columns of its curve, its `lowest_yes` and its `colour`.
 Curves = Mapping[str, Mapping[str, Any]]
 
 
@@ -34,9 +35,9 @@ Curves = Mapping[str, Mapping[str, Any]]
 def det_plot(curves: Curves) -> bytes:
     """Misses against false alarms, on normal-deviate axes. A dot marks each system's own decisions."""
     axes = _axes("False alarm probability (%)", "Miss probability (%)")
-    for colour, curve in zip(COLOURS, curves.values(), strict=False):
+    for curve in curves.values():
         x, y = (ndtri(np.clip(curve[name], 1e-9, 1 - 1e-4)) for name in ("p_false_alarm", "p_miss"))
-        _draw(axes, x, y, curve, colour)
+        _draw(axes, x, y, curve)
     for axis, ticks in ((axes.xaxis, _FALSE_ALARM_TICKS), (axes.yaxis, _MISS_TICKS)):
         axis.set_ticks(ndtri(np.array(ticks) / 100), [f"{tick:g}" for tick in ticks])
     lowest_miss = min((min(curve["p_miss"], default=1) for curve in curves.values()), default=1)
@@ -48,8 +49,8 @@ def det_plot(curves: Curves) -> bytes:
 @mpl.rc_context(_STYLE)
 def threshold_plot(curves: Curves) -> bytes:
     axes = _axes("Threshold", "TWV")
-    for colour, curve in zip(COLOURS, curves.values(), strict=False):
-        _draw(axes, np.array(curve["threshold"]), np.array(curve["twv"]), curve, colour)
+    for curve in curves.values():
+        _draw(axes, np.array(curve["threshold"]), np.array(curve["twv"]), curve)
     highest = max((max(curve["twv"], default=0) for curve in curves.values()), default=0)
     axes.set_ylim(-0.05, max(highest, 0.05) * 1.15)
     return _svg(axes, curves)
@@ -61,16 +62,17 @@ def _axes(x_label: str, y_label: str) -> Axes:
     return axes
 
 
-def _draw(axes: Axes, x: np.ndarray, y: np.ndarray, curve: Mapping[str, Any], colour: str) -> None:
+def _draw(axes: Axes, x: np.ndarray, y: np.ndarray, curve: Mapping[str, Any]) -> None:
     marked = []
     if curve["lowest_yes"] is not None and len(x):
         marked = [int(np.argmin(np.abs(np.array(curve["threshold"]) - curve["lowest_yes"])))]
     # The first curve is the run's end result, and lies on top.
-    axes.plot(x, y, color=colour, linewidth=1.4, marker="o", markevery=marked, zorder=10 - len(axes.lines))
+    layer = 10 - len(axes.lines)
+    axes.plot(x, y, color=curve["colour"], linewidth=1.4, marker="o", markevery=marked, zorder=layer)
 
 
 def _svg(axes: Axes, curves: Curves) -> bytes:
-    axes.legend(axes.lines, list(curves)[: len(axes.lines)], frameon=False, fontsize=8)
+    axes.legend(axes.lines, list(curves), frameon=False, fontsize=8)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # The browser draws the text, with its own fonts.

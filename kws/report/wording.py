@@ -37,6 +37,16 @@ def marked(row: Mapping[str, Any]) -> str:
     return row["system"] + OUTSIDE_MARK * bool(row.get("outside_resources"))
 
 
+def conditions(results: Iterable[Mapping[str, Any]]) -> list[str]:
+    """A footnote for each condition: whether the keywords were known before the audio was indexed."""
+    systems: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in results:
+        systems[row["condition"]][row["system"]] = None
+    if len(systems) == 1:
+        return [f"Condition: {condition}" for condition in systems]
+    return [f"Condition of {', '.join(names)}: {condition}" for condition, names in systems.items()]
+
+
 def outside_resources(results: Iterable[Mapping[str, Any]]) -> list[str]:
     """A footnote for each group of systems that used the same resources from outside the corpus."""
     users: dict[str, dict[str, None]] = defaultdict(dict)

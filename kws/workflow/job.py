@@ -27,6 +27,7 @@ from kws import __version__
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.workers import Workers, peak_memory_mb
 from kws.errors import InputError, is_out_of_memory
+from kws.progress import is_from_library
 from kws.workflow.disk import explaining_full_disk, locked, write_atomically
 from kws.workflow.fingerprint import Code
 from kws.workflow.gpus import devices_in, least_used_gpu, on_cpu, visible_gpus
@@ -36,6 +37,8 @@ from kws.workflow.layout import (
     MAX_REREAD,
     RECORD,
     RECORD_VERSION,
+    STARTED,
+    WARNING_MARK,
     clear_shards,
     error_path,
     is_finished,
@@ -95,7 +98,7 @@ def _make(job: Job, earlier_cpu_seconds: float, memory_mb: int | None) -> None:
     is_redone = is_finished(folder)
     for leftover in (out, replaced) if is_redone else (out, replaced, folder):
         shutil.rmtree(leftover, ignore_errors=True)
-    logger.info("started")
+    logger.info(STARTED)
     started = time.monotonic()
     try:
         with explaining_full_disk(folder.parent):
@@ -204,14 +207,27 @@ def _placed(job: Job, held: ExitStack) -> dict[str, Any]:
     return job.arguments
 
 
+class _ForConsole(logging.Formatter):
+    def __init__(self, title: str):
+        super().__init__()
+        self._title = title
+
+    def format(self, record: logging.LogRecord) -> str:
+        mark = WARNING_MARK * (record.levelno >= logging.WARNING)
+        lines = record.getMessage().splitlines()
+        return "\n".join(f"{CONSOLE_PREFIX}{self._title}: {mark}{line}" for line in lines)
+
+
 def _start_logging(log: Path, title: str) -> None:
     log.parent.mkdir(parents=True, exist_ok=True)
     # The Snakemake of a second run deletes the log as it starts to wait for this job.
     to_file, to_console = WatchedFileHandler(log, encoding="utf-8"), logging.StreamHandler()
     to_file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    to_console.setFormatter(logging.Formatter(f"{CONSOLE_PREFIX}{title.replace('%', '%%')}: %(message)s"))
-    # Errors are told once, by whoever started the run.
-    to_console.addFilter(lambda record: logging.INFO <= record.levelno < logging.ERROR)
+    to_console.setFormatter(_ForConsole(title))
+    # Errors are told once, by whoever started the run. What libraries say goes to the file alone.
+    to_console.addFilter(
+        lambda record: logging.INFO <= record.levelno < logging.ERROR and not is_from_library(record)
+    )
     logging.basicConfig(level=logging.INFO, handlers=[to_file, to_console], force=True)
     logging.captureWarnings(True)
     # A log that cannot be written, on a full disk, must not bury the message that says so.

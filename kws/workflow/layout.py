@@ -22,6 +22,8 @@ EXPERIMENT = "exp/experiment.json"
 EXPERIMENT_VERSION = 1
 # Marks the lines of a job's output that are meant for the terminal.
 CONSOLE_PREFIX = "[kws] "
+# After the prefix and the job's title: its first message, and the start of each warning.
+STARTED, WARNING_MARK = "started", "warning: "
 
 # Before a job reads them, files up to this size are checked again even if nothing has touched them.
 MAX_REREAD = 64 << 20

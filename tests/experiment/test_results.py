@@ -94,6 +94,7 @@ def test_a_run_from_raw_hits_to_the_report(tmp_path, monkeypatch, capsys):
     print_results(folder.parent, folder.name)
     printed = capsys.readouterr().out
     assert all(words in printed for words in ("again* (final)", "Paired bootstrap", "blind: not scored"))
+    assert max(map(len, printed.splitlines())) <= 80
 
     assert [rows[name, "test"]["outside_resources"] for name in ("a", "final")] == [[], ["some/encoder"]]
     for shown in (printed, (folder / "report.html").read_text()):

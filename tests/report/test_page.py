@@ -1,14 +1,18 @@
+import base64
 import html
 import json
 import re
 import shutil
 import subprocess
+from datetime import date
 
 import numpy as np
 import pytest
 
+import kws
 from kws.report import page
 from kws.report.findings import describe_set, worst_errors
+from kws.report.plots import COLOURS
 from kws.scoring.twv import score
 from tests.scoring.toy import hits_of, reference_of
 
@@ -64,6 +68,24 @@ def test_the_page_refers_to_nothing_outside_and_keeps_text_as_text(report):
     }
     assert report.count("<script") == 1 and "<b>" not in report
     assert "3.0 CPU minutes" in report
+
+
+def test_a_system_keeps_its_colour_where_another_set_ranks_it_otherwise():
+    good, poor = score(hits_of(ROWS), REFERENCE), score(hits_of(ROWS[2:]), REFERENCE)
+    sets = {
+        "dev": describe_set({"final": good, "one": poor, "other": good}, {}, "final"),
+        "test": describe_set({"final": good, "one": good, "other": poor}, {}, "final"),
+    }
+    report = page.render_report({"final": "final", "sets": sets})
+    plots = [base64.b64decode(plot).decode() for plot in re.findall(r'svg\+xml;base64,([^"]*)', report)]
+    legends = [
+        re.findall(
+            r"stroke: (#\w+); stroke-width: 1.4.*?>(\w+)</text>", plot.partition('id="legend')[2], re.S
+        )
+        for plot in plots
+    ]
+    assert legends == [list(zip(COLOURS, ["final", "one", "other"], strict=False))] * 4
+    assert "actual term-weighted value" in report and f"{kws.__version__}, {date.today().year}-" in report
 
 
 def test_in_a_browser_the_table_sorts_and_errors_can_be_heard(report, tmp_path):
