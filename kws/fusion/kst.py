@@ -47,13 +47,17 @@ class Kst(Normalizer):
     count_correction: Literal["mtwv", "regression", "none"] = "mtwv"
     """How a scale and an offset for the expected count are learnt on dev: for the best cross-validated
     MTWV, by least squares against the true counts, or not at all."""
+    count_scale: float = Field(default=1.0, gt=0)
+    """The scale where none is learnt, as where there is no dev reference."""
+    count_offset: float = Field(default=0.0, ge=0)
+    """The offset where none is learnt. It keeps a keyword's only hit from being a YES however weak it is."""
 
     @property
     def natural_threshold(self) -> float:
         return self.common_threshold
 
     def fit(self, hits: Hits, task: Task, reference: Reference | None) -> Parameters:
-        scale, offset = 1.0, 0.0
+        scale, offset = self.count_scale, self.count_offset
         if reference is not None and self.count_correction == "regression":
             scale, offset = _regress_counts(hits, reference)
         elif reference is not None and self.count_correction == "mtwv":

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,9 +15,10 @@ from tests.scoring.toy import simulated_set
 BOTH = HitProbability(searches={"a": "all", "b": "all"})
 
 
+@cache
 def found(seed):
     """The first search is far too sure of itself, and the second far too timid."""
-    reference, lists = simulated_set(seed, systems=2, keywords=150)
+    reference, lists = simulated_set(seed, systems=2, keywords=1000, seconds=30000)
     first, second = (scorable(hits, reference.ecf, reference.kwlist) for hits in lists)
     raw = {"a": first.with_scores(first.score**0.2), "b": second.with_scores(second.score**3)}
     return merge_incrementally(list(raw.values()), 0.1)[0], raw, reference
@@ -35,7 +37,7 @@ def test_hits_of_another_set_are_right_as_often_as_it_says(calibrated):
         probability = model.apply(alignment.hits, raw, reference.kwlist)
         bands = [(low <= probability) & (probability < low + 0.25) for low in (0, 0.25, 0.5, 0.75)]
         errors.append(max(abs(probability[band].mean() - alignment.is_true[band].mean()) for band in bands))
-    assert errors[0] < 0.1 < errors[1]
+    assert errors[0] < 0.1 and errors[1] > 0.2
 
 
 def test_it_does_not_depend_on_what_else_was_found(calibrated):
