@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -56,6 +57,10 @@ def reference_of(planner: Planner, set_name: str) -> Reference:
     files = planner.corpus.ecf(set_name), planner.reference(set_name), planner.corpus.kwlist(set_name)
     ecf, rttm, kwlist = (located(planner, file) for file in files)
     return Reference.read(ecf, rttm, kwlist)
+
+
+def word_error_rate_of(planner: Planner, search: str, set_name: str) -> float:
+    return json.loads(located(planner, planner.word_error_rate(search, set_name)).read_bytes())["wer"]
 
 
 def scores_of(planner: Planner, system: str, set_name: str) -> Scores:
