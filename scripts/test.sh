@@ -10,5 +10,12 @@ unset PYTHONDONTWRITEBYTECODE
 ruff check .
 ruff format --check .
 lint-imports
-mypy
-pytest --numprocesses 2 --dist loadfile "$@"
+# mypy uses one core, so it runs beside the tests. It reports last, where its errors are not buried.
+type_errors=$(mktemp)
+trap 'rm -f "$type_errors"' EXIT
+mypy > "$type_errors" &
+status=0
+pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder "$@" || status=$?
+wait $! || status=$?
+cat "$type_errors"
+exit $status

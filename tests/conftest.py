@@ -11,6 +11,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 CHECKOUT = Path(__file__).parents[1]
+# These take minutes. Begun last, they would leave the other cores idle.
+LONGEST_FILES = ("tests/docs/test_commands.py", "tests/cli/test_run.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST_FILES))
 
 
 @pytest.fixture(scope="session")

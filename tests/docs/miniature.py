@@ -79,3 +79,4 @@ def miniaturize(patch):
     )
     patch.setattr(DemoCorpus, "plan", lambda self, plan: plan_demo(shrunk(self), plan))
     patch.setattr("kws.cli.run.run_snakemake", run_pending)
+    patch.setattr("werkzeug.serving.BaseWSGIServer.serve_forever", lambda server: server.server_close())
