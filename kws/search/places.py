@@ -1,13 +1,18 @@
 """Where utterances lie in their recordings, and so where what is found in them does."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from kws.formats.hits import Hits, with_common_tables
+from kws.formats.hits import FileChannel, Hits, with_common_tables
+from kws.formats.store import StoreFormat
 from kws.lattice.overlaps import LONGEST_FRAME, distinct_rows
 from kws.units import Bools, Floats, Ints, Seconds
+
+PLACES_FORMAT = StoreFormat("places", 1)
 
 
 class Place(NamedTuple):
@@ -18,21 +23,54 @@ class Place(NamedTuple):
     start: Seconds
 
 
+class Places(NamedTuple):
+    """The places of many utterances as columns, which a store maps where a list would have to be parsed."""
+
+    recordings: tuple[FileChannel, ...]
+    recording: Ints
+    start: Floats
+
+    @classmethod
+    def of(cls, places: Sequence[Place]) -> "Places":
+        numbers: dict[FileChannel, int] = {}
+        recording = np.array([numbers.setdefault(place[:2], len(numbers)) for place in places], np.int32)
+        return cls(tuple(numbers), recording, np.array([place.start for place in places], float))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Places"], without: Collection[FileChannel]) -> tuple["Places", Bools]:
+        """The parts' places in turn, but for those in some recordings; and which of them all were kept."""
+        dropped, numbers, renumbered = set(without), dict[FileChannel, int](), []
+        for part in parts:
+            new = [-1 if own in dropped else numbers.setdefault(own, len(numbers)) for own in part.recordings]
+            renumbered.append(np.array(new, np.int32)[part.recording])
+        recording, start = np.concatenate(renumbered), np.concatenate([part.start for part in parts])
+        kept = recording >= 0
+        return cls(tuple(numbers), recording[kept], start[kept]), kept
+
+    def save(self, folder: Path) -> None:
+        arrays = {"recording": self.recording, "start": self.start}
+        PLACES_FORMAT.write(folder, arrays, recordings=self.recordings)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Places":
+        arrays, header = PLACES_FORMAT.read(folder, mmap=True)
+        return cls(tuple(map(tuple, header["recordings"])), **arrays)
+
+
 class Timeline:
     """Turns frames of utterances into seconds of recordings.
 
     Its methods take `spans`: records with the fields `utterance`, `start` and `end`, the last two in frames.
+    All its hits share one tuple of `recordings`.
     """
 
-    def __init__(self, places: Sequence[Place], frame_shift: Seconds):
-        numbers: dict[tuple[str, int], int] = {}
-        recordings = [numbers.setdefault(place[:2], len(numbers)) for place in places]
-        self._recording_of = np.array(recordings, np.int32)
-        self._recordings, self._frame_shift = tuple(numbers), frame_shift
-        self._offsets = np.array([place.start for place in places])
+    def __init__(self, places: Sequence[Place] | Places, frame_shift: Seconds):
+        columns = places if isinstance(places, Places) else Places.of(places)
+        self._recordings, self._recording_of, self._offsets = columns
+        self._frame_shift = frame_shift
         order = np.lexsort((self._offsets, self._recording_of))
         has_next = np.diff(self._recording_of[order]) == 0
-        self._frames_to_next = np.full(len(places), np.inf)
+        self._frames_to_next = np.full(len(order), np.inf)
         self._frames_to_next[order[:-1][has_next]] = np.diff(self._offsets[order])[has_next] / frame_shift
 
     def hits(
@@ -57,9 +95,10 @@ class Timeline:
     ) -> Hits:
         """A hit for each span, row for row."""
         recording, start, duration = self._in_recordings(spans)
-        return Hits.from_columns(
-            kwids, self._recordings, keywords, recording, start, duration, scores, oov_count=oov_counts
+        hits = Hits.from_columns(
+            kwids, (), keywords, recording, start, duration, scores, oov_count=oov_counts
         )
+        return replace(hits, recordings=self._recordings)
 
     def distinct(self, keywords: Ints, spans: np.ndarray, scores: Floats) -> Bools:
         """Which spans are no repeat of a likelier one that an overlapping utterance found."""
