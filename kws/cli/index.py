@@ -7,7 +7,7 @@ from typing import Any
 
 from kws.errors import InputError
 
-_AUDIO_OPTIONS = ("system", "channel", "cores", "plugins")
+_AUDIO_OPTIONS = ("system", "channel", "cores", "plugins", "exhaustive")
 _LATTICE_OPTIONS = (
     "words",
     "segments",
@@ -56,6 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="one channel, from 1; all mixed down; or each as a recording (default: judged by the signal)",
     )
     audio.add_argument("--cores", type=int, metavar="N", help="cores to use (default: all)")
+    audio.add_argument(
+        "--exhaustive",
+        action="store_true",
+        default=None,
+        help="keep all that each search knows: the reference, which is many times larger and slower",
+    )
     add_plugin_option(audio)
     lattices = parser.add_argument_group("lattices: Kaldi's word-aligned text, or HTK's SLF; gzipped or not")
     for option, what in (
@@ -110,7 +116,6 @@ def _channel(text: str) -> int | str:
 
 def run(arguments: argparse.Namespace) -> int:
     from kws.index.audio import index_audio
-    from kws.index.catalogue import Catalogue
     from kws.index.lattices import index_lattices
 
     logging.getLogger("kws").setLevel(logging.INFO)
@@ -123,11 +128,17 @@ def run(arguments: argparse.Namespace) -> int:
         added = index_audio(arguments.index, arguments.files, workdir=arguments.workdir, **for_audio)
     else:
         added = index_lattices(arguments.index, arguments.files, **for_lattices)
-    recordings = Catalogue.read(arguments.index).recordings
-    hours = sum(recording.duration for recording in recordings) / 3600
     print(f"New {'recordings' if arguments.workdir else 'lattices'}: {added}")
-    print(f"Recordings in {arguments.index.absolute()}: {len(recordings)} ({hours:.2f} h)")
+    print_holdings(arguments.index)
     return 0
+
+
+def print_holdings(index: Path) -> None:
+    from kws.index.catalogue import Catalogue
+
+    recordings = Catalogue.read(index).recordings
+    hours = sum(recording.duration for recording in recordings) / 3600
+    print(f"Recordings in {index.absolute()}: {len(recordings)} ({hours:.2f} h)")
 
 
 def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kws.corpus.dataset import read_transcripts
-from kws.corpus.sources import TRAIN
+from kws.corpus.sources import DEV, TRAIN
 from kws.formats.ecf import read_ecf
 from kws.formats.hits import Hits
 from kws.formats.kwlist import read_kwlist
@@ -104,7 +104,7 @@ def _fitting_inputs(planner: "Planner", normalizer: Normalizer) -> dict[str, Any
             {"name": name, "ecf": corpus.ecf(name), "kwlist": corpus.kwlist(name)}
             for name in corpus.searched_sets
         ],
-        "dev_rttm": planner.reference(corpus.searched_sets[0]),
+        "dev_rttm": planner.reference(DEV) if DEV in corpus.searched_sets else None,
         "lexicon": corpus.lexicon,
         "training_text": corpus.text(TRAIN) if normalizer.uses_training_counts else None,
         **corpus.scoring_rules,

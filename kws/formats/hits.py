@@ -32,7 +32,8 @@ class Hits:
     """Putative occurrences of keywords, a row each, in any order.
 
     `keyword` indexes `kwids`, which lists all that was searched for, found or not; `recording` indexes
-    `recordings`. Times are seconds into the recording. `oov_count` has an entry per kwid.
+    `recordings`. Times are seconds into the recording. `oov_count` has an entry per kwid. Only an
+    index's hits have a `probability` of being right, which is not saved.
     """
 
     kwids: tuple[str, ...]
@@ -44,9 +45,10 @@ class Hits:
     score: Floats
     decision: Bools
     oov_count: Ints
+    probability: Floats | None = None
 
     def __post_init__(self) -> None:
-        if len({len(getattr(self, name)) for name in _COLUMNS}) > 1:
+        if len({len(getattr(self, name)) for name in self._columns}) > 1:
             raise _WrongLength("the columns of a table of hits must have one length")
         if len(self.oov_count) != len(self.kwids):
             raise _WrongLength("oov_count needs one entry per kwid")
@@ -95,10 +97,15 @@ class Hits:
         oov_count = np.max([hits.oov_count for hits in tables], axis=0)
         if len(filled) == 1:
             return replace(filled[0], oov_count=oov_count)
-        columns: dict[str, Any] = {
-            name: np.concatenate([getattr(hits, name) for hits in filled]) for name in _COLUMNS
+        columns: dict[str, Any] = {"probability": None} | {
+            name: np.concatenate([getattr(hits, name) for hits in filled])
+            for name in min((hits._columns for hits in filled), key=len)
         }
         return replace(tables[0], **columns, oov_count=oov_count)
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return _COLUMNS if self.probability is None else (*_COLUMNS, "probability")
 
     def __len__(self) -> int:
         return len(self.score)
@@ -111,7 +118,7 @@ class Hits:
         if isinstance(rows, np.ndarray) and rows.dtype == bool and len(rows) == len(self) and rows.all():
             return self
         try:
-            return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+            return replace(self, **{name: getattr(self, name)[rows] for name in self._columns})
         except (IndexError, TypeError) as error:
             raise WrongType(
                 f"Hits.select: `rows` must be a mask or numbers of the {len(self)} rows"
@@ -151,8 +158,8 @@ class Hits:
         """The same hits under other tables. Rows whose keyword or recording is not there are dropped."""
         if tuple(kwids) == self.kwids and tuple(recordings) == self.recordings:
             return self
-        keyword = _positions(self.kwids, kwids)[self.keyword]
-        recording = _positions(self.recordings, recordings)[self.recording]
+        keyword = _moved(self.keyword, self.kwids, tuple(kwids))
+        recording = _moved(self.recording, self.recordings, tuple(recordings))
         oov_count = np.append(self.oov_count, UNKNOWN_OOV_COUNT)[_positions(kwids, self.kwids)]
         tables = replace(self, kwids=tuple(kwids), recordings=tuple(recordings), oov_count=oov_count)
         return replace(tables, keyword=keyword, recording=recording).select((keyword >= 0) & (recording >= 0))
@@ -170,7 +177,11 @@ class Hits:
 def with_common_tables(tables: Sequence[Hits]) -> list[Hits]:
     """Renumber the tables so that an index means the same keyword or recording in all of them."""
     kwids = tuple(dict.fromkeys(kwid for hits in tables for kwid in hits.kwids))
-    recordings = tuple(dict.fromkeys(recording for hits in tables for recording in hits.recordings))
+    # An index's tables share one tuple of thousands of recordings, which is not worth hashing again.
+    if tables and all(hits.recordings is tables[0].recordings for hits in tables):
+        recordings = tables[0].recordings
+    else:
+        recordings = tuple(dict.fromkeys(recording for hits in tables for recording in hits.recordings))
     return [hits.renumbered(kwids, recordings) for hits in tables]
 
 
@@ -179,6 +190,10 @@ def _column(name: str, values: ArrayLike, dtype: DTypeLike) -> np.ndarray:
         if (column := np.asarray(values, dtype)).ndim == 1:
             return column
     raise WrongType(f"Hits: `{name}` must be a list or an array of numbers, not {type(values).__name__}")
+
+
+def _moved(column: Ints, old_table: tuple[object, ...], table: tuple[object, ...]) -> Ints:
+    return column if old_table == table else _positions(old_table, table)[column]
 
 
 def _positions(items: Sequence[object], table: Sequence[object]) -> Ints:

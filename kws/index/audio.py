@@ -1,21 +1,23 @@
 """Adding audio to an index, batch by batch, with a trained system."""
 
-import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing
 from pathlib import Path
 
 from kws.arguments import File, public
 from kws.errors import InputError
 from kws.formats.audio import AUDIO_SUFFIXES, MIXED
 from kws.index.catalogue import IndexWriter, Recording, existing_catalogue, writing
+from kws.index.cores import usable_cores
 from kws.index.files import find_files
 from kws.index.parts import join_parts
 from kws.index.recordings import Channel, not_yet_indexed, read_recordings
+from kws.index.searches import compactions, stored_searches
+from kws.system.batches import AudioBatch, IndexedAudio, index_batches
 from kws.system.pipeline import AudioChannel
 from kws.system.sources import open_system, reopen_system
-from kws.system.stored import StoredSystem
-from kws.system.trained import IndexedAudio, Recognizer, TrainedSystem
+from kws.system.stored import Compactions, StoredSystem
+from kws.system.trained import Recognizer, TrainedSystem
 from kws.units import Seconds
 
 # Recordings are added in batches of about this length: it bounds memory, and what a crash can cost.
@@ -33,10 +35,12 @@ def index_audio(
     channel: Channel = None,
     cores: int | None = None,
     plugins: Collection[str] = (),
+    exhaustive: bool = False,
 ) -> int:
     """Add audio files, or folders of them, to the index, which is made if need be.
 
     `system` is one of those last run in `workdir`, by default `final`; or else a `model_file` holds it.
+    An `exhaustive` index is the large and slow reference, and stays one until it is upgraded.
     Returns the number of recordings added: those that the index holds already are skipped.
     """
     sources = [Path(source).absolute() for source in (workdir, model_file) if source is not None]
@@ -64,10 +68,23 @@ def index_audio(
         if writer.catalogue.system is None:
             with writer.new_folder("system") as system_folder:
                 writer.catalogue.system = trained.store(system_folder)
+        elif new and writer.catalogue.system.probability is None:
+            writer.catalogue.system.probability = trained.probability()
+        searches = stored_searches(folder, writer.catalogue)
+        if exhaustive:
+            _keep_exhaustive(writer)
         if new:
-            _add_batches(writer, trained.recognizer(writer.scratch()), new, cores or os.cpu_count() or 1)
-        join_parts(writer)
+            makers = {} if writer.catalogue.exhaustive else compactions(writer.catalogue, searches)
+            _add_batches(writer, trained.recognizer(writer.scratch()), new, makers, cores or usable_cores())
+        join_parts(writer, searches)
     return len(new)
+
+
+def _keep_exhaustive(writer: IndexWriter) -> None:
+    catalogue = writer.catalogue
+    if any(catalogue.parts.get(key) for key in catalogue.compact_keys.values()):
+        raise InputError("this index is compact; start an exhaustive one with another --index", writer.index)
+    catalogue.exhaustive = True
 
 
 def _batches(recordings: Sequence[Recording], cores: int) -> Iterator[list[Recording]]:
@@ -80,25 +97,29 @@ def _batches(recordings: Sequence[Recording], cores: int) -> Iterator[list[Recor
             batch = []
 
 
-def _add_batches(writer: IndexWriter, recognizer: Recognizer, new: Sequence[Recording], cores: int) -> None:
-    batches, pool = list(_batches(new, cores)), ThreadPoolExecutor(cores)
+def _add_batches(
+    writer: IndexWriter, recognizer: Recognizer, new: Sequence[Recording], makers: Compactions, cores: int
+) -> None:
+    batches = list(_batches(new, cores))
+    audio = [
+        AudioBatch(list(map(_channel, batch)), sum(each.duration for each in batch)) for batch in batches
+    ]
+    with closing(index_batches(recognizer, audio, makers, cores, writer.scratch())) as finished:
+        for place, indexed in finished:
+            add_batch(writer, batches[place], indexed)
 
-    def indexed(number: int, batch: list[Recording]) -> IndexedAudio:
-        audio = [
-            AudioChannel(each.id, MIXED if each.is_mixed else each.channel, each.source) for each in batch
-        ]
-        return recognizer.index(audio, f"new audio ({number}/{len(batches)})", writer.scratch() / str(number))
 
-    try:
-        running = {pool.submit(indexed, number, batch): batch for number, batch in enumerate(batches, 1)}
-        for finished in as_completed(running):
-            parts, transcript = finished.result()
-            for key, part in parts.items():
-                writer.catalogue.parts.setdefault(key, []).append(writer.adopt("part", part))
-            transcripts = [writer.adopt("words", transcript)] if transcript else []
-            writer.add_recordings(
-                recording.model_copy(update={"transcripts": transcripts}) for recording in running[finished]
-            )
-            writer.commit()
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _channel(recording: Recording) -> AudioChannel:
+    return AudioChannel(recording.id, MIXED if recording.is_mixed else recording.channel, recording.source)
+
+
+def add_batch(writer: IndexWriter, recordings: Sequence[Recording], indexed: IndexedAudio) -> None:
+    """Move a batch's folders into the store, and commit them."""
+    held = [recording.place for recording in recordings]
+    for key, part in indexed.parts.items():
+        writer.catalogue.parts.setdefault(key, []).append(writer.adopt("part", part, held))
+    transcripts = [writer.adopt("words", indexed.transcript)] if indexed.transcript else []
+    writer.add_recordings(
+        recording.model_copy(update={"transcripts": transcripts}) for recording in recordings
+    )
+    writer.commit()

@@ -7,22 +7,26 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
 from kws.errors import InputError
+from kws.formats.hits import FileChannel
 from kws.system.stored import Stored, StoredSystem
 from kws.units import Seconds
 from kws.workflow.disk import explaining_full_disk, locked
-from kws.workflow.layout import RECORD_VERSION, is_finished, seal
+from kws.workflow.layout import RECORD_VERSION, is_finished, read_record, seal
 
-FORMAT, VERSION = "speech index", 2
+# Version 2 added recordings that are mixed down, and version 3 compact parts and removed recordings.
+FORMAT, VERSION = "speech index", 3
 CATALOGUE = "index.json"
 STORE = "store"
 _LOCK, _DRAFT, _SCRATCH = ".lock", ".index.json.draft", ".scratch"
+# In the record of a part: the recordings that it holds. Those of versions 1 and 2 do not say.
+_HELD = "recordings"
 
 
 class Recording(BaseModel):
@@ -38,6 +42,11 @@ class Recording(BaseModel):
     """Whether it is the mix-down of its file's channels. Version 1 had none."""
     channels_in_file: int | None = None
 
+    @property
+    def place(self) -> FileChannel:
+        """What parts and transcripts know it by."""
+        return self.id, self.channel
+
 
 class Catalogue(BaseModel):
     format: str = FORMAT
@@ -45,6 +54,13 @@ class Catalogue(BaseModel):
     system: StoredSystem | None = None
     recordings: list[Recording] = []
     parts: dict[str, list[Stored]] = {}
+    """By their key, oldest first. The parts of one key are of one kind and form, and so may be joined."""
+    compact_keys: dict[str, str] = {}
+    """The key of each search's compact parts. That of its exhaustive ones is in `system`."""
+    exhaustive: bool = False
+    """Whether new parts are left exhaustive."""
+    hidden: dict[str, list[FileChannel]] = {}
+    """For a part that its kind cannot rewrite, the removed recordings that it may still hold."""
 
     @classmethod
     def read(cls, index: Path) -> "Catalogue":
@@ -63,6 +79,12 @@ class Catalogue(BaseModel):
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             cause = "a key is missing or wrong" if isinstance(error, ValidationError | KeyError) else error
             raise InputError(f"damaged ({cause}); restore it, or index the recordings again", path) from error
+
+    def parts_of(self, search: str) -> list[str]:
+        """Those of both forms, as an older index grows by compact parts."""
+        assert self.system is not None
+        keys = self.system.searches[search].index, self.compact_keys.get(search, "")
+        return [name for key in keys for name in self.parts.get(key, ())]
 
     def folders(self) -> set[str]:
         transcripts = {name for recording in self.recordings for name in recording.transcripts}
@@ -93,25 +115,34 @@ class IndexWriter:
         (self.index / _SCRATCH).mkdir(exist_ok=True)
         return self.index / _SCRATCH
 
-    def adopt(self, kind: str, source: Path) -> str:
+    def adopt(self, kind: str, source: Path, held: Collection[FileChannel] | None = None) -> str:
         """Move a folder from `scratch` into the store. Returns its name there."""
-        with self.new_folder(kind) as folder:
+        with self.new_folder(kind, held) as folder:
             source.replace(folder)
         return folder.name
 
     @contextmanager
-    def new_folder(self, kind: str) -> Iterator[Path]:
-        """An empty folder of the store to fill."""
+    def new_folder(self, kind: str, held: Collection[FileChannel] | None = None) -> Iterator[Path]:
+        """An empty folder of the store to fill, with the data of the recordings `held`."""
         folder = self.store / f"{kind}-{uuid.uuid4().hex[:12]}"
         folder.mkdir(parents=True)
         yield folder
-        seal(folder, {"version": RECORD_VERSION})
+        seal(folder, {"version": RECORD_VERSION, _HELD: None if held is None else sorted(held)})
+
+    def held_by(self, name: str) -> set[FileChannel] | None:
+        """The recordings in a folder of the store; None if it does not say."""
+        held = read_record(checked(self.index, name)).get(_HELD)
+        return None if held is None else {(file, channel) for file, channel in held}
+
+    def size_of(self, name: str) -> int:
+        """In bytes."""
+        return sum(path.stat().st_size for path in (self.store / name).rglob("*"))
 
     def add_recordings(self, recordings: Iterable[Recording]) -> None:
         """One that is there already grows, as when its lattices come in several files."""
-        known = {(each.id, each.channel): each for each in self.catalogue.recordings}
+        known = {each.place: each for each in self.catalogue.recordings}
         for recording in recordings:
-            earlier = known.setdefault((recording.id, recording.channel), recording)
+            earlier = known.setdefault(recording.place, recording)
             if earlier is not recording:
                 earlier.duration = max(earlier.duration, recording.duration)
                 earlier.transcripts += recording.transcripts
@@ -142,7 +173,7 @@ def existing_catalogue(index: Path) -> Catalogue:
 def writing(index: Path) -> Iterator[IndexWriter]:
     """One writer at a time. Searches may go on meanwhile."""
     existing_catalogue(index)
-    with locked(index / _LOCK, f"another command, which is adding to {index}"):
+    with locked(index / _LOCK, f"another command, which is changing {index}"):
         try:
             with explaining_full_disk(index):
                 yield IndexWriter(index)

@@ -16,7 +16,6 @@ from kws.formats.kaldi_lattice import read_symbols
 from kws.formats.lattice_files import read_word_graphs
 from kws.formats.lexicon import Entry, read_kaldi_lexicon, write_prepared_lexicon
 from kws.formats.spelling import Spelling
-from kws.formats.store import StoreFormat
 from kws.formats.word_graph import WordGraph
 from kws.fusion.fitted import FittedNormalizer
 from kws.fusion.kst import Kst
@@ -24,7 +23,9 @@ from kws.index.catalogue import IndexWriter, Recording, checked, writing
 from kws.index.files import find_files
 from kws.index.lattice_spelling import SPELLING, CaseRule, choose_spelling, letter_names, sample_words
 from kws.index.parts import join_parts
+from kws.index.searches import stored_searches
 from kws.index.segments import locate, read_segments
+from kws.index.transcripts import read_digests, save_digests
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.proxies import ProxySearch
 from kws.lang.dictionary import EPSILON
@@ -42,8 +43,6 @@ LATTICE_NAME = re.compile(r"(lat(\.\d+)?(\.txt)?|.*\.(lat|slf|htk)(\.txt)?)(\.gz
 ARCS_IN_A_BATCH = 3_000_000
 # With no dev set to say, a short index is scored as if it held this much audio.
 MIN_SECONDS: Seconds = 1800.0
-# Beside a batch's transcript: the digest of each of its lattices.
-UTTERANCES, UTTERANCES_FORMAT = "utterances", StoreFormat("indexed utterances", 1)
 _SEARCH = "lattices"
 # What lies beside lattices, and is no lattice.
 _COMPANIONS = ("words.txt", "segments", "reco2file_and_channel", "frame_shift")
@@ -145,7 +144,7 @@ def index_lattices(
         _warn_of_scale(unscaled)
         if batch.lattices:
             _store(writer, batch, vocabulary, frame_shift)
-        join_parts(writer)
+        join_parts(writer, stored_searches(writer.index, writer.catalogue))
     return added
 
 
@@ -175,7 +174,7 @@ def _indexed_so_far(writer: IndexWriter, origin: dict[str, Any]) -> tuple[list[s
             )
     digests: dict[str, str] = {}
     for name in {name for recording in catalogue.recordings for name in recording.transcripts}:
-        digests |= UTTERANCES_FORMAT.read(checked(writer.index, name) / UTTERANCES)[1]["digests"]
+        digests |= read_digests(checked(writer.index, name))
     if parts := catalogue.parts.get(_SEARCH):
         return INDEX_FORMAT.read(checked(writer.index, parts[-1]), mmap=True)[1]["words"], digests
     return [EPSILON], digests
@@ -217,14 +216,15 @@ def _graphs(
 def _store(writer: IndexWriter, batch: _Batch, vocabulary: Vocabulary, frame_shift: Seconds) -> None:
     # The scales are in the costs already, since each SLF file may state another.
     lattices = LatticeSet(vocabulary.words, batch.lattices, frame_shift, Weights(lm_weight=1.0))
-    with writer.new_folder("part") as part:
+    owners = {name: (file, channel) for name, (file, channel, _) in batch.places.items()}
+    with writer.new_folder("part", set(owners.values())) as part:
         build_index(lattices, batch.places, lattices.weights).save(part)
     with writer.new_folder("words") as transcript:
         Transcript.save(transcript, best_words(lattices, batch.places, lattices.weights))
-        UTTERANCES_FORMAT.write(transcript / UTTERANCES, {}, digests=batch.digests)
+        save_digests(transcript, batch.digests, owners)
     writer.catalogue.parts.setdefault(_SEARCH, []).append(part.name)
     by_length = sorted(batch.recordings, key=lambda recording: recording.duration)
-    longest = {(recording.id, recording.channel): recording for recording in by_length}
+    longest = {recording.place: recording for recording in by_length}
     writer.add_recordings(
         longest[key].model_copy(update={"transcripts": [transcript.name]}) for key in sorted(longest)
     )

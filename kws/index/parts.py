@@ -1,45 +1,75 @@
-"""Keeping an index's parts few, so that a search of many batches is as quick as a search of one."""
+"""Keeping an index's parts few, so that a search of many additions is as quick as a search of one."""
 
 import logging
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
 
-from kws.formats.store import HEADER, read_header
+from kws.formats.hits import FileChannel
 from kws.index.catalogue import IndexWriter, checked
-from kws.search.index import FST_FILE, INDEX_FORMAT, POSTINGS, SYMBOLS_FILE
-from kws.search.joining import join_indexes
-from kws.workflow.layout import RECORD, VERIFIED
-
-# Well within the number of arcs that one FST can hold, and it bounds the memory of joining.
-MAX_FST = 8 << 30
-_FILES_OF_AN_INDEX = {HEADER, FST_FILE, SYMBOLS_FILE, POSTINGS, "occurrences.npy", RECORD, VERIFIED}
+from kws.index.merging import due_runs
+from kws.system.stored import ReadySearch
 
 logger = logging.getLogger(__name__)
 
 
-def join_parts(writer: IndexWriter) -> None:
-    """Join the latest parts once they rival an earlier one in size.
-
-    Sizes then fall by half from part to part, so there are few, and a recording is seldom rewritten.
-    """
-    for key, names in list(writer.catalogue.parts.items()):
-        if not all(_is_plain_index(writer.store / name) for name in names):
-            continue
-        sizes = [(writer.store / name / FST_FILE).stat().st_size for name in names]
-        first = len(names) - 1
-        for place in reversed(range(first)):
-            if sizes[place] <= 2 * sum(sizes[place + 1 :]) and sum(sizes[place:]) <= MAX_FST:
-                first = place
-        if first < len(names) - 1:
-            logger.info("joining %d parts of the index", len(names) - first)
-            with writer.new_folder("part") as joined:
-                join_indexes([checked(writer.index, name) for name in names[first:]], joined)
-            writer.catalogue.parts[key] = [*names[:first], joined.name]
-            writer.commit()
+def join_parts(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> None:
+    """Merge the parts and transcripts that are due, and commit that."""
+    is_changed = False
+    for key, search in _joiners(writer, searches).items():
+        is_changed |= _join_due(writer, writer.catalogue.parts[key], search)
+    if is_changed:
+        writer.commit()
 
 
-def _is_plain_index(folder: Path) -> bool:
-    """Other kinds of index have tables that only their own code could join."""
-    names = {path.name for path in folder.glob("[!.]*")}
-    return (
-        HEADER in names and names <= _FILES_OF_AN_INDEX and read_header(folder)["format"] == INDEX_FORMAT.name
-    )
+def purge_parts(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> None:
+    """Rewrite each part that hides removed recordings without them, if its kind can. Nothing is committed."""
+    hidden = writer.catalogue.hidden
+    for key, search in _joiners(writer, searches).items():
+        names = writer.catalogue.parts[key]
+        for place, name in enumerate(names):
+            if name in hidden and (purged := _joined(writer, [name], search, hidden[name])):
+                names[place] = purged
+                del hidden[name]
+
+
+def _joiners(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> dict[str, ReadySearch]:
+    """For each key of parts that can be joined, a search that reads them and can."""
+    catalogue = writer.catalogue
+    keys = [
+        *(catalogue.system.part_keys if catalogue.system else {}).items(),
+        *catalogue.compact_keys.items(),
+    ]
+    return {
+        key: searches[name]
+        for name, key in keys
+        if key in catalogue.parts and searches[name].kind.joins_parts
+    }
+
+
+def _join_due(writer: IndexWriter, names: list[str], search: ReadySearch) -> bool:
+    """Replace runs of the names by their joins. Returns whether there were any."""
+    count = len(names)
+    # A recording that one part hides may have been added to another again.
+    if any(name in writer.catalogue.hidden for name in names):
+        return False
+    while runs := due_runs([writer.size_of(name) for name in names]):
+        for run in runs:
+            if (joined := _joined(writer, names[run], search)) is None:
+                return len(names) < count
+            logger.debug("joined %d parts of the index", len(names[run]))
+            names[run] = [joined]
+    return len(names) < count
+
+
+def _joined(
+    writer: IndexWriter, names: Sequence[str], search: ReadySearch, without: Collection[FileChannel] = ()
+) -> str | None:
+    """The name of a new part that holds what these do; None if the kind cannot join parts of their form."""
+    holdings = [writer.held_by(name) for name in names]
+    held = None if None in holdings else set[FileChannel]().union(*filter(None, holdings)) - set(without)
+    try:
+        with writer.new_folder("part", held) as out:
+            parts = [checked(writer.index, name) for name in names]
+            search.kind.join(parts, search.resources, out, without=frozenset(without))
+    except NotImplementedError:
+        return None
+    return out.name

@@ -30,7 +30,7 @@ def read_recordings(
     files: Mapping[Path, bool], channel: Channel, indexed: Sequence[Recording]
 ) -> list[Recording]:
     """Check every file before any is decoded. `files` says whether the user named each one itself."""
-    held = {_content(recording): recording for recording in indexed}
+    held = {content_of(recording): recording for recording in indexed}
     problems, recordings, unreadable = Problems(), [], []
     assumed: dict[tuple[bool, str], list[Path]] = defaultdict(list)
     for path, is_named in track(files.items(), "checking the audio", len(files)):
@@ -43,7 +43,7 @@ def read_recordings(
                 logger.warning("passed over: %s", error)
                 unreadable.append(path)
                 continue
-            choice, earlier = channel, held.get(_content(whole))
+            choice, earlier = channel, held.get(content_of(whole))
             if choice is None and earlier:
                 choice = "mix" if earlier.is_mixed else "each"
             elif choice is None and whole.channels_in_file != 1:
@@ -66,12 +66,12 @@ def read_recordings(
 
 def not_yet_indexed(found: Iterable[Recording], indexed: Sequence[Recording]) -> list[Recording]:
     """Audio is known by its content. Of different files with one name, the later take their folder's too."""
-    by_content = {(_content(recording), recording.channel): recording for recording in indexed}
-    is_mixed = {_content(recording): recording.is_mixed for recording in indexed}
+    by_content = {(content_of(recording), recording.channel): recording for recording in indexed}
+    is_mixed = {content_of(recording): recording.is_mixed for recording in indexed}
     by_name = {recording.file: recording for recording in indexed}
     new, problems = [], Problems()
     for recording in found:
-        content, path = _content(recording), Path(recording.source)
+        content, path = content_of(recording), Path(recording.source)
         if is_mixed.get(content, recording.is_mixed) != recording.is_mixed:
             how = "mixed down" if is_mixed[content] else "by its channels"
             problems.add(
@@ -84,13 +84,13 @@ def not_yet_indexed(found: Iterable[Recording], indexed: Sequence[Recording]) ->
         for depth in range(1, len(path.parts)):
             recording.file = "/".join([*path.parts[-depth:-1], path.stem])
             rival = by_name.setdefault(recording.file, recording)
-            if _content(rival) == content or rival.source == recording.source:
+            if content_of(rival) == content or rival.source == recording.source:
                 break
-        if _content(rival) != content and rival.source != recording.source:
+        if content_of(rival) != content and rival.source != recording.source:
             # Only its extension tells it from its namesake.
             recording.file = path.name
             rival = by_name.setdefault(recording.file, recording)
-        if _content(rival) == content:
+        if content_of(rival) == content:
             by_content[content, recording.channel] = recording
             new.append(recording)
         else:
@@ -102,11 +102,7 @@ def not_yet_indexed(found: Iterable[Recording], indexed: Sequence[Recording]) ->
 
 def _whole_file(path: Path, held: Mapping[str, Recording]) -> Recording:
     """The file as its first channel. It is decoded to check it, unless the index has done that before."""
-    try:
-        with path.open("rb") as file:
-            content = hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_LENGTH]
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); restore it or leave it out", path) from error
+    content = file_content(path)
     if (earlier := held.get(content)) and earlier.channels_in_file:
         duration, channels = earlier.duration, earlier.channels_in_file
     else:
@@ -138,6 +134,15 @@ def _channels(whole: Recording, choice: Channel) -> list[Recording]:
     return [whole.model_copy(update={"channel": choice})]
 
 
-def _content(recording: Recording) -> str:
+def file_content(path: Path) -> str:
+    """The digest by which an index knows the file's audio."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_LENGTH]
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); restore it or leave it out", path) from error
+
+
+def content_of(recording: Recording) -> str:
     """The digest of its file, with which its id ends."""
     return recording.id[-_DIGEST_LENGTH:]

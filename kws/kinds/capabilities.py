@@ -48,6 +48,8 @@ class ModelCapabilities(Kind):
     has_front_end: ClassVar[bool] = False
     # Forked workers can score with it. A network on a GPU does not survive a fork.
     scores_in_workers: ClassVar[bool] = False
+    # Its scores take longer to compute than to store, so an index's searches share those of a batch.
+    shares_scores: ClassVar[bool] = False
     # It is the first choice for aligning the transcripts of a set that has no RTTM.
     suits_references: ClassVar[bool] = False
     # The kinds whose training can go on from its parameters, and not only from its alignments.

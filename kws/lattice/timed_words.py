@@ -1,8 +1,9 @@
 """The words of the best paths, with their times in the recordings."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ from kws.units import Floats, Seconds
 
 TRANSCRIPT_FORMAT = StoreFormat("timed words", 1)
 _ROW = np.dtype([("start", "<f8"), ("duration", "<f4"), ("word", "<i4"), ("confidence", "<f4")])
+# A mapped file holds a descriptor, and an older index may have a thousand small transcripts.
+_MAPPED_FROM_BYTES = 1 << 20
 
 
 def best_words(
@@ -82,9 +85,29 @@ class Transcript:
 
     @classmethod
     def load(cls, folder: Path) -> "Transcript":
-        arrays, header = TRANSCRIPT_FORMAT.read(folder)
-        rows = np.split(arrays["rows"], arrays["ends"])
-        return cls(dict(zip(map(tuple, header["recordings"]), rows, strict=False)), header["words"])
+        is_large = sum(path.stat().st_size for path in folder.glob("*.npy")) >= _MAPPED_FROM_BYTES
+        arrays, header = TRANSCRIPT_FORMAT.read(folder, mmap=is_large)
+        rows = (arrays["rows"][first:end] for first, end in pairwise([0, *arrays["ends"].tolist()]))
+        return cls(dict(zip(map(tuple, header["recordings"]), rows, strict=True)), header["words"])
+
+    @classmethod
+    def join(cls, folders: Sequence[Path], out: Path, without: Collection[FileChannel] = ()) -> None:
+        """Store the words of all the folders in `out`, but for those of the recordings `without`."""
+        numbers: dict[str, int] = {}
+        pieces: dict[FileChannel, list[np.ndarray]] = defaultdict(list)
+        for transcript in map(cls.load, folders):
+            moved = np.array([numbers.setdefault(word, len(numbers)) for word in transcript.words], np.int32)
+            for recording in transcript.rows.keys() - set(without):
+                pieces[recording].append(piece := transcript.rows[recording].copy())
+                piece["word"] = moved[piece["word"]]
+        recordings = sorted(pieces)
+        tables = [_in_order_of_time(pieces[recording]) for recording in recordings]
+        rows = np.concatenate([np.empty(0, _ROW), *tables], dtype=_ROW)
+        # A word that only a removed recording had goes too.
+        is_used = np.bincount(rows["word"], minlength=len(numbers)) > 0
+        rows["word"] = (np.cumsum(is_used) - 1)[rows["word"]]
+        arrays = {"rows": rows, "ends": np.cumsum(list(map(len, tables)), dtype=np.int64)}
+        TRANSCRIPT_FORMAT.write(out, arrays, recordings=recordings, words=list(compress(numbers, is_used)))
 
     def between(self, recording: FileChannel, start: Seconds, end: Seconds) -> list[TimedWord]:
         """The words that begin in that time."""
@@ -94,3 +117,10 @@ class Transcript:
             TimedWord(*recording, began, duration, self.words[word], confidence)
             for began, duration, word, confidence in rows[first:last].tolist()
         ]
+
+
+def _in_order_of_time(tables: list[np.ndarray]) -> np.ndarray:
+    if len(tables) == 1:
+        return tables[0]
+    rows = np.concatenate(tables)
+    return rows[np.argsort(rows["start"], kind="stable")]

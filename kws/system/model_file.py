@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from kws.arguments import File, public
 from kws.errors import InputError
+from kws.fusion.probability import HitProbability
 from kws.system.archive import MANIFEST, Archive, begins_like_a_model, write_archive
 from kws.system.contents import files_to_pack
 from kws.system.origin import Origin
@@ -72,6 +73,9 @@ class SystemInFile(TrainedSystem):
     def store(self, folder: Path) -> StoredSystem:
         self._extract(SEARCH, folder, self._stored.paths())
         return self._stored.model_copy(update={"folder": folder.name})
+
+    def probability(self) -> HitProbability | None:
+        return self._stored.probability
 
     def recognizer(self, scratch: Path) -> Recognizer:
         self._extract(TRAINED, scratch / TRAINED, self._archive.manifest["inputs"])

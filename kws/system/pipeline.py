@@ -21,10 +21,11 @@ from kws.kinds.experiment import Experiment, parse_experiment
 from kws.kinds.planner import Planner
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.proxies import ProxySearch
-from kws.kinds.searches.search import Search
+from kws.kinds.searches.search import Search, compact_index
 from kws.kinds.searches.transcripts import plan_best_words
 from kws.report.findings import FINAL
 from kws.system.origin import Origin, RecordingPlanner
+from kws.system.stored import Compactions
 from kws.workflow.plan import Artefact, Job, digest_of
 
 
@@ -83,12 +84,16 @@ class Pipeline:
         """For each search, a key that tells how its parts are made: the digest of its index of dev."""
         planner = planner or self.new_planner()
         return {
-            name: kind.plan_index(planner, name, sources.DEV).digest[:12]
+            name: kind.plan_index(planner, name, planner.corpus.searched_sets[0]).digest[:12]
             for name, kind in self.searches.items()
         }
 
     def plan_batch(
-        self, audio: Sequence[AudioChannel] = (), set_name: str = "new audio", planner: Planner | None = None
+        self,
+        audio: Sequence[AudioChannel] = (),
+        set_name: str = "new audio",
+        planner: Planner | None = None,
+        compactions: Compactions | None = None,
     ) -> BatchPlan:
         """With no audio, the plan still tells which trained files any batch reads."""
         planner, options = planner or self.new_planner(), self.experiment.corpus.cutting_options()
@@ -99,6 +104,13 @@ class Pipeline:
             key: self.searches[name].plan_index(planner, name, set_name)
             for name, key in self.part_keys(planner).items()
         }
+        for key, makers in (compactions or {}).items():
+            exhaustive = indexes.pop(key)
+            for compact_key, (kind, resources) in makers.items():
+                title = f"{planner.plan.jobs[exhaustive.job].title}, compactly"
+                indexes[compact_key] = planner.plan.add(
+                    "index", compact_index, title, kind=kind, index=exhaustive, resources=resources
+                )
         transcript = self._plan_transcript(planner, set_name)
         new = {cut.job}
         # A job is planned after those that it needs.

@@ -1,9 +1,12 @@
 """What searching needs of a trained system, as an index or a model file records it."""
 
-from typing import Annotated, Any, Self
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self, TypeAlias
 
 from pydantic import BaseModel, Field, model_validator
 
+from kws.fusion.probability import HitProbability
+from kws.kinds.searches.search import Search
 from kws.units import Seconds
 
 # Keys of `StoredSystem.files`.
@@ -21,6 +24,17 @@ class StoredSearch(BaseModel):
     dev_index: Stored | None = None
 
 
+class ReadySearch(NamedTuple):
+    """A stored search, with its options read and its resources located."""
+
+    kind: Search
+    resources: dict[str, Path]
+
+
+# For each key of exhaustive parts, the keys of the compact parts that replace them, with their makers.
+Compactions: TypeAlias = dict[str, dict[str, ReadySearch]]
+
+
 class StoredSystem(BaseModel):
     """All that searching needs besides the parts of an index. Its files lie in one folder."""
 
@@ -36,6 +50,8 @@ class StoredSystem(BaseModel):
     """KWSEval's prefilters, with which dev's reference is read."""
     origin: dict[str, Any]
     """How recordings are indexed: an `Origin` for audio, or the options that lattices were imported with."""
+    probability: HitProbability | None = None
+    """The first release had none, and lattices from elsewhere have none."""
 
     @model_validator(mode="after")
     def _check_all_are_fitted(self) -> Self:

@@ -9,11 +9,13 @@ from pydantic import ValidationError
 
 from kws.corpus.sources import DEV, TRAIN
 from kws.errors import InputError
+from kws.experiment.probability import calibrated_probability
 from kws.experiment.results import final_system
 from kws.experiment.systems import MODEL, plan_system
 from kws.experiment.trained import choose_system, experiment_of, read_last_run
 from kws.formats.ecf import read_ecf
 from kws.fusion.fitted import read_saved
+from kws.fusion.probability import HitProbability
 from kws.options import to_plain
 from kws.system.origin import Origin
 from kws.system.pipeline import Pipeline
@@ -58,9 +60,13 @@ class SystemInWorkdir(TrainedSystem):
         plan_system(planner, pipeline.origin.system)
         of_experiment = frozenset(planner.plan.jobs)
         models = {name: plan_system(planner, name).part(MODEL) for name in pipeline.systems}
-        resources = {name: kind.plan_resources(planner, name) for name, kind in pipeline.searches.items()}
+        resources = {
+            name: kind.plan_resources(planner, name)
+            | (kind.plan_compact_resources(planner, name) if kind.compaction else {})
+            for name, kind in pipeline.searches.items()
+        }
         dev_indexes = {
-            name: kind.plan_index(planner, name, DEV)
+            name: kind.plan_index(planner, name, corpus.searched_sets[0])
             for name, kind in pipeline.searches.items()
             if kind.normalize.uses_dev_false_alarms
         }
@@ -96,7 +102,11 @@ class SystemInWorkdir(TrainedSystem):
             least_seconds=read_ecf(self._workdir / files[DEV_ECF].path).trials,
             prefilters=corpus.prefilters,
             origin=origin.model_dump(mode="json"),
+            probability=self.probability(),
         )
+
+    def probability(self) -> HitProbability | None:
+        return calibrated_probability(self.planner, self.pipeline.name)
 
     def recognizer(self, scratch: Path) -> Recognizer:
         self._make(_folders(self.pipeline.plan_batch(planner=self.planner).trained_inputs()))
@@ -104,8 +114,8 @@ class SystemInWorkdir(TrainedSystem):
 
     def _corpus_files(self, needs_dev_reference: bool) -> dict[str, Artefact]:
         corpus, experiment = self.planner.corpus, self.pipeline.experiment
-        files = {LEXICON: corpus.lexicon, DEV_ECF: corpus.ecf(DEV)}
-        if needs_dev_reference and (rttm := self.planner.reference(DEV)):
+        files = {LEXICON: corpus.lexicon, DEV_ECF: corpus.ecf(corpus.searched_sets[0])}
+        if needs_dev_reference and DEV in corpus.searched_sets and (rttm := self.planner.reference(DEV)):
             files[DEV_RTTM] = rttm
         stages = experiment.searches | experiment.combinations
         counts_words = any(stages[name].normalize.uses_training_counts for name in self.pipeline.systems)

@@ -2,6 +2,7 @@
 
 The job fills a scratch folder, which takes the final name only when it is whole. A specification is a `Job`
 as JSON. Under Snakemake it also has `replaces`: the ids of the records that its run found, and is to replace.
+One that is `unrecorded` fills its folder and no more, for a caller that will soon delete it.
 """
 
 import gc
@@ -61,6 +62,9 @@ logger = logging.getLogger("kws")
 def run_job(specification: dict[str, Any], earlier_cpu_seconds: float | None = None) -> None:
     """Run the job unless it is done. One that is scattered first runs any of its shards that are not."""
     job = Job.of_specification(specification)
+    if specification.get("unrecorded"):
+        _make_unrecorded(job)
+        return
     folder, replaces = Path(job.folder), specification.get("replaces", ())
     is_under_snakemake = "replaces" in specification
     with locked(Path(f"{scratch_path(job.folder)}.lock"), "another run, which is at this job"):
@@ -127,6 +131,17 @@ def _make(job: Job, earlier_cpu_seconds: float, memory_mb: int | None) -> None:
     for leftover in (checkpoints.folder, replaced):
         shutil.rmtree(leftover, ignore_errors=True)
     logger.info("done in %.0f s", record["wall_seconds"])
+
+
+def _make_unrecorded(job: Job) -> None:
+    logger.info(STARTED)
+    folder, started = Path(job.folder), time.monotonic()
+    folder.mkdir(parents=True)
+    with explaining_full_disk(folder):
+        function, arguments = _function_and_arguments(job)
+        checkpoints = Checkpoints(Path(f"{scratch_path(job.folder)}.checkpoints"))
+        _call(function, folder, arguments, checkpoints, Workers(job.threads))
+    logger.info("done in %.0f s", time.monotonic() - started)
 
 
 def _function_and_arguments(job: Job) -> tuple[Callable[..., None], dict[str, Any]]:
@@ -241,7 +256,12 @@ def main(path: str, threads: str | None = None, memory_mb: str | None = None) ->
         specification["threads"] = int(threads)
     if memory_mb is not None:
         specification["memory_mb"] = int(memory_mb)
-    sys.path.extend(specification["plugin_folders"])
+    return run_logged(specification)
+
+
+def run_logged(specification: dict[str, Any]) -> int:
+    """Run the job with a log of its own. Returns 2, and leaves a message, after a user's mistake."""
+    sys.path.extend(folder for folder in specification["plugin_folders"] if folder not in sys.path)
     job = Job.of_specification(specification)
     message = Path(error_path(job.folder))
     try:

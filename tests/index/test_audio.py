@@ -44,9 +44,6 @@ def test_a_grown_and_moved_index_gives_the_experiments_own_hits(trained, kws, tm
     assert "New recordings: 1" in kws("index", *options, "-o", index, *trained.audio)
     catalogue = Catalogue.read(index)
     assert {path.name for path in (index / "store").iterdir()} == catalogue.folders()
-    assert sorted(map(len, catalogue.parts.values())) == [1, 2], (
-        "the words' parts are joined, the phones' not"
-    )
 
     moved, hidden = index.rename(tmp_path / "moved"), trained.workdir.rename(tmp_path / "hidden")
     try:

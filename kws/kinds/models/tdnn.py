@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
@@ -32,6 +32,8 @@ BUFFER_COPIES = 4
 
 class LfmmiModel(TrainableModel, LfmmiOptions):
     """What the kinds share that end in a TDNN, and grow a tree of their own for it."""
+
+    shares_scores: ClassVar[bool] = True
 
     align_with: StageName
     """The model whose alignments place the phones, and on whose features the tree is grown."""

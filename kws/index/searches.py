@@ -1,0 +1,72 @@
+"""The searches of an index's system: their kinds and resources, and their parts as a query sees them."""
+
+import hashlib
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from kws.formats.hits import FileChannel, Hits
+from kws.formats.kwlist import Kwlist
+from kws.index.catalogue import CATALOGUE, Catalogue, checked
+from kws.kinds.searches.search import Search, Searcher
+from kws.options import parse_options, to_plain
+from kws.system.stored import Compactions, ReadySearch
+from kws.units import Ints
+
+
+def stored_searches(index: Path, catalogue: Catalogue) -> dict[str, ReadySearch]:
+    """By name. This imports the plug-ins that the index names."""
+    if (stored := catalogue.system) is None:
+        return {}
+    folder = checked(index, stored.folder)
+    return {
+        name: ReadySearch(
+            parse_options(Search, search.options, str(index / CATALOGUE)),
+            {key: folder / path for key, path in search.resources.items()},
+        )
+        for name, search in stored.searches.items()
+    }
+
+
+def compactions(catalogue: Catalogue, searches: Mapping[str, ReadySearch]) -> Compactions:
+    """Parts that some search can read in no other form stay exhaustive. New keys go into the catalogue."""
+    keys = catalogue.system.part_keys if catalogue.system else {}
+    staying = {keys[name] for name, search in searches.items() if search.kind.compaction is None}
+    made: Compactions = {}
+    for name, search in searches.items():
+        if keys[name] not in staying:
+            form = hashlib.sha256(json.dumps(to_plain(search.kind.compaction), sort_keys=True).encode())
+            key = catalogue.compact_keys.setdefault(name, f"{keys[name]}.{form.hexdigest()[:8]}")
+            made.setdefault(keys[name], {}).setdefault(key, search)
+    return made
+
+
+class OpenPart:
+    """A part whose hits number recordings as the whole index does, and leave out those that were removed."""
+
+    def __init__(
+        self,
+        searcher: Searcher,
+        recordings: tuple[FileChannel, ...],
+        numbers: Mapping[FileChannel, int],
+        hidden: Collection[FileChannel],
+    ):
+        self._searcher, self._recordings, self._numbers = searcher, recordings, numbers
+        self._hidden = frozenset(hidden)
+        self._known: tuple[tuple[FileChannel, ...], Ints] = (), np.empty(0, np.int32)
+
+    def search(self, kwlist: Kwlist) -> Hits:
+        hits = self._searcher(kwlist)
+        recording = self._numbers_of(hits.recordings)[hits.recording]
+        return replace(hits, recordings=self._recordings, recording=recording).select(recording >= 0)
+
+    def _numbers_of(self, own: tuple[FileChannel, ...]) -> Ints:
+        """Kept from query to query, as looking up thousands of names takes longer than many a search."""
+        known = self._known
+        if known[0] != own:
+            numbers = [-1 if place in self._hidden else self._numbers.get(place, -1) for place in own]
+            self._known = known = own, np.array(numbers, np.int32)
+        return known[1]
