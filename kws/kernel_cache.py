@@ -6,6 +6,8 @@ refuses to import a kernel when it can write nowhere, and keeps one whose callee
 
 Here each variant is one file, named by a digest of its source, processor and signature, so there is no index
 to race for. Other packages' kernels, and all under NUMBA_CACHE_LOCATOR_CLASSES, are left to numba.
+
+Numba also imports its whole compiler before it loads a kernel, which takes most of a second. We do not.
 """
 
 import hashlib
@@ -193,6 +195,20 @@ def _take_charge(caching: Any) -> None:
 
     caching.IndexDataCacheFile = cache_file
     caching.CacheImpl._locator_classes.insert(0, KernelCache)
+    numbas_load = caching.Cache.load_overload
+
+    def load_overload(cache: Any, signature: Any, context: Any) -> Any:
+        if not Path(cache._py_func.__code__.co_filename).absolute().is_relative_to(PACKAGE):
+            return numbas_load(cache, signature, context)
+        # These two define the symbols that compiled code may name. Compiling loads the rest by itself.
+        import numba.cpython.hashing  # noqa: F401
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    caching.Cache.load_overload = load_overload
 
 
 class _NumbaLoader(SourceFileLoader):

@@ -26,9 +26,7 @@ import_guard: ContextVar[Callable[[str], None]] = ContextVar("import_guard", def
 class Options(BaseModel):
     """Immutable settings. The string under a field is its entry in the reference page."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True, allow_inf_nan=False
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, allow_inf_nan=False)
     _unread: frozenset[str] = PrivateAttr(frozenset())
 
     @model_validator(mode="wrap")

@@ -1,11 +1,14 @@
 """Print the config reference: `python scripts/option_reference.py > docs/options.md`."""
 
+import ast
 import inspect
 import json
 import sys
 import typing
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -72,7 +75,7 @@ def link(options: type[Options]) -> str:
 
 def rows(options: type[Options]) -> dict[str, str]:
     return {
-        name: f"| `{name}` | {default_of(field)} | {meaning(field)} |"
+        name: f"| `{name}` | {default_of(field)} | {meaning(field, description(options, name))} |"
         for name, field in options.model_fields.items()
     }
 
@@ -93,8 +96,25 @@ def default_of(field: FieldInfo) -> str:
     return "" if text in ("null", "{}") else f"`{text}`"
 
 
-def meaning(field: FieldInfo) -> str:
-    parts = [" ".join((field.description or "").split()).replace("|", "\\|")]
+def description(options: type[Options], name: str) -> str:
+    owner = next(base for base in options.__mro__ if name in inspect.get_annotations(base))
+    return docstrings(owner).get(name, "")
+
+
+@cache
+def docstrings(owner: type) -> dict[str, str]:
+    """The string under each field. Pydantic could read them, but would do so in every process."""
+    (definition,) = ast.parse(inspect.getsource(owner)).body
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(field.target): ast.literal_eval(below.value)
+        for field, below in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
+def meaning(field: FieldInfo, described: str) -> str:
+    parts = [" ".join(described.split()).replace("|", "\\|")]
     if typing.get_origin(field.annotation) is typing.Literal:
         parts.append(
             "One of " + ", ".join(f"`{choice}`" for choice in typing.get_args(field.annotation)) + "."

@@ -64,6 +64,18 @@ def test_unlike_processors_share_an_installation_that_is_then_edited(tmp_path):
     assert len(list(tmp_path.glob(f"kws/__pycache__/caller.*{SUFFIX}"))) == 1
 
 
+def test_a_kernel_that_allocates_and_hashes_text_loads_without_the_compiler(tmp_path):
+    installation = Installation(tmp_path)
+    body = "len([hash(str(value)), 0]) + (hash(str(value)) == hash('1'))"
+    installation.write("callee", CALLEE.replace("{factor} * value", body))
+    assert installation.run() == (13, False)
+    check = (
+        "import atexit, os, sys\natexit.register(lambda: 'numba.np.linalg' in sys.modules and os._exit(1))"
+    )
+    installation.write("__init__", f"from kws import kernel_cache\nkernel_cache.install()\n{check}")
+    assert installation.run() == (13, True)
+
+
 def test_kernels_are_kept_where_neither_the_installation_nor_the_home_can_be_written(tmp_path):
     installation = Installation(tmp_path)
     # Files in the folders' places, since permissions do not stop root.

@@ -1,11 +1,11 @@
 """What the readers and writers of NIST's XML files share."""
 
+import html
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from xml.parsers import expat
-from xml.sax.saxutils import escape
 
 from kws.errors import InputError, Problems
 from kws.formats.nist_fields import MAX_PROBLEMS
@@ -130,4 +130,4 @@ def required(attributes: Mapping[str, str], name: str) -> str:
 
 def xml_text(text: str) -> str:
     """Escaped, for an element's content or a double-quoted attribute."""
-    return escape(_FORBIDDEN_IN_XML.sub("\ufffd", text), {'"': "&quot;"})
+    return html.escape(_FORBIDDEN_IN_XML.sub("\ufffd", text), quote=False).replace('"', "&quot;")
