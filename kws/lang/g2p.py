@@ -4,17 +4,21 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from pathlib import Path
 from typing import Generic
 
 import numpy as np
 from pydantic import Field
 
 from kws.errors import InputError
+from kws.formats.lexicon import Phone
+from kws.formats.store import StoreFormat
 from kws.lang.g2p_alignment import LetterAligner, Symbol
 from kws.lang.g2p_ngram import END, FIRST_TOKEN, TokenNgram
 from kws.options import Options
 
 ALIGNABLE_SHARE = 0.99
+G2P_FORMAT = StoreFormat("g2p", 1)
 
 
 class G2pOptions(Options):
@@ -80,3 +84,20 @@ class G2p(Generic[Symbol]):
         totals.pop((), None)
         ranked = sorted(totals.items(), key=lambda item: -item[1])[:count]
         return [(symbols, weight / sum(totals.values())) for symbols, weight in ranked]
+
+
+def save_g2p(folder: Path, g2p: G2p[Phone]) -> None:
+    graphones = {letter: list(chunks.items()) for letter, chunks in g2p.graphones.items()}
+    G2P_FORMAT.write(folder, g2p.ngram.to_arrays(), graphones=graphones)
+
+
+def load_g2p(folder: Path, options: G2pOptions) -> G2p[Phone]:
+    """It pronounces as the saved one did, and has no `aligner`."""
+    (arrays, header), g2p = G2P_FORMAT.read(folder), G2p.__new__(G2p)
+    g2p._options = options
+    g2p.graphones = {
+        letter: {token: tuple(Phone(base, tuple(tags)) for base, tags in chunk) for token, chunk in chunks}
+        for letter, chunks in header["graphones"].items()
+    }
+    g2p.ngram = TokenNgram.from_arrays(arrays, FIRST_TOKEN + sum(map(len, g2p.graphones.values())))
+    return g2p

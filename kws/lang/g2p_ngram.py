@@ -1,9 +1,9 @@
 """The Kneser-Ney model of `kws.lang.ngram` as sorted arrays, for a million graphones and a whole beam."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -49,6 +49,22 @@ class TokenNgram:
                 counts = np.where(predecessors > 0, predecessors, counts)
             self._levels.append(self._smooth(keys, counts * (keys % token_count != START), history_count))
             history_count = len(keys)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {
+            f"{name}{length}": array
+            for length, level in enumerate(self._levels)
+            for name, array in level._asdict().items()
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], token_count: int) -> Self:
+        ngram, lengths = cls.__new__(cls), range(len(arrays) // len(_Level._fields))
+        ngram._token_count = token_count
+        ngram._levels = [
+            _Level(*(arrays[f"{name}{length}"] for name in _Level._fields)) for length in lengths
+        ]
+        return ngram
 
     def start(self) -> Ints:
         """The state at the start of a sequence, as a table of one row."""

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
+from weakref import WeakValueDictionary
 
 from pydantic import Field
 
 from kws.formats.lexicon import Lexicon, Phone, Pronunciation, read_prepared_lexicon
-from kws.lang.g2p import G2p, G2pOptions
+from kws.lang.g2p import G2p, G2pOptions, load_g2p, save_g2p
 from kws.lang.outside_dictionary import OutsideDictionary
 
 logger = logging.getLogger(__name__)
@@ -43,11 +44,15 @@ class Variant(NamedTuple):
 
 class Pronouncer:
     def __init__(
-        self, lexicon: Lexicon, options: PronunciationOptions | None = None, dictionary: Path | None = None
+        self,
+        lexicon: Lexicon,
+        options: PronunciationOptions | None = None,
+        dictionary: Path | None = None,
+        g2p: Path | None = None,
     ):
-        """`dictionary` is the folder of an `OutsideDictionary`, which is read when it is first needed."""
+        """The folders of an `OutsideDictionary`, and of what `save_g2p` wrote, are read when first needed."""
         self.lexicon, self.options = lexicon, options or PronunciationOptions()
-        self._dictionary_folder = dictionary
+        self._dictionary_folder, self._g2p_folder = dictionary, g2p
         self._guesses: dict[str, list[Variant]] = {}
         self._warned: set[str] = set()
 
@@ -59,8 +64,19 @@ class Pronouncer:
     def of_resources(
         cls, resources: Mapping[str, Path], options: PronunciationOptions | None = None
     ) -> "Pronouncer":
-        """From a search's resources: the prepared `lexicon`, and the `dictionary` if there is one."""
-        return cls(read_prepared_lexicon(resources["lexicon"]), options, resources.get("dictionary"))
+        """From a search's resources: the prepared `lexicon`, and any `dictionary` and trained `g2p`.
+
+        Searches that are open at once with the same resources share one, and so guess each word once.
+        """
+        lexicon, folders = resources["lexicon"], [resources.get(name) for name in ("dictionary", "g2p")]
+        key = lexicon.absolute(), lexicon.stat().st_mtime_ns, *folders, options
+        if (pronouncer := _IN_USE.get(key)) is None:
+            pronouncer = _IN_USE[key] = cls(read_prepared_lexicon(lexicon), options, *folders)
+        return pronouncer
+
+    def save_g2p(self, folder: Path) -> None:
+        """Training takes seconds for a large lexicon, which an index spares its searches."""
+        save_g2p(folder, self._g2p)
 
     def pronounce(self, word: str, warn: bool = True) -> list[Variant]:
         """The best first. None, with a warning, for an unlisted word with letters that the lexicon lacks."""
@@ -101,8 +117,13 @@ class Pronouncer:
 
     @cached_property
     def _g2p(self) -> G2p[Phone]:
+        if self._g2p_folder:
+            return load_g2p(self._g2p_folder, self.options)
         pairs = ((word, phones) for word in self.lexicon if not is_tag(word) for phones in self.lexicon[word])
         return G2p(pairs, self.options)
+
+
+_IN_USE = WeakValueDictionary[tuple[object, ...], Pronouncer]()
 
 
 def is_tag(word: str) -> bool:

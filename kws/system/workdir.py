@@ -16,6 +16,8 @@ from kws.experiment.trained import choose_system, experiment_of, read_last_run
 from kws.formats.ecf import read_ecf
 from kws.fusion.fitted import read_saved
 from kws.fusion.probability import HitProbability
+from kws.kinds.searches.search import Search
+from kws.lang.pronouncer import Pronouncer, PronunciationOptions
 from kws.options import to_plain
 from kws.system.origin import Origin
 from kws.system.pipeline import Pipeline
@@ -24,7 +26,8 @@ from kws.system.stored import DEV_ECF, DEV_RTTM, LEXICON, TRAINING_TEXT, StoredS
 from kws.system.trained import Recognizer, TrainedSystem, copy_output
 from kws.workflow.layout import EXPERIMENT
 from kws.workflow.local import missing_jobs, run_jobs
-from kws.workflow.plan import Artefact
+from kws.workflow.naming import is_plugin
+from kws.workflow.plan import Artefact, digest_of
 
 
 class SystemInWorkdir(TrainedSystem):
@@ -84,7 +87,7 @@ class SystemInWorkdir(TrainedSystem):
             name: StoredSearch(
                 options=to_plain(kind),
                 index=keys[name],
-                resources=copied(resources[name]),
+                resources=_with_g2p(kind, copied(resources[name]), folder),
                 dev_index=in_dev.get(name),
             )
             for name, kind in pipeline.searches.items()
@@ -136,6 +139,20 @@ class SystemInWorkdir(TrainedSystem):
         if not (folder / name).exists():
             copy_output(source, folder / name)
         return name
+
+
+def _with_g2p(kind: Search, resources: dict[str, str], folder: Path) -> dict[str, str]:
+    """A search that guesses pronunciations gets its G2P ready trained."""
+    options = dict(kind).get("pronunciations")
+    if is_plugin(type(kind)) or not (isinstance(options, PronunciationOptions) and "lexicon" in resources):
+        return resources
+    name = f"g2p-{digest_of([resources['lexicon'], options.order, options.max_chunk])[:12]}"
+    # A lexicon that trains none still serves its own words, and the search says why when it needs more.
+    with suppress(InputError):
+        if not (folder / name).exists():
+            Pronouncer.load(folder / resources["lexicon"], options).save_g2p(folder / name)
+        return resources | {"g2p": name}
+    return resources
 
 
 def _folders(trained_inputs: dict[str, str]) -> list[Artefact]:
