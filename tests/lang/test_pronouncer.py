@@ -17,7 +17,7 @@ def test_a_stored_g2p_guesses_as_the_trained_one_and_searches_share_it(tmp_path)
     # A G2P of this lexicon would guess otherwise.
     resources = {"lexicon": lexicon_file(tmp_path / "one", ["kima"]), "g2p": tmp_path / "g2p"}
     stored = Pronouncer.of_resources(resources, options)
-    assert len(trained.pronounce("kamika")) > 1
+    assert [phone.base for phone in trained.pronounce("kamika")[0].phones] == list("KAMIKA")
     assert stored.pronounce("kamika") == trained.pronounce("kamika")
     assert Pronouncer.of_resources(dict(resources), PronunciationOptions(order=3)) is stored
     assert Pronouncer.of_resources(resources, PronunciationOptions(order=3, count=1)) is not stored
