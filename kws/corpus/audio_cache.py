@@ -20,10 +20,13 @@ from kws.formats.audio import (
     run_audio_command,
     save_stream,
 )
+from kws.formats.decoders import open_audio
 
 VERSION = 1
 # The index's key for the frames, rate and channels of each digest.
 SIZES = "facts"
+HEADERS = "headers"
+_TABLES = ("digests", SIZES, HEADERS)
 
 
 class AudioCache:
@@ -78,6 +81,19 @@ class AudioCache:
             raise
         return path, AudioInfo(*self._known[SIZES][digest])
 
+    def header(self, recording: Recording) -> AudioInfo | None:
+        """The size that a file states, which is quick to read. None for a command, or a damaged file."""
+        if recording.command is not None or not (digest := self.digest(recording)):
+            return None
+        if digest not in self._known[HEADERS]:
+            try:
+                with open_audio(recording.path) as decoder:
+                    self._known[HEADERS][digest] = [decoder.frames, decoder.rate, decoder.channels]
+            except InputError:
+                return None
+            self._has_changed = True
+        return AudioInfo(*self._known[HEADERS][digest])
+
     def _readable_file(self, recording: Recording, digest: str) -> Path:
         flac = self._folder / f"{digest}.flac"
         if flac.exists():
@@ -103,10 +119,10 @@ class AudioCache:
         try:
             known = json.loads((self._folder / "index.json").read_text(encoding="utf-8"))
             if known["version"] == VERSION:
-                return {"version": VERSION, "digests": dict(known["digests"]), SIZES: dict(known[SIZES])}
+                return {"version": VERSION} | {key: dict(known.get(key, {})) for key in _TABLES}
         except (OSError, ValueError, KeyError, TypeError):
             pass
-        return {"version": VERSION, "digests": {}, SIZES: {}}
+        return {"version": VERSION} | {key: {} for key in _TABLES}
 
 
 def portable_path(path: Path, workdir: Path) -> Path:

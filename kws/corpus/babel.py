@@ -51,7 +51,11 @@ def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: 
     if pack is None:
         raise InputError(f"there is no {CONVERSATIONAL}/ here; give the folder of one language pack", root)
     folders = {name: pack / CONVERSATIONAL / folder for name, folder in SET_FOLDERS.items()}
-    available = [name for name, folder in folders.items() if name == DEV or any(folder.glob("audio/*"))]
+    available = [
+        name
+        for name, folder in folders.items()
+        if any(folder.glob("*/*" if name == DEV else "audio/*")) or (name == TRAIN and options.training)
+    ]
     only = None
     if options.condition == "limited" or options.training_list:
         listing = options.training_list and locate(options.training_list, root, workdir)
@@ -61,7 +65,7 @@ def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: 
         name: _read_pack_folder(folders[name], options.encoding, problems, only if name == TRAIN else None)
         for name in options.choose_sets(available)
     }
-    if options.scripted:
+    if options.scripted and TRAIN in sets:
         scripted = _read_pack_folder(pack / SCRIPTED / SET_FOLDERS[TRAIN], options.encoding, problems)
         if not scripted.transcribed:
             problems.add(
@@ -69,7 +73,7 @@ def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: 
             )
         sets[TRAIN].recordings |= scripted.recordings
         sets[TRAIN].segments += scripted.segments
-    language = _language(sets[TRAIN])
+    language = _language(next(iter(sets.values())))
     indus_db = find_partitions(_indus_folders(root, pack, options, workdir))
     attach_references(sets, options, root, workdir, problems, indus_db, language)
     read = partial(
@@ -102,8 +106,8 @@ def _lexicons(pack: Path, options: BabelOptions) -> list[Path]:
     return [*[path for path in conversational if path.exists()][:1], *filter(Path.exists, scripted)]
 
 
-def _language(train: SourceSet) -> str:
-    match = FILE_NAME.fullmatch(min(train.recordings, default=""))
+def _language(source: SourceSet) -> str:
+    match = FILE_NAME.fullmatch(min(source.recordings, default=""))
     return f"babel{match['language']}" if match else "unknown"
 
 

@@ -13,7 +13,7 @@ from kws.errors import InputError, Problems
 from kws.formats.coverage import MAX_UNCOVERED_SHARE
 from kws.formats.lexicon import Entry
 from kws.formats.prefilters import Prefilter
-from kws.options import Options, suggest
+from kws.options import NAMES_NO_JOB, Options, suggest
 
 GRAPHEMIC = "graphemic"
 
@@ -56,7 +56,13 @@ class ImportOptions(Options):
     keywords: int = Field(default=1000, ge=1)
     """How many keywords to draw from the transcripts of a set that has no list."""
     seed: int = Field(default=0, ge=0)
-    """Decides which keywords are drawn."""
+    """Decides which keywords are drawn, and which speakers are held out."""
+    dev_share: float | None = Field(default=None, gt=0, le=0.5)
+    """The share of `train` to hold out if there is no `dev`; by default 0.15, up to about 2.5 hours."""
+    dev_speakers: tuple[str, ...] = ()
+    """The speakers to hold out if there is no `dev`, in place of those that `seed` draws."""
+    training: Annotated[bool, NAMES_NO_JOB] = True
+    """Whether the corpus must have speech to train on. An experiment that trains nothing turns this off."""
     voice_activity: VoiceActivityOptions = Field(default_factory=VoiceActivityOptions)
     """How a searched set without segments is cut into utterances."""
     prefilters: tuple[Prefilter, ...] | None = None
@@ -84,17 +90,24 @@ class ImportOptions(Options):
             raise InputError("corpus.path is missing; set it, or pass --corpus")
         root = (workdir / self.path.expanduser()).absolute()
         if not root.is_dir():
-            raise InputError("no such folder; give a Babel pack, or a folder of Kaldi data directories", root)
+            fault = "this is a file" if root.exists() else "no such folder"
+            raise InputError(f"{fault}; give the folder that holds the corpus", root)
         return root
 
     def choose_sets(self, available: Iterable[str]) -> list[str]:
-        """`train`, `dev`, then the other searched sets."""
+        """`train`, `dev`, then the other searched sets, as far as they are `available`."""
+        available = list(available)
         searched = [name for name in available if name != TRAIN]
+        # A dev set can be held out.
+        known = [*searched, *[DEV] * (TRAIN in available and DEV not in available)]
         for option, names in (("search", self.search or ()), ("references", self.references)):
             for name in names:
-                if name not in searched:
-                    raise InputError(f"corpus.{option}: no set '{name}' to search; {suggest(name, searched)}")
-        return list(dict.fromkeys([TRAIN, DEV, *(searched if self.search is None else self.search)]))
+                if name not in known:
+                    raise InputError(f"corpus.{option}: no set '{name}' to search; {suggest(name, known)}")
+        chosen = dict.fromkeys([TRAIN, DEV, *(searched if self.search is None else self.search)])
+        if not (names := tuple(name for name in chosen if name in available)):
+            raise InputError("corpus.search leaves no set to search; name one")
+        return list(names)
 
 
 def locate(path: Path, root: Path, workdir: Path) -> Path:

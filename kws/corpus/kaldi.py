@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kws.corpus.importing import ImportOptions, files_matching, load_lexicon, locate, only_file
 from kws.corpus.reference_files import attach_references
+from kws.corpus.set_names import TEST, set_named
 from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, SourceSet, is_hidden
 from kws.errors import InputError, Problems
 from kws.formats.audio import archive_entry
@@ -29,33 +30,54 @@ class KaldiOptions(ImportOptions):
 
 
 def read_kaldi_corpus(root: Path, options: KaldiOptions, workdir: Path, problems: Problems) -> SourceCorpus:
-    folders = _data_directories(root)
-    if TRAIN not in folders or DEV not in folders:
+    folders = _named_sets(data_directories(root), root, options)
+    if not folders or (options.training and TRAIN not in folders):
         raise InputError(
-            f"found {', '.join(folders) or 'no data directory'} here; give a Babel pack, or a folder with "
-            "the Kaldi data directories train and dev (each with wav.scp and text)",
+            f"found {', '.join(folders) or 'no data directory'} here; give a folder with the Kaldi data "
+            "directory train (with wav.scp and text)",
             root,
         )
-    encoding = options.encoding
     sets = {
-        name: read_data_directory(folders[name], workdir, encoding, problems)
+        name: read_data_directory(folders[name], workdir, options.encoding, problems)
         for name in options.choose_sets(folders)
     }
+    return complete_corpus(sets, root, options, workdir, problems)
+
+
+def complete_corpus(
+    sets: dict[str, SourceSet], root: Path, options: KaldiOptions, workdir: Path, problems: Problems
+) -> SourceCorpus:
+    """The sets with the references and the lexicon that lie in `root`."""
     attach_references(sets, options, root, workdir, problems)
     if options.lexicon:
         path: Path | None = locate(options.lexicon, root, workdir)
     else:
         matches = (files_matching(root, pattern) for pattern in LEXICON_NAMES)
         path = only_file(next(filter(None, matches), []), "corpus.lexicon", problems)
-    read = partial(read_kaldi_lexicon, encoding=encoding, tagged=options.phone_tags, as_written=True)
+    read = partial(read_kaldi_lexicon, encoding=options.encoding, tagged=options.phone_tags, as_written=True)
     lexicon = load_lexicon(path, read, problems)
-    return SourceCorpus(root.resolve().name, sets, lexicon, lexicon_files=[path] if path else [])
+    folder = root.resolve()
+    # The folder names the language, unless it is itself one set.
+    is_a_set = set_named(folder.name) and not any(each.folder.parent == root for each in sets.values())
+    return SourceCorpus(
+        (folder.parent if is_a_set else folder).name, sets, lexicon, lexicon_files=[path] if path else []
+    )
 
 
-def _data_directories(root: Path) -> dict[str, Path]:
+def data_directories(root: Path) -> dict[str, Path]:
     """Every folder that holds a table, so that one which lacks only its wav.scp is not passed over."""
     folders = (folder for folder in sorted(root.iterdir()) if folder.is_dir() and not is_hidden(folder))
     return {folder.name: folder for folder in folders if any((folder / name).is_file() for name in TABLES)}
+
+
+def _named_sets(folders: dict[str, Path], root: Path, options: KaldiOptions) -> dict[str, Path]:
+    """`root` may itself be a data directory, and a lone `training` or `valid` stands for `train` or `dev`."""
+    if not folders and (root / "wav.scp").is_file():
+        return {TRAIN if options.training else TEST: root}
+    for name in {TRAIN, DEV} - folders.keys():
+        if len(others := [other for other in folders if set_named(other) == name]) == 1:
+            folders[name] = folders.pop(others[0])
+    return folders
 
 
 def read_data_directory(folder: Path, workdir: Path, encoding: str | None, problems: Problems) -> SourceSet:

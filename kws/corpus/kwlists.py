@@ -11,7 +11,7 @@ from dataclasses import replace
 from kws.corpus.characters import WordCutter
 from kws.corpus.importing import ImportOptions
 from kws.corpus.keywords import marked_kwlist, sample_keywords
-from kws.corpus.sources import DEV
+from kws.corpus.sources import DEV, TRAIN
 from kws.corpus.survey import SetSurvey, Survey
 from kws.corpus.tokens import ReferenceToken
 from kws.errors import InputError, Problems
@@ -32,7 +32,7 @@ def kwlist_names(survey: Survey, name: str) -> tuple[str, ...]:
 def borrows_keywords(survey: Survey, name: str) -> bool:
     """Whether the set is searched for dev's keywords, having neither a list nor transcripts."""
     source = survey.sets[name].source
-    return name != DEV and not source.kwlists and not source.transcribed
+    return name != DEV and DEV in survey.sets and not source.kwlists and not source.transcribed
 
 
 def stored_name(list_name: str) -> str:
@@ -60,6 +60,8 @@ def prepare_kwlists(
     if not source.kwlists and dataset.tokens and not source.lost_transcripts:
         with problems.catching():
             kwlists[KWLIST] = _draw_kwlist(dataset, survey, rttm, options)
+    elif not (source.kwlists or source.transcribed) and TRAIN not in survey.sets:
+        problems.add("there are no keywords to search for; put them in keywords.txt", source.folder)
     return kwlists
 
 

@@ -17,7 +17,7 @@ from kws.corpus.references import check_rttm_covers, prepare_ecf, prepare_rttm, 
 from kws.corpus.sources import DEV, TRAIN
 from kws.corpus.speech import Speech, check_speech, write_speech
 from kws.corpus.summary import BLEMISHES, SetSummary, write_summary
-from kws.corpus.survey import SetSurvey, Survey, text_and_tokens
+from kws.corpus.survey import SetSurvey, Survey, spelling_samples, text_and_tokens
 from kws.corpus.tokens import SPECIAL_TOKENS
 from kws.errors import InputError, Problems
 from kws.formats.datadir import write_table
@@ -79,12 +79,12 @@ class CorpusWriter:
         FORMAT.write(self.out, {}, language=survey.language, sets=list(survey.sets))
 
     def _write_language(self) -> None:
-        survey, train = self.survey, self.survey.sets[TRAIN]
-        transcripts = [segment.words for segment in train.source.segments]
+        survey, transcripts = self.survey, spelling_samples(self.survey.source)
         listed_words = [entry.word for entry in survey.source.lexicon or []]
         for warning in spelling_warnings(survey.spelling, transcripts, listed_words):
             logger.warning("%s", warning)
-        _check_vocabulary(train, survey.vocabulary, self.problems)
+        if TRAIN in survey.sets:
+            _check_vocabulary(survey.sets[TRAIN], survey.vocabulary, self.problems)
         write_prepared_lexicon(self.out / LEXICON, survey.lexicon)
         (self.out / PREFILTERS).write_text(" ".join(survey.prefilters), encoding="utf-8")
 
@@ -103,7 +103,9 @@ class CorpusWriter:
         hours = sum(utterance.end - utterance.start for utterance in speech.utterances) / 3600
         speakers = {utterance.speaker for utterance in speech.utterances}
         size = f"{hours:.2f} h; utterances: {len(speech.utterances)}; speakers: {len(speakers)}"
-        self.summaries[name] = SetSummary(size, notes=list(dataset.channel_notes))
+        self.summaries[name] = SetSummary(size, notes=[*dataset.source.notes, *dataset.channel_notes])
+        if dataset.source.transcripts_from:
+            self.summaries[name].files["transcripts"] = dataset.source.transcripts_from
         if speech.blemishes:
             with self.problems.catching():
                 self._list_blemishes(name, speech, len(dataset.source.segments))
@@ -144,7 +146,8 @@ class CorpusWriter:
             if whole.excerpts and not ecf.excerpts:
                 raise InputError("all of this set is marked as not to be scored", source.folder)
             if (seconds := whole.duration - ecf.duration) > 0.005:
-                summary.notes.append(f"{seconds:.1f} s are left out of the ECF, as marked or skipped")
+                reason = "trained on, marked or skipped" if source.held_out else "marked or skipped"
+                summary.notes.append(f"{seconds:.1f} s are left out of the ECF, as {reason}")
             write_ecf(self.out / name / ECF, ecf)
             if rows:
                 check_rttm_covers(ecf, rows, name, dataset, self.options)
@@ -172,7 +175,7 @@ class CorpusWriter:
         drawn = f"{len(searched.keywords)} drawn at random from the transcripts of {owner}"
         origin = ", ".join(map(self._shortened, paths)) or drawn
         summary.files["keywords"] = "those of dev: " * is_borrowed + origin
-        if not (paths or is_borrowed):
+        if not (paths or is_borrowed or dataset.source.held_out):
             summary.notes.append("no keyword list was found; figures for drawn keywords are not official")
 
     def _shortened(self, text: object) -> str:

@@ -35,9 +35,10 @@ def attach_references(
     language: str = "",
 ) -> None:
     """Give each searched set its files: those that options name, else those in its folder, else IndusDB's."""
-    for name, source in list(sets.items())[1:]:
-        named = options.references[name].by_kind() if name in options.references else {}
-        located = {kind: [locate(path, root, workdir) for path in paths] for kind, paths in named.items()}
+    for name, source in sets.items():
+        if name == TRAIN:
+            continue
+        located = _named_files(name, options, root, workdir)
         for kind, patterns in REFERENCE_NAMES.items():
             matches = (files_matching(source.folder, pattern) for pattern in patterns)
             _attach(source, name, kind, located.get(kind) or next(filter(None, matches), []), problems)
@@ -52,8 +53,26 @@ def attach_references(
             if count > 1:
                 problems.add(f"corpus.references.{name}.kwlist: two lists are called {file}; rename one")
     for name, purpose in ((TRAIN, "to train on"), (DEV, "to tune on")):
-        if not sets[name].transcribed:
+        if name in sets and not sets[name].transcribed and (options.training or TRAIN in sets):
             problems.add(f"there are no transcripts {purpose}; add them", sets[name].folder)
+
+
+def attach_named_references(
+    dev: SourceSet, options: ImportOptions, root: Path, workdir: Path, problems: Problems
+) -> None:
+    """A held-out set has only the files that options name: those in the corpus were not made for it."""
+    located = _named_files(DEV, options, root, workdir)
+    for kind in REFERENCE_NAMES:
+        _attach(dev, DEV, kind, located.get(kind, []), problems)
+    if kwlists := located.get("kwlist"):
+        dev.references["kwlist"], *dev.more_kwlists = kwlists
+    elif unused := _kwlists_in(root):
+        dev.notes.append(f"tuning needs many keywords that are said here, so {unused[0].name} is not used")
+
+
+def _named_files(name: str, options: ImportOptions, root: Path, workdir: Path) -> dict[str, list[Path]]:
+    named = options.references[name].by_kind() if name in options.references else {}
+    return {kind: [locate(path, root, workdir) for path in paths] for kind, paths in named.items()}
 
 
 def _attach(source: SourceSet, name: str, kind: str, paths: Sequence[Path], problems: Problems) -> None:

@@ -34,6 +34,8 @@ class Segment:
     """None for the end of the recording."""
     place: FileLine
     words: tuple[str, ...] = ()
+    is_untimed: bool = False
+    """Whether it is so long that it is to be aligned and cut. An importer leaves this alone."""
 
 
 @dataclass
@@ -53,6 +55,12 @@ class SourceSet:
     """Whether voice activity decides the utterances. An importer leaves this alone."""
     more_kwlists: list[Path] = field(default_factory=list)
     """Keyword lists besides that in `references`."""
+    transcripts_from: str = ""
+    """To tell the user which files were read, where that is not plain."""
+    notes: list[str] = field(default_factory=list)
+    """What the importer assumed or left out."""
+    held_out: bool = False
+    """Whether it was taken from the training set. An importer leaves this alone."""
 
     @property
     def kwlists(self) -> list[Path]:
@@ -74,6 +82,8 @@ class SourceCorpus:
     training_words_only: bool = False
     lexicon_files: list[Path] = field(default_factory=list)
     """To tell the user which were read."""
+    is_kaldi_style: bool = True
+    """Whether it was laid out for a speech recogniser, with utterances that are to stay as they are."""
 
 
 def is_hidden(path: Path) -> bool:

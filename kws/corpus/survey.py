@@ -12,8 +12,9 @@ from kws.corpus.audio_cache import AudioCache
 from kws.corpus.blemishes import find_blemish
 from kws.corpus.characters import WordCutter, default_prefilters
 from kws.corpus.graphemes import spell
+from kws.corpus.held_out import training_stretches
 from kws.corpus.importing import ImportOptions
-from kws.corpus.sources import TRAIN, SourceCorpus, SourceSet
+from kws.corpus.sources import DEV, TRAIN, SourceCorpus, SourceSet
 from kws.corpus.stereo import settle_channels
 from kws.corpus.tokens import ReferenceToken, interpret, is_word
 from kws.corpus.unscored import Stretches, marked_in_references, marked_segments
@@ -104,6 +105,15 @@ def survey_corpus(
     return survey
 
 
+def exclude_training_speech(survey: Survey) -> None:
+    """Where a held-out set shares a recording with the training set, only its own part is scored."""
+    dev = survey.sets.get(DEV)
+    if dev and dev.source.held_out:
+        for key, spans in training_stretches(dev.source, survey.sets[TRAIN].source).items():
+            if key in dev.nist_sources:
+                dev.marked_stretches.setdefault(dev.nist_sources[key], []).extend(spans)
+
+
 def text_and_tokens(
     pairs: Mapping[str, Sequence[tuple[str, ReferenceToken]]],
 ) -> tuple[dict[str, list[str]], dict[str, list[ReferenceToken]]]:
@@ -112,9 +122,16 @@ def text_and_tokens(
     return text, {key: [token for _, token in utterance] for key, utterance in pairs.items()}
 
 
+def spelling_samples(corpus: SourceCorpus) -> list[tuple[str, ...]]:
+    """The transcripts that show how the language is written: the training set's, or else the first set's."""
+    source = next((source for source in corpus.sets.values() if source.transcribed), None)
+    source = corpus.sets.get(TRAIN, source)
+    return [segment.words for segment in source.segments] if source else []
+
+
 def _survey_language(corpus: SourceCorpus, options: ImportOptions) -> Survey:
     """A survey with the lexicon and the rules for text, and no sets yet."""
-    transcripts = [segment.words for segment in corpus.sets[TRAIN].segments]
+    transcripts = spelling_samples(corpus)
     spelling = infer_spelling(
         transcripts,
         [entry.word for entry in corpus.lexicon or []],
@@ -128,12 +145,31 @@ def _survey_language(corpus: SourceCorpus, options: ImportOptions) -> Survey:
         prefilters = default_prefilters(corpus.language, chain.from_iterable(transcripts))
     cutter = WordCutter({entry.word for entry in entries}) if "charsplit" in prefilters else None
     with_all_words = Survey(corpus, entries, spelling, prefilters, cutter)
-    training_words = {token for words in transcripts for token, _ in with_all_words.interpret(words)}
+
+    def words_of(name: str) -> set[str]:
+        segments = corpus.sets[name].segments if name in corpus.sets else []
+        return {token for segment in segments for token, _ in with_all_words.interpret(segment.words)}
+
+    training_words = words_of(TRAIN)
     if corpus.lexicon is None:
         entries = [Entry(word, spell(word, spelling.letters)) for word in filter(is_word, training_words)]
     elif corpus.training_words_only:
         entries = [entry for entry in entries if entry.word in training_words]
+    elif DEV in corpus.sets and corpus.sets[DEV].held_out:
+        entries = _without_held_out_words(entries, training_words, words_of(DEV), corpus.sets[DEV].notes)
     return replace(with_all_words, lexicon=sorted(entries, key=lambda entry: entry.word))
+
+
+def _without_held_out_words(
+    entries: list[Entry], training_words: set[str], dev_words: set[str], notes: list[str]
+) -> list[Entry]:
+    """A lexicon of the transcripts' words would hide dev's unknown words. A dictionary stays whole."""
+    listed = {entry.word for entry in entries}
+    held_out = (dev_words - training_words) & listed
+    if not held_out or 2 * len(listed & (training_words | dev_words)) < len(listed):
+        return entries
+    notes.append(f"{len(held_out)} words that only dev has are left out of the lexicon")
+    return [entry for entry in entries if entry.word not in held_out]
 
 
 def _nist_sources(

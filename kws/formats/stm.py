@@ -22,6 +22,7 @@ class StmRow(NamedTuple):
     start: Seconds
     end: Seconds
     words: tuple[str, ...]
+    line: int | None = None
 
 
 def read_stm(path: Path, encoding: str | None = None) -> list[StmRow]:
@@ -40,4 +41,5 @@ def _parse_row(fields: list[str], place: FileLine) -> StmRow:
     file, channel, speaker, start, end, *words = fields
     if words and _LABELS.fullmatch(words[0]):
         del words[0]
-    return StmRow(file, channel, speaker, parse_seconds(start, place), parse_seconds(end, place), (*words,))
+    times = parse_seconds(start, place), parse_seconds(end, place)
+    return StmRow(file, channel, speaker, *times, (*words,), place.line)

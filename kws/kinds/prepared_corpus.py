@@ -11,6 +11,14 @@ REVISION = 1
 
 
 @dataclass(frozen=True)
+class Bandwidth:
+    sample_rate: int = 0
+    """The lowest among the recordings that were looked at; 0 if that is not known."""
+    decides_features: bool = False
+    """Not for Kaldi data directories and Babel packs, whose stored models were trained at 8 kHz."""
+
+
+@dataclass(frozen=True)
 class PreparedCorpus:
     """The parts of a prepared corpus. Each part's digest depends only on what decides its content."""
 
@@ -25,6 +33,7 @@ class PreparedCorpus:
     """By set, the file names of its keyword lists, unless it has just kwlist.xml."""
     prefilters: tuple[str, ...] = ()
     """KWSEval's, for every reference. They have `charsplit` for a language that is written without spaces."""
+    bandwidth: Bandwidth = field(default_factory=Bandwidth)
 
     @property
     def lexicon(self) -> Artefact:

@@ -142,9 +142,9 @@ def test_a_single_fault_is_reported_once(corpus, workdir, name, text, fragments)
     assert_reports(problems_of(workdir, path=corpus), fragments)
 
 
-def test_a_folder_without_train_and_dev_is_refused(corpus, workdir):
-    shutil.rmtree(corpus / "dev")
-    assert_reports(problems_of(workdir, path=corpus), ("found test, train",))
+def test_a_folder_without_train_is_refused(corpus, workdir):
+    shutil.rmtree(corpus / "train")
+    assert_reports(problems_of(workdir, path=corpus), ("found dev, test",))
     assert_reports(problems_of(workdir, path=corpus / "nowhere"), ("no such folder",))
 
 

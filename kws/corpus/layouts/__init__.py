@@ -1,0 +1,1 @@
+"""Importers for corpora as they are kept: annotation files, tables and manifests."""
