@@ -1,6 +1,6 @@
 """An end-to-end, Kaldi-style keyword-search recipe.
 
-The names here are its Python API: for searching (docs/indexing.md), and for plug-ins (docs/plugins.md).
+The names here are its Python API: for indexing, searching and plug-ins, each described under docs/.
 """
 
 import importlib
@@ -16,9 +16,14 @@ _MODULES = {
     "Hit": "kws.index.query",
     "InputError": "kws.errors",
     "SpeechIndex": "kws.index.query",
+    "cut_clips": "kws.index.clips",
     "export_model": "kws.system.model_file",
+    "export_transcripts": "kws.index.transcript_files",
     "index_audio": "kws.index.audio",
     "index_lattices": "kws.index.lattices",
+    "remove_recordings": "kws.index.removal",
+    "upgrade_index": "kws.index.upgrade",
+    "write_hits": "kws.index.hit_files",
     # For plug-ins.
     "Combiner": "kws.fusion.combiner",
     "FrameModel": "kws.kinds.models.frame_model",

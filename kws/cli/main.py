@@ -7,17 +7,21 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from kws import __version__
 from kws.errors import InputError, explaining_lack_of_memory
+from kws.progress import is_from_library
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
     "run": "run an experiment, from audio to results",
     "check": "check a corpus without training, and say which files each set uses",
     "index": "add audio, or other systems' lattices, to an index",
+    "remove": "remove recordings from an index",
+    "upgrade": "make an older index small and quick to search",
     "search": "find phrases in an index",
-    "export": "write a trained system as one file, or its lattices, best words or alignments",
+    "export": "write a trained system as one file, its lattices or alignments, or an index's transcripts",
     "score": "score a kwslist as NIST's KWSEval does",
     "normalize": "normalise the scores of a kwslist",
     "combine": "combine the kwslists of several systems",
@@ -26,20 +30,21 @@ COMMANDS = {
 }
 
 
-def _console() -> logging.Handler:
-    """Each warning is shown once, though every search of a system may give it."""
-    shown: set[str] = set()
+class _Console(logging.Handler):
+    """Our own messages. Each warning is shown once, though every search of a system may give it."""
 
-    def is_news(record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING:
-            return True
-        is_repeat = record.getMessage() in shown
-        shown.add(record.getMessage())
-        return not is_repeat
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
 
-    handler = logging.StreamHandler()
-    handler.addFilter(is_news)
-    return handler
+    def emit(self, record: logging.LogRecord) -> None:
+        if is_from_library(record) or record.getMessage() in self._shown:
+            return
+        if record.levelno >= logging.WARNING:
+            self._shown.add(record.getMessage())
+        # To the stream of the moment, which a live display replaces so as to keep messages above it.
+        with suppress(OSError):
+            print(self.format(record), file=sys.stderr, flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -72,7 +77,7 @@ def _run(argv: list[str]) -> int:
             command.add_arguments(subparser)
     arguments = parser.parse_args(argv, argparse.Namespace(argv=argv))
     logging.basicConfig(
-        format=f"kws {arguments.command}: %(message)s", level=logging.WARNING, handlers=[_console()]
+        format=f"kws {arguments.command}: %(message)s", level=logging.WARNING, handlers=[_Console()]
     )
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show a keyword's letters must not end the command.

@@ -1,27 +1,38 @@
-"""`kws search`: find phrases in an index."""
+"""`kws search`: find phrases, or what sounds like a spoken example, in an index."""
 
 import argparse
 import io
-import json
 import logging
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
+from kws.cli.hit_table import HitTable
 from kws.cli.index import add_plugin_option
 from kws.errors import InputError
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist, read_kwlist
 from kws.formats.kwslist import print_kwslist
-from kws.index.query import Hit, SpeechIndex, phrase_list
-from kws.report.table import print_table
+from kws.index.clips import MARGIN, cut_clips
+from kws.index.hit_files import (
+    LABEL_SUFFIXES,
+    LIST_SUFFIXES,
+    hits_by_file,
+    labels_text,
+    open_list,
+    print_hits,
+    write_hits,
+)
+from kws.index.outputs import by_file
+from kws.index.query import CONTEXT, LIKELY, Hit, SpeechIndex, phrase_list, probabilities
 
 ROWS_IN_A_TABLE = 20
+# A .txt may as well be a table as Audacity's labels.
+_BY_SUFFIX = {".json": "json", ".csv": "csv", ".textgrid": "textgrid", ".eaf": "elan"}
 
 logger = logging.getLogger(__name__)
 
@@ -33,32 +44,143 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--kwlist", type=Path, metavar="FILE", help="instead: kwlist XML, a phrase a line, or a spreadsheet"
     )
     parser.add_argument("--encoding", metavar="NAME", help="the code page of a list that is not in Unicode")
-    parser.add_argument(
-        "--format", choices=("table", "json", "kwslist"), default="table", help="default: table"
-    )
-    parser.add_argument("--json", dest="format", action="store_const", const="json", help="--format json")
-    parser.add_argument(
+    add_plugin_option(parser)
+
+    which = parser.add_argument_group("which hits")
+    which.add_argument(
         "--top",
         type=int,
         metavar="N",
         help=f"the best N hits of each phrase (default: {ROWS_IN_A_TABLE} in a table, else all)",
     )
-    parser.add_argument("--yes", action="store_true", help="only the hits that reach the system's threshold")
-    parser.add_argument("--raw", action="store_true", help="scores from before the last normaliser")
-    parser.add_argument(
-        "--context", type=int, default=5, metavar="N", help="words on either side (default: 5)"
+    which.add_argument(
+        "--min-probability", type=float, metavar="P", help="all the hits that are at least so likely, 0 to 1"
     )
-    add_plugin_option(parser)
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+    which.add_argument("--yes", action="store_true", help="only the hits that reach the threshold for TWV")
+    add_recording_option(which)
+
+    output = parser.add_argument_group("output")
+    output.add_argument(
+        "--format",
+        type=str.lower,
+        choices=("table", *LIST_SUFFIXES, "kwslist", *LABEL_SUFFIXES),
+        help="default: by the extension of --output, or else table",
+    )
+    output.add_argument("--json", dest="format", action="store_const", const="json", help="--format json")
+    output.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="a file, or a folder for the labels of several recordings (default: standard output)",
+    )
+    output.add_argument("--raw", action="store_true", help="scores from before the last normaliser")
+    output.add_argument(
+        "--context",
+        type=int,
+        metavar="N",
+        help=f"words on either side (default: {CONTEXT}, or as many as fit a table's line)",
+    )
+    output.add_argument("--clips", type=Path, metavar="DIR", help="also cut each listed hit out, as WAV")
+    output.add_argument(
+        "--margin", type=float, metavar="SECONDS", help=f"on either side of a clip's hit (default: {MARGIN})"
+    )
+    add_audio_option(output)
+
+
+def add_recording_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--recording",
+        dest="recordings",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="only this recording of the index; may be repeated",
+    )
+
+
+def add_audio_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--audio",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="where the audio lies, if it has moved or lattices were indexed; may be repeated",
+    )
+
+
+def find_audio(index: SpeechIndex, places: Iterable[Path]) -> None:
+    for place in places:
+        found, missing = index.find_audio(place)
+        if missing:
+            logger.warning("%s holds %d of the %d files whose audio was missing", place, found, missing)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    path = arguments.output
+    form = arguments.format or _BY_SUFFIX.get(path.suffix.lower() if path else "", "table")
+    _check_options(arguments)
+    _check_output(arguments, form)
+    index = SpeechIndex(arguments.index, plugins=arguments.plugins or ())
+    find_audio(index, arguments.audio)
+    hits, kwlist = _search(index, arguments)
+    hits = _chosen(index, hits, arguments)
+    top = arguments.top
+    if form == "table" and arguments.min_probability is None:
+        top = top or ROWS_IN_A_TABLE
+    if form == "kwslist" and top:
+        hits = hits.select(np.concatenate([rows[:top] for rows in hits.posting_lists()]))
+    context = CONTEXT if arguments.context is None else arguments.context
+    listed: Iterable[Hit] = index.describe(
+        hits, kwlist, top=top, context=context, order="probability" if form == "table" else None
+    )
+    clips = None
+    if arguments.clips:
+        listed, margin = list(listed), MARGIN if arguments.margin is None else arguments.margin
+        clips = cut_clips(index, listed, arguments.clips, margin=margin)
+        print(f"Clips in {arguments.clips}: {len(clips)}", file=sys.stderr)
+
+    if form in LABEL_SUFFIXES:
+        _write_labels(index, listed, form, path)
+        return 0
+    with _output(path, form):
+        if form == "kwslist":
+            name = arguments.kwlist.name if arguments.kwlist else "kwlist.xml"
+            print_kwslist(sys.stdout, hits, language=kwlist.language, kwlist_filename=name)
+        elif form == "table":
+            _print_tables(index, listed, hits, kwlist, arguments)
+        elif clips is None:
+            print_hits(sys.stdout, map(vars, listed), form)
+        else:
+            rows = (vars(hit) | {"clip": str(clip)} for hit, clip in zip(listed, clips, strict=True))
+            print_hits(sys.stdout, rows, form, ["clip"])
+    return 0
+
+
+def _check_options(arguments: argparse.Namespace) -> None:
     if bool(arguments.phrases) == bool(arguments.kwlist):
         raise InputError("give either phrases or --kwlist FILE")
-    if (arguments.top is not None and arguments.top < 1) or arguments.context < 0:
+    if (arguments.top is not None and arguments.top < 1) or (arguments.context or 0) < 0:
         raise InputError("--top must be at least 1, and --context at least 0")
-    _check_output(arguments)
-    index = SpeechIndex(arguments.index, plugins=arguments.plugins or ())
+    if not 0 <= (arguments.min_probability or 0) <= 1:
+        raise InputError("--min-probability is from 0 to 1, such as 0.5")
+    if arguments.margin is not None and not arguments.clips:
+        raise InputError("--margin is for clips; give --clips DIR")
+
+
+def _check_output(arguments: argparse.Namespace, form: str) -> None:
+    if (path := arguments.output) is None:
+        return
+    if path.resolve().is_relative_to(arguments.index.resolve()) or (
+        arguments.kwlist and path.resolve() == arguments.kwlist.resolve()
+    ):
+        raise InputError("writing here would overwrite the index or the list; choose a new name", path)
+    if form not in LABEL_SUFFIXES and not path.parent.is_dir() and path.parent != arguments.clips:
+        raise InputError("its folder does not exist; make it first", path)
+
+
+def _search(index: SpeechIndex, arguments: argparse.Namespace) -> tuple[Hits, Kwlist]:
     kwlist = (
         read_kwlist(arguments.kwlist, arguments.encoding, keep_case=index.keeps_case)
         if arguments.kwlist
@@ -70,71 +192,73 @@ def run(arguments: argparse.Namespace) -> int:
             "no lattice knows a word of '%s' (%d such phrases); index them again with --lexicon to find it"
         )
         logger.warning(message, kwlist.keywords[unknown[0]].text, len(unknown))
-    hits = hits.select(hits.decision) if arguments.yes else hits
-    with _output(arguments.output, is_data=arguments.format != "table"):
-        if arguments.format == "kwslist":
-            if arguments.top:
-                hits = hits.select(np.concatenate([rows[: arguments.top] for rows in hits.posting_lists()]))
-            name = arguments.kwlist.name if arguments.kwlist else "kwlist.xml"
-            print_kwslist(sys.stdout, hits, language=kwlist.language, kwlist_filename=name)
-        elif arguments.format == "json":
-            _print_json(index.describe(hits, kwlist, top=arguments.top, context=arguments.context))
-        else:
-            top = arguments.top or ROWS_IN_A_TABLE
-            _print_tables(index.describe(hits, kwlist, top=top, context=arguments.context), hits, kwlist)
-    return 0
+    return hits, kwlist
 
 
-def _check_output(arguments: argparse.Namespace) -> None:
-    if (path := arguments.output) is None:
-        return
-    if path.resolve().is_relative_to(arguments.index.resolve()) or (
-        arguments.kwlist and path.resolve() == arguments.kwlist.resolve()
-    ):
-        raise InputError("writing here would overwrite the index or the list; choose a new name", path)
-    if not path.parent.is_dir():
-        raise InputError("its folder does not exist; make it first", path)
+def _chosen(index: SpeechIndex, hits: Hits, arguments: argparse.Namespace) -> Hits:
+    if arguments.yes:
+        hits = hits.select(hits.decision)
+    if arguments.min_probability:
+        hits = hits.select(probabilities(hits) >= arguments.min_probability)
+    if arguments.recordings:
+        files = by_file(index.catalogue.recordings, arguments.recordings)
+        hits = hits.select(np.array([file in files for file, _ in index.recordings])[hits.recording])
+    return hits
 
 
 @contextmanager
-def _output(path: Path | None, is_data: bool) -> Iterator[None]:
+def _output(path: Path | None, form: str) -> Iterator[None]:
     if path is not None:
-        with path.open("w", encoding="utf-8") as file, redirect_stdout(file):
+        with open_list(path, form) as file, redirect_stdout(file):
             yield
         return
-    if is_data and isinstance(sys.stdout, io.TextIOWrapper):
+    if form != "table" and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     yield
 
 
-def _print_json(hits: Iterable[Hit]) -> None:
-    """A list with a hit on each line, which is printed as it is made."""
-    separator = "["
-    for hit in hits:
-        print(separator, json.dumps(asdict(hit), ensure_ascii=False), sep="\n", end="")
-        separator = ","
-    print("[]" if separator == "[" else "\n]")
-
-
-def _print_tables(shown: Iterable[Hit], hits: Hits, kwlist: Kwlist) -> None:
-    rows = defaultdict(list)
-    for hit in shown:
-        words = " ".join(filter(None, (hit.before, f"[{hit.heard}]", hit.after)))
-        times = f"{hit.start:8.2f}", f"{hit.end:8.2f}"
-        rows[hit.kwid].append(
-            (hit.file, hit.channel, *times, hit.score, "YES" if hit.decision else "no", words)
+def _write_labels(index: SpeechIndex, hits: Iterable[Hit], form: str, path: Path | None) -> None:
+    if path is not None:
+        written = write_hits(index, hits, path, format=form)  # type: ignore[arg-type]
+        print(f"Files written to {path}: {len(written)}" if written else "No hits, so nothing is written")
+        return
+    grouped = hits_by_file(index, hits)
+    if len(grouped) > 1:
+        raise InputError(
+            f"the hits lie in {len(grouped)} recordings, and each needs a file of its own; "
+            "give a folder with -o, or choose one with --recording"
         )
-    totals, accepted = hits.sum_by_keyword(np.ones(len(hits))), hits.sum_by_keyword(hits.decision)
-    header = ("file", "channel", f"{'start':>8}", f"{'end':>8}", "score", "decision", "words")
+    if not grouped:
+        logger.warning("no hits, so nothing is written")
+    for name, found in grouped.items():
+        with _output(None, form):
+            sys.stdout.write(
+                labels_text(index, by_file(index.catalogue.recordings)[name], found, form, Path())
+            )
+
+
+def _print_tables(
+    index: SpeechIndex, listed: Iterable[Hit], hits: Hits, kwlist: Kwlist, arguments: argparse.Namespace
+) -> None:
+    rows = defaultdict(list)
+    for hit in listed:
+        rows[hit.kwid].append(hit)
+    two_sided = {file for file, channel in index.recordings if channel > 1}
+    table = HitTable(two_sided, shows_score=arguments.raw, trims=arguments.context is None)
+    totals = np.bincount(hits.keyword, minlength=len(hits.kwids))
+    likely = hits.sum_by_keyword(probabilities(hits) >= LIKELY).astype(int)
     for number, keyword in enumerate(kwlist.keywords):
         title = f'"{keyword.text}"' + " (out of vocabulary)" * bool(hits.oov_count[number] > 0)
-        if best := rows[keyword.kwid]:
-            counts = f"{accepted[number]:.0f} YES of {totals[number]:.0f} hits"
-            print_table(
-                f"{title}: {counts}" + f"; the best {len(best)}" * bool(len(best) < totals[number]),
-                header,
-                best,
-                len(header),
-            )
-        else:
-            print(f"{title}: no hits\n")
+        best = rows[keyword.kwid]
+        counts = _counts(int(totals[number]), int(likely[number]) if index.is_calibrated else None)
+        table.print(f"{title}: {counts}" + f"; the best {len(best)}" * int(len(best) < totals[number]), best)
+    if rows and not index.is_calibrated:
+        print("These probabilities are rough: they were not calibrated on a dev set.")
+
+
+def _counts(total: int, likely: int | None) -> str:
+    """`likely` is None where the probabilities are too rough to tell."""
+    if likely is None or not total:
+        return f"{total or 'no'} hit{'s' * (total != 1)}"
+    others = f", {'and' if likely else 'but'} {total - likely} with a probability under {LIKELY}"
+    return f"{likely or 'no'} likely hit{'s' * (likely != 1)}" + others * (likely < total)

@@ -1,5 +1,6 @@
 """Audio from files and from Kaldi's `command |` entries, checked for the damage that decoders pass over."""
 
+import io
 import shutil
 import subprocess
 from pathlib import Path
@@ -72,6 +73,26 @@ def read_audio(
             samples = np.concatenate([*resampled, stream.resample_chunk(nothing, last=True)])
     samples *= FULL_SCALE
     return samples
+
+
+def excerpt_as_wav(path: Path, channel: int, start: Seconds, end: Seconds) -> bytes:
+    """That time of a channel, or of `MIXED`, as 16-bit WAV at the file's own rate."""
+    with open_audio(path) as decoder:
+        rate = decoder.rate
+    samples = read_audio(path, rate, channel, start, end)
+    if not len(samples):
+        raise InputError(f"there is no audio from {start:.2f} to {end:.2f} s", path)
+    wav = io.BytesIO()
+    soundfile.write(
+        wav, samples.round().clip(-FULL_SCALE, FULL_SCALE - 1).astype(np.int16), rate, format="WAV"
+    )
+    return wav.getvalue()
+
+
+def stated_duration(path: Path) -> Seconds:
+    """By the file's header, which for an MP3 may be an estimate."""
+    with open_audio(path) as decoder:
+        return decoder.frames / decoder.rate
 
 
 def check_audio(path: Path) -> AudioInfo:

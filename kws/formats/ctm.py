@@ -1,5 +1,6 @@
 """NIST's CTM: a recogniser's words, with times and confidences."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -17,9 +18,13 @@ class TimedWord(NamedTuple):
 
 
 def write_ctm(path: Path, words: Iterable[TimedWord]) -> None:
+    path.write_text(ctm_text(words), encoding="utf-8")
+
+
+def ctm_text(words: Iterable[TimedWord]) -> str:
     """Sorted by file, channel and time, as sclite needs. A space in a file's name becomes `_`."""
-    with path.open("w", encoding="utf-8") as file:
-        file.writelines(
-            f"{name.replace(' ', '_')} {channel} {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
-            for name, channel, start, duration, word, confidence in sorted(words)
-        )
+    rows = sorted(word._replace(file=re.sub(r"\s", "_", word.file)) for word in words)
+    return "".join(
+        f"{name} {channel} {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
+        for name, channel, start, duration, word, confidence in rows
+    )

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -17,14 +19,21 @@ from kws.formats.lexicon import read_prepared_words
 from kws.index.catalogue import Catalogue, Recording, checked
 from kws.index.fusing import OpenSystem
 from kws.index.lattice_spelling import stored_spelling
-from kws.lattice.timed_words import Transcript, without_repeats
+from kws.index.outputs import by_file
+from kws.index.transcripts import Transcripts
 from kws.search.index import INDEX_FORMAT
 from kws.system.plugins import only_trusted_plugins
-from kws.units import Seconds
+from kws.units import Floats, Seconds
+
+if TYPE_CHECKING:
+    from kws.index.media import Media
 
 # Words further than this from a hit are no context for it.
 CONTEXT_REACH: Seconds = 10.0
 RAW_THRESHOLD = 0.5
+CONTEXT = 5
+LIKELY = 0.5
+"""The probability from which a hit is called likely."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,8 @@ class Hit:
     after: str
     source: str
     """The file of audio or lattices, where it lay when it was indexed."""
+    probability: float | None = None
+    """That the hit is right. Unlike the score, it does not depend on what else is indexed."""
 
 
 class SpeechIndex:
@@ -57,20 +68,22 @@ class SpeechIndex:
     @public
     def __init__(self, folder: File, *, plugins: Collection[str] = ()):
         self.folder = Path(folder).absolute()
-        self._transcripts: dict[str, Transcript] = {}
+        self.plugins = plugins
         catalogue = Catalogue.read(self.folder)
         while True:
             try:
                 with only_trusted_plugins(self.folder, plugins):
                     self._system = self._open(catalogue)
                 self._speller = self._keyword_speller(catalogue)
+                self._transcripts = Transcripts(self.folder, catalogue)
                 break
             except InputError:
                 # A writer may have joined the parts that we were about to open.
                 catalogue, tried = Catalogue.read(self.folder), catalogue
                 if catalogue == tried:
                     raise
-        stored = self._system.stored
+        self.catalogue, stored = catalogue, self._system.stored
+        self.is_calibrated, self.is_of_lattices = self._system.is_calibrated, not stored.indexes_audio
         self.finds_unknown_words = bool(
             stored.files or any(search.resources for search in stored.searches.values())
         )
@@ -79,11 +92,12 @@ class SpeechIndex:
         self._cutter = WordCutter(self._system.known_words or ()) if is_unspaced else None
         self._recordings = catalogue.recordings
         self.recordings = tuple((recording.file, recording.channel) for recording in self._recordings)
+        self._by_name = dict(zip(self.recordings, self._recordings, strict=True))
         self._durations = np.array([recording.duration for recording in self._recordings])
         self.duration: Seconds = float(self._durations.sum())
 
     @public
-    def search(self, phrase: str, *, top: int | None = 20, context: int = 5) -> list[Hit]:
+    def search(self, phrase: str, *, top: int | None = 20, context: int = CONTEXT) -> list[Hit]:
         """The `top` likeliest hits, best first, each with up to `context` words on either side."""
         kwlist = phrase_list([phrase])
         return list(self.describe(self.search_list(kwlist), kwlist, top=top, context=context))
@@ -94,28 +108,70 @@ class SpeechIndex:
         kwlist = keywords if isinstance(keywords, Kwlist) else phrase_list(keywords)
         hits = self._system.search(self._as_indexed(kwlist), raw)
         hits = hits.decided(RAW_THRESHOLD) if raw else hits
-        duration = np.minimum(hits.duration, np.maximum(self._durations[hits.recording] - hits.start, 0))
-        return replace(hits, recordings=self.recordings, duration=duration)
+        return self._as_named(hits)
 
     @public
     def describe(
-        self, hits: Hits, kwlist: Kwlist, *, top: int | None = None, context: int = 5
+        self,
+        hits: Hits,
+        kwlist: Kwlist,
+        *,
+        top: int | None = None,
+        context: int = CONTEXT,
+        order: Literal["probability", "score"] | None = None,
     ) -> Iterator[Hit]:
-        """The rows of `search_list`, keyword by keyword and best first, with the words around them."""
+        """The rows of `search_list`, keyword by keyword and best first, with the words around them.
+
+        The `order` is by default that of the probabilities, if they are calibrated, and else of the scores.
+        """
         if min(top or 0, context) < 0:
             raise InputError("the number of hits, and of words around them, cannot be negative")
         if (hits.kwids, hits.recordings) != (kwlist.kwids, self.recordings):
             raise InputError("give the hits that `search_list` of this index returned for this list")
-        for keyword, rows in zip(kwlist.keywords, _best_rows(hits, top), strict=True):
+        is_by_probability = order == "probability" if order else self.is_calibrated
+        merits = hits.probability if is_by_probability and hits.probability is not None else hits.score
+        for keyword, rows in zip(kwlist.keywords, _best_rows(hits, merits, top), strict=True):
             for row in rows:
                 recording = self._recordings[hits.recording[row]]
                 start, end = float(hits.start[row]), float(hits.start[row] + hits.duration[row])
                 place = recording.file, recording.channel, round(start, 3), round(end, 3)
                 verdict = float(hits.score[row]), bool(hits.decision[row])
-                before, heard, after = self._words_around(recording, start, end, context)
-                yield Hit(
-                    keyword.kwid, keyword.text, *place, *verdict, before, heard, after, recording.source
-                )
+                words = self._words_around(recording, start, end, context)
+                probability = None if hits.probability is None else float(hits.probability[row])
+                yield Hit(keyword.kwid, keyword.text, *place, *verdict, *words, recording.source, probability)
+
+    @public
+    def transcript(self, file: str, channel: int = 1) -> list[TimedWord]:
+        """The recogniser's best words in a recording."""
+        return [word._replace(file=file) for word in self._transcripts.between(self.recording(file, channel))]
+
+    @public
+    def find_audio(self, place: File) -> tuple[int, int]:
+        """Seek audio that has moved under a folder, and remember where it is.
+
+        Returns how many files were found there, and how many were missing.
+        """
+        return self.media.look_in(Path(place))
+
+    @cached_property
+    def media(self) -> "Media":
+        # Searching alone should not wait for the audio libraries.
+        from kws.index.media import Media
+
+        return Media(self.folder, self._recordings, self.is_of_lattices)
+
+    def recording(self, file: str, channel: int) -> Recording:
+        """The one that hits name so."""
+        if (file, channel) not in self._by_name:
+            held = " and ".join(str(each.channel) for each in by_file(self._recordings, [file])[file])
+            raise InputError(f"the index has channel {held} of {file!r}, and not channel {channel}")
+        return self._by_name[file, channel]
+
+    def _as_named(self, hits: Hits) -> Hits:
+        """Under the recordings' names, and ending no later than they do."""
+        left = self._durations[hits.recording]
+        left -= hits.start
+        return replace(hits, recordings=self.recordings, duration=np.clip(left, 0, hits.duration, out=left))
 
     def _open(self, catalogue: Catalogue) -> OpenSystem:
         if catalogue.system is None or not catalogue.recordings:
@@ -141,18 +197,9 @@ class SpeechIndex:
     def _words_around(
         self, recording: Recording, start: Seconds, end: Seconds, count: int
     ) -> tuple[str, str, str]:
-        near: list[TimedWord] = []
-        for name in recording.transcripts:
-            if name not in self._transcripts:
-                self._transcripts[name] = Transcript.load(checked(self.folder, name))
-            near += self._transcripts[name].between(
-                (recording.id, recording.channel), start - CONTEXT_REACH, end + CONTEXT_REACH
-            )
-        near = without_repeats(sorted(near))
-        words = [timed.word for timed in near]
-        first, last = (
-            sum(timed.start + timed.duration / 2 < time for timed in near) for time in (start, end)
-        )
+        near = self._transcripts.between(recording, start - CONTEXT_REACH, end + CONTEXT_REACH)
+        words, middles = [timed.word for timed in near], [timed.start + timed.duration / 2 for timed in near]
+        first, last = (sum(middle < time for middle in middles) for time in (start, end))
         return (
             " ".join(words[max(first - count, 0) : first]),
             " ".join(words[first:last]),
@@ -173,11 +220,17 @@ def phrase_list(phrases: str | Iterable[str]) -> Kwlist:
     return kwlist
 
 
-def _best_rows(hits: Hits, top: int | None) -> Iterator[list[int]]:
-    """Among equal scores, earlier recordings and times come first, however the index lies in parts."""
+def probabilities(hits: Hits) -> Floats:
+    """Those of the hits that an index has just found."""
+    assert hits.probability is not None
+    return hits.probability
+
+
+def _best_rows(hits: Hits, merits: Floats, top: int | None) -> Iterator[list[int]]:
+    """Ties go to the higher score, then to earlier recordings and times, however the index lies in parts."""
     order = np.argsort(hits.keyword, kind="stable")
     for rows in np.split(order, np.cumsum(np.bincount(hits.keyword, minlength=len(hits.kwids))))[:-1]:
         if top and top < len(rows):
-            scores = hits.score[rows]
-            rows = rows[scores >= np.partition(scores, -top)[-top]]
-        yield rows[np.lexsort((hits.start[rows], hits.recording[rows], -hits.score[rows]))][:top].tolist()
+            rows = rows[merits[rows] >= np.partition(merits[rows], -top)[-top]]
+        keys = hits.start[rows], hits.recording[rows], -hits.score[rows], -merits[rows]
+        yield rows[np.lexsort(keys)][:top].tolist()
