@@ -8,6 +8,7 @@ import numpy as np
 from kws.corpus.dataset import Utterance
 from kws.corpus.sources import TRAIN, Segment, SourceCorpus, SourceSet
 from kws.corpus.tokens import UNKNOWN
+from kws.corpus.voice_activity import VoiceActivityOptions
 from kws.errors import InputError
 from kws.formats.hits import FileChannel
 from kws.formats.rttm import RttmRow
@@ -25,17 +26,36 @@ def mark_sets_to_cut(corpus: SourceCorpus, resegment: Sequence[str]) -> None:
             raise InputError(f"{place}: '{name}' needs its segments to align its transcripts; add an RTTM")
     for name, source in searched.items():
         source.cut = name in resegment or not (source.segmented or _needs_alignment(source))
+        if "turns" in source.references and not source.cut:
+            remedy = "add an RTTM of its words" if _needs_alignment(source) else "name it in resegment"
+            raise InputError(
+                f"turns are only for sets that are cut, and '{name}' is not; {remedy}, or remove this",
+                source.references["turns"],
+            )
 
 
 def whole_recordings(source: SourceSet) -> list[Segment]:
     """A segment for each recording. One with several speakers counts as a speaker itself."""
-    speakers = defaultdict(set)
-    for segment in source.segments:
-        speakers[segment.recording].add(segment.speaker)
+    speakers = _speakers(source)
     return [
         Segment(key, key, min(speakers[key]) if len(speakers[key]) == 1 else key, 0.0, None, recording.place)
         for key, recording in source.recordings.items()
     ]
+
+
+def of_unknown_speakers(source: SourceSet, options: VoiceActivityOptions) -> set[str]:
+    """The recordings that are cut, and whose speakers are to be told apart."""
+    if not source.cut or options.speakers == "one":
+        return set()
+    speakers = _speakers(source)
+    return {
+        key
+        for key in source.recordings
+        if options.speakers == "find"
+        or len(speakers[key]) != 1
+        # In Kaldi's tables, a recording stands for its speaker where that is not known.
+        or (speakers[key] == {key} and not source.segmented)
+    }
 
 
 def transcribe_pieces(
@@ -56,6 +76,13 @@ def transcribe_pieces(
             nearest = np.maximum(spans[source][:, 0] - middle, middle - spans[source][:, 1]).argmin()
             words[pieces_of[source][nearest].id].append(UNKNOWN if row.subtype == "un-lex" else row.token)
     return {piece.id: words[piece.id] for piece in pieces}
+
+
+def _speakers(source: SourceSet) -> defaultdict[str, set[str]]:
+    speakers = defaultdict(set)
+    for segment in source.segments:
+        speakers[segment.recording].add(segment.speaker)
+    return speakers
 
 
 def _needs_alignment(source: SourceSet) -> bool:

@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class VoiceActivityOptions(Options):
     threshold: float = Field(default=0.28, gt=0, lt=1)
     """The comb filter's response, from 0 to 1, above which a frame is voiced."""
     range_db: float = Field(default=25, gt=0)
-    """Voices this far below a recording's loud speech are background, such as the other side of a call."""
+    """Voices this far below the loud speech around them are background, such as the other side of a call."""
     min_pause: Seconds = Field(default=0.8, ge=0, le=60)
     """A shorter gap in voicing, in seconds, does not end a segment."""
     padding: Seconds = Field(default=0.5, ge=0, le=10)
@@ -41,39 +42,57 @@ class VoiceActivityOptions(Options):
     """Longer speech, in seconds, is split at its longest pauses."""
     resegment: tuple[str, ...] = ()
     """Searched sets to cut although they have segments. One that has transcripts needs an RTTM too."""
+    speakers: Literal["auto", "find", "one"] = "auto"
+    """`find` tells the speakers of each recording apart, and `one` takes a recording for one speaker. `auto`
+    finds them unless the corpus says that a recording has only one."""
 
 
 def find_speech(samples: Floats, options: VoiceActivityOptions) -> list[tuple[Seconds, Seconds]]:
-    """The segments of a recording at RATE, in order and without overlap."""
+    """The segments of one speaker's recording at RATE, in order and without overlap."""
     response, level = comb_response(samples)
     return smooth(find_voicing(response, level, options), level, len(samples) / RATE, options)
 
 
-def comb_response(samples: Floats) -> tuple[Floats, Floats]:
-    """For each frame, the response of the best-fitting comb, and the level in dB above the noise."""
+def power_spectra(samples: Floats) -> Floats:
+    """A row for each frame."""
     padded = np.pad(np.asarray(samples, np.float32), ((WINDOW - HOP) // 2, WINDOW))
     frames = sliding_window_view(padded, WINDOW)[::HOP][: max(len(samples) // HOP, 1)]
-    taper, responses, levels = np.hanning(WINDOW).astype(np.float32), [], []
-    for block in np.array_split(frames, max(round(len(frames) / BLOCK_FRAMES), 1)):
-        power = np.abs(scipy.fft.rfft(block * taper, FFT_SIZE)[:, BAND]) ** 2
-        noise = NOISE_MARGIN * np.percentile(power, NOISE_PERCENTILE, axis=0).astype(np.float32) + 1
-        # Hum is as harmonic as a voice, but steady, so it goes with the noise.
-        voice = np.maximum(power - noise, 0)
-        magnitude = np.sqrt(voice + np.median(noise))
-        # Without the formants, every harmonic counts alike.
-        ripple = magnitude / scipy.ndimage.uniform_filter1d(magnitude, ENVELOPE_BINS, axis=1) - 1
-        responses.append((ripple @ _combs()).max(axis=1) / (np.linalg.norm(ripple, axis=1) + 1))
-        levels.append(10 * np.log10(voice.sum(axis=1) + 1))
-    return np.concatenate(responses), np.concatenate(levels)
+    taper = np.hanning(WINDOW).astype(np.float32)
+    return np.concatenate([np.abs(scipy.fft.rfft(block * taper, FFT_SIZE)) ** 2 for block in _blocks(frames)])
+
+
+def comb_response(samples: Floats) -> tuple[Floats, Floats]:
+    """For each frame, the response of the best-fitting comb, and the level in dB above the noise."""
+    fits = []
+    for block in _blocks(power_spectra(samples)[:, BAND]):
+        noise = NOISE_MARGIN * np.percentile(block, NOISE_PERCENTILE, axis=0).astype(np.float32) + 1
+        fits.append(fit_combs(block, noise))
+    response, level, _ = map(np.concatenate, zip(*fits, strict=True))
+    return response, level
+
+
+def fit_combs(power: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each spectrum within BAND: the best comb's response, the level without the noise, and the pitch."""
+    # Hum is as harmonic as a voice, but steady, so it goes with the noise.
+    voice = np.maximum(power - noise, 0)
+    magnitude = np.sqrt(voice + np.median(noise, axis=-1, keepdims=True))
+    # Without the formants, every harmonic counts alike.
+    ripple = magnitude / scipy.ndimage.uniform_filter1d(magnitude, ENVELOPE_BINS, axis=1) - 1
+    fits = ripple @ _combs()
+    response = fits.max(axis=1) / (np.linalg.norm(ripple, axis=1) + 1)
+    return response, 10 * np.log10(voice.sum(axis=1) + 1), PITCHES[fits.argmax(axis=1)]
 
 
 def find_voicing(response: Floats, level: Floats, options: VoiceActivityOptions) -> Bools:
-    voiced = _without_blips(
-        scipy.ndimage.uniform_filter1d(response, SHORTEST_VOICING_FRAMES) > options.threshold
-    )
+    voiced = is_harmonic(response, options)
     if voiced.any():
         voiced &= level > np.percentile(level[voiced], LOUD_PERCENTILE) - options.range_db
-    return _without_blips(voiced)
+    return without_blips(voiced)
+
+
+def is_harmonic(response: Floats, options: VoiceActivityOptions) -> Bools:
+    smoothed = scipy.ndimage.uniform_filter1d(response, SHORTEST_VOICING_FRAMES)
+    return without_blips(smoothed > options.threshold)
 
 
 def smooth(
@@ -100,8 +119,12 @@ def smooth(
     ]
 
 
-def _without_blips(voiced: Bools) -> Bools:
+def without_blips(voiced: Bools) -> Bools:
     return scipy.ndimage.binary_opening(voiced, np.ones(SHORTEST_VOICING_FRAMES))
+
+
+def _blocks(frames: Floats) -> list[Floats]:
+    return np.array_split(frames, max(round(len(frames) / BLOCK_FRAMES), 1))
 
 
 @cache
