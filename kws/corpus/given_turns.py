@@ -33,12 +33,17 @@ class NamedRecording(NamedTuple):
     duration: Seconds
 
 
+def turn_files(path: Path) -> list[Path]:
+    """Diarisation tools often write an RTTM for each recording, so a folder stands for those in it."""
+    return sorted(path.glob("[!.]*.rttm")) if path.is_dir() else [path]
+
+
 def read_turns(
     path: Path, recordings: Mapping[str, NamedRecording], encoding: str | None = None
 ) -> dict[str, list[Turn]]:
-    """The turns of each recording that has any, from an RTTM's SPEAKER rows or from a folder of RTTMs."""
+    """The turns of each recording that has any, from the SPEAKER rows of the `turn_files`."""
     rows_of = defaultdict(list)
-    for file in sorted(path.glob("[!.]*.rttm")) if path.is_dir() else [path]:
+    for file in turn_files(path):
         for row in read_rttm(file, encoding):
             if row.type == "SPEAKER" and row.duration:
                 rows_of[row.file].append(row)
