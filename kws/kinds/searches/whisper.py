@@ -3,6 +3,7 @@
 import json
 import logging
 from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import DEV
 from kws.errors import InputError
 from kws.formats.ctm import TimedWord
+from kws.formats.hits import FileChannel
 from kws.formats.kwlist import Kwlist
 from kws.kinds.searches.dev_truth import CALIBRATION_KEYWORDS, DevTruth
 from kws.kinds.searches.search import Search, Searcher
@@ -25,6 +27,8 @@ from kws.pretrained.hub import Pretrained, require
 from kws.scoring.alignment import label_rows
 from kws.scoring.wer import word_error_rate
 from kws.search.whisper.calibration import Calibration
+from kws.search.whisper.compact import CompactIndex, join_indexes, load_index
+from kws.search.whisper.compact_spotter import spotter_for
 from kws.search.whisper.decoding import NO_SPEECH, Decoding
 from kws.search.whisper.index import PlacedSlot, WordIndex, placed_slots
 from kws.search.whisper.spotter import Spotter
@@ -78,14 +82,21 @@ class WhisperSearch(Search, Pretrained):
         )
         return {"calibration": calibration}
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        require("unicode_rbnf")
-        spotter = Spotter(WordIndex.load(index))
-        calibration = (
-            Calibration.load(resources["calibration"]) if "calibration" in resources else Calibration()
-        )
+    def opener(self, resources: dict[str, Path]) -> Callable[[Path], Searcher]:
+        calibration = calibration_among(resources)
+        return lambda index: partial(open_spotter(index).search, calibration=calibration)
 
-        return partial(spotter.search, calibration=calibration)
+    def compact(self, index: Path, resources: dict[str, Path], out: Path) -> None:
+        CompactIndex.of(WordIndex.load(index)).save(out)
+
+    def join(
+        self,
+        parts: Sequence[Path],
+        resources: dict[str, Path],
+        out: Path,
+        without: Collection[FileChannel] = (),
+    ) -> None:
+        join_indexes([load_index(part) for part in parts], without).save(out)
 
     def plan_transcript(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
         decoding, title = self._plan_decoding(planner, name, set_name), f"transcribe {set_name} with {name}"
@@ -128,6 +139,15 @@ class WhisperSearch(Search, Pretrained):
     def _recognizer(self) -> dict[str, Any]:
         model = Pretrained(checkpoint=self.checkpoint, revision=self.revision)
         return {"model": model, "device": self.device, "language": self.language}
+
+
+def calibration_among(resources: dict[str, Path]) -> Calibration:
+    return Calibration.load(resources["calibration"]) if "calibration" in resources else Calibration()
+
+
+def open_spotter(index: Path) -> Spotter:
+    require("unicode_rbnf")
+    return spotter_for(load_index(index))
 
 
 def index_whisper(out: Path, decoding: Path) -> None:

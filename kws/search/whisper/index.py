@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from kws.search.whisper.slots import MIN_POSTERIOR, Slot, slots_of
 from kws.search.whisper.written_forms import readings
 from kws.units import Bools, Ints, Seconds
 
-INDEX_FORMAT = StoreFormat("whisper words", 1)
 SLOT = np.dtype(
     [
         ("recording", "<i4"),
@@ -141,6 +140,8 @@ def _sequences(placed: list[PlacedSlot]) -> Iterator[list[PlacedSlot]]:
 class WordIndex:
     """The arcs of word `n` are `arcs[offsets[n]:offsets[n + 1]]`, in order of slot."""
 
+    FORMAT: ClassVar[StoreFormat] = StoreFormat("whisper words", 1)
+
     recordings: list[FileChannel]
     languages: list[str]
     words: list[str]
@@ -193,12 +194,12 @@ class WordIndex:
 
     def save(self, folder: Path) -> None:
         arrays = {"slots": self.slots, "arcs": self.arcs, "offsets": self.offsets}
-        INDEX_FORMAT.write(
+        self.FORMAT.write(
             folder, arrays, recordings=self.recordings, languages=self.languages, words=self.words
         )
 
     @classmethod
     def load(cls, folder: Path) -> "WordIndex":
-        arrays, header = INDEX_FORMAT.read(folder, mmap=True)
+        arrays, header = cls.FORMAT.read(folder, mmap=True)
         recordings = [(file, channel) for file, channel in header["recordings"]]
         return cls(recordings, header["languages"], header["words"], **arrays)

@@ -1,11 +1,10 @@
 """Finding keywords among Whisper's words: exactly, as near misses, and with their spaces moved."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, lru_cache
-from itertools import islice, product
 
 import numpy as np
-from numpy.typing import ArrayLike
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
@@ -17,11 +16,11 @@ from kws.ragged import pairs_in_ranges
 from kws.search.whisper.calibration import SHIPPED_WEIGHTS, Calibration
 from kws.search.whisper.index import WordIndex
 from kws.search.whisper.slots import MIN_POSTERIOR
-from kws.search.whisper.written_forms import Words, readings, words_of
+from kws.search.whisper.written_forms import Words, letter_count, spoken_forms
 from kws.units import Floats, Ints, Seconds
 
 # A slot's evidence for a word: the posterior of the word, of words spelt like it, and of its beginnings.
-MATCH = np.dtype([("slot", "<i8"), ("exact", "<f8"), ("near", "<f8"), ("begun", "<f8")])
+EXACT, NEAR, BEGUN = range(3)
 MAX_DISTANCE = 0.6
 # A near miss counts as exp(-NEAR_DECAY x the share of its letters that differ).
 NEAR_DECAY = 8.0
@@ -31,12 +30,12 @@ SHORTEST_BEGINNING = 2
 BEGINNING_DECAY = 4.0
 # Logarithms of evidence are floored, so that one word of a phrase may be missing.
 FLOOR = 1e-4
+MISSING = FLOOR / 10
 # Of a single word; a phrase needs less.
 LEAST_EVIDENCE = 3e-4
 LEAST_RESPACED_POSTERIOR = 0.01
 LONGEST_PAUSE: Seconds = 1.5
 USUAL_LETTER: Seconds = 0.09
-MAX_FORMS = 16
 
 CANDIDATE = np.dtype(
     [
@@ -50,9 +49,13 @@ CANDIDATE = np.dtype(
 )
 
 
+def least_evidence(word_count: int) -> float:
+    return LEAST_EVIDENCE / 10.0 ** min(word_count - 1, 2)
+
+
 class Spotter:
     def __init__(self, index: WordIndex):
-        self.index = index
+        self.index, self._recordings = index, tuple(index.recordings)
         self._matches = lru_cache(maxsize=1024)(self._find_matches)
 
     def search(self, kwlist: Kwlist, calibration: Calibration) -> Hits:
@@ -63,7 +66,7 @@ class Spotter:
         """The places where each keyword may be. Of those that overlap, the one with most evidence is kept."""
         found = [np.empty(0, CANDIDATE)]
         for number, keyword in enumerate(kwlist.keywords):
-            for words, is_respaced in self._forms(words_of(" ".join(keyword.words))):
+            for words, is_respaced in self._forms(" ".join(keyword.words)):
                 found.append(self._candidates(words, is_respaced))
                 found[-1]["keyword"] = number
         candidates = np.concatenate(found)
@@ -76,26 +79,16 @@ class Spotter:
         ]
 
     def hits(self, kwlist: Kwlist, candidates: np.ndarray, scores: Floats) -> Hits:
-        first, last = self.index.slots[candidates["first"]], self.index.slots[candidates["last"]]
-        return Hits.from_columns(
-            kwlist.kwids,
-            self.index.recordings,
-            candidates["keyword"],
-            first["recording"],
-            first["start"],
-            np.maximum(last["end"] - first["start"], 0),
-            scores,
-        )
+        slots, first = self.index.slots, candidates["first"]
+        start = slots["start"][first]
+        duration = np.maximum(slots["end"][candidates["last"]] - start, 0)
+        columns = candidates["keyword"], slots["recording"][first], start, duration, scores
+        return replace(Hits.from_columns(kwlist.kwids, (), *columns), recordings=self._recordings)
 
-    def _forms(self, typed: Words) -> Iterator[tuple[Words, bool]]:
+    def _forms(self, typed: str) -> Iterator[tuple[Words, bool]]:
         """Each reading of the keyword; and, marked True, those with a space less or more that Whisper has."""
         known = self._likely_words
-        forms = dict.fromkeys(
-            tuple(word for words in said for word in words)
-            for language in self.index.languages
-            for said in islice(product(*(readings(word, language) for word in typed)), MAX_FORMS)
-        )
-        for words in filter(None, forms):
+        for words in spoken_forms(typed, self.index.languages):
             yield words, False
             for place, word in enumerate(words):
                 if place and words[place - 1] + word in known:
@@ -104,91 +97,95 @@ class Spotter:
                     if word[:cut] in known and word[cut:] in known:
                         yield (*words[:place], word[:cut], word[cut:], *words[place + 1 :]), True
 
-    def _find_matches(self, word: str) -> np.ndarray:
-        """The slots with evidence for the word, in order."""
-        known = self.index.word_ids
+    def _related(self, word: str) -> list[tuple[Ints, Floats]]:
+        """For each kind of evidence, the ids of the words that give it, and their weights."""
+        known, (likely, ids) = self.index.word_ids, self._likely_lists
         beginnings = {
             known[word[:length]]: np.exp(-BEGINNING_DECAY * (1 - length / len(word)))
             for length in range(SHORTEST_BEGINNING, len(word))
             if word[:length] in known
         }
-        ids = np.fromiter(self._likely_words.values(), np.intp)
-        distances = cdist([word], list(self._likely_words), scorer=Levenshtein.normalized_distance)[0]
-        is_near = (distances > 0) & (distances <= MAX_DISTANCE)
-        evidence = {
-            "exact": self._weighed([known[word]] if word in known else [], 1, "posterior"),
-            "near": self._weighed(ids[is_near], np.exp(-NEAR_DECAY * distances[is_near]), "posterior"),
-            "begun": self._weighed(list(beginnings), list(beginnings.values()), "unfinished"),
-        }
-        slots = np.unique(np.concatenate([places for places, _ in evidence.values()]))
-        matches = np.zeros(len(slots), MATCH)
-        matches["slot"] = slots
-        for name, (places, shares) in evidence.items():
-            matches[name] = np.bincount(np.searchsorted(slots, places), shares, len(slots))
-        return matches
+        distances = cdist([word], likely, scorer=Levenshtein.normalized_distance)[0]
+        near = np.flatnonzero((distances > 0) & (distances <= MAX_DISTANCE))
+        same = np.array([known[word]] if word in known else [], np.intp)
+        return [
+            (same, np.ones(len(same))),
+            (ids[near], np.exp(-NEAR_DECAY * distances[near])),
+            (np.fromiter(beginnings, np.intp), np.fromiter(beginnings.values(), float)),
+        ]
 
-    def _weighed(self, words: ArrayLike, weights: ArrayLike, column: str) -> tuple[Ints, Floats]:
-        """The slots of the words' arcs, and that column of them times each word's weight."""
-        ids, offsets = np.asarray(words, np.intp), self.index.offsets
-        word, rows = pairs_in_ranges(offsets[ids], offsets[ids + 1])
-        arcs = self.index.arcs[rows]
-        shares = arcs[column] * np.broadcast_to(weights, ids.shape)[word]
-        return arcs["slot"][shares >= MIN_POSTERIOR], shares[shares >= MIN_POSTERIOR]
+    def _find_matches(self, word: str) -> tuple[Ints, Floats]:
+        """The slots with evidence for the word, in order, and that evidence by kind."""
+        offsets, found = self.index.offsets, []
+        for kind, (ids, weights) in enumerate(self._related(word)):
+            owner, rows = pairs_in_ranges(offsets[ids], offsets[ids + 1])
+            arcs = self.index.arcs[rows]
+            shares = arcs["unfinished" if kind == BEGUN else "posterior"] * weights[owner]
+            found.append((arcs["slot"][shares >= MIN_POSTERIOR], shares[shares >= MIN_POSTERIOR]))
+        slots = np.unique(np.concatenate([places for places, _ in found]))
+        sums = [np.bincount(np.searchsorted(slots, places), shares, len(slots)) for places, shares in found]
+        return slots, np.column_stack(sums)
+
+    def _highest_posteriors(self) -> Floats:
+        return np.maximum.reduceat(self.index.arcs["posterior"], self.index.offsets[:-1])
 
     @cached_property
-    def _likely_words(self) -> dict[str, int]:
-        """The ids of the words that are somewhere likely enough to count as a near miss."""
-        highest = np.maximum.reduceat(self.index.arcs["posterior"], self.index.offsets[:-1])
-        return {self.index.words[n]: n for n in np.flatnonzero(highest >= LEAST_NEAR_POSTERIOR).tolist()}
+    def _likely_lists(self) -> tuple[list[str], Ints]:
+        """The words that are somewhere likely enough to count as a near miss, and their ids."""
+        ids = np.flatnonzero(self._highest_posteriors() >= LEAST_NEAR_POSTERIOR)
+        return [self.index.words[number] for number in ids.tolist()], ids
+
+    @cached_property
+    def _likely_words(self) -> frozenset[str]:
+        return frozenset(self._likely_lists[0])
+
+    def _places(self, words: Words, is_respaced: bool) -> tuple[Ints, Floats]:
+        """The first slot of each place with enough evidence, and that evidence by word and kind."""
+        found, count = [self._matches(word) for word in words], len(words)
+        firsts = np.unique(np.concatenate([slots - place for place, (slots, _) in enumerate(found)]))
+        firsts = firsts[(firsts >= 0) & (firsts + count <= len(self.index.slots))]
+        evidence = np.zeros((len(firsts), count, 3))
+        for place, (slots, sums) in enumerate(found):
+            _, rows, sources = np.intersect1d(firsts + place, slots, assume_unique=True, return_indices=True)
+            evidence[rows, place] = sums[sources]
+        kept = (_total(evidence) + MISSING).prod(axis=1) >= least_evidence(count)
+        if is_respaced:
+            kept &= (evidence[..., EXACT] >= LEAST_RESPACED_POSTERIOR).all(axis=1)
+        return firsts[kept], evidence[kept]
 
     def _candidates(self, words: Words, is_respaced: bool) -> np.ndarray:
         slots, count = self.index.slots, len(words)
-        found = [self._matches(word) for word in words]
-        if is_respaced:
-            found = [matches[matches["exact"] >= LEAST_RESPACED_POSTERIOR] for matches in found]
-        firsts = np.unique(np.concatenate([matches["slot"] - place for place, matches in enumerate(found)]))
-        firsts = firsts[(firsts >= 0) & (firsts + count <= len(slots))]
-        matches = np.zeros((len(firsts), count), MATCH)
-        for place, each in enumerate(found):
-            _, rows, sources = np.intersect1d(
-                firsts + place, each["slot"], assume_unique=True, return_indices=True
-            )
-            matches[rows, place] = each[sources]
-        kept = (_total(matches) + FLOOR / 10).prod(axis=1) >= LEAST_EVIDENCE / 10 ** min(count - 1, 2)
-        if is_respaced:
-            kept &= (matches["exact"] > 0).all(axis=1)
-        if not kept.any():
+        firsts, evidence = self._places(words, is_respaced)
+        if not len(firsts):
             return np.empty(0, CANDIDATE)
-        firsts, matches = firsts[kept], matches[kept]
-        spanned = slots[firsts[:, None] + np.arange(count)]
-        pause = spanned["pause"][:, 1:].max(axis=1, initial=0)
+        pause = slots["pause"][firsts[:, None] + np.arange(1, count)].max(axis=1, initial=0)
         kept = pause <= LONGEST_PAUSE
-        firsts, matches, spanned, pause = firsts[kept], matches[kept], spanned[kept], pause[kept]
+        firsts, evidence, pause = firsts[kept], evidence[kept], pause[kept]
+        spanned = slots.take(firsts[:, None] + np.arange(count))
 
-        posterior, letters = np.minimum(matches["exact"].prod(axis=1), 1), "".join(words)
-        heard = ["".join(self.index.words[word] for word in best) for best in spanned["best"].tolist()]
-        distance = cdist([letters], heard, scorer=Levenshtein.normalized_distance)[0]
-        total = np.log(_total(matches) + FLOOR)
+        posterior, letters = np.minimum(evidence[..., EXACT].prod(axis=1), 1), letter_count(words)
+        heard = self._spellings[spanned["best"]].sum(axis=1)
+        distance = cdist(["".join(words)], heard.tolist(), scorer=Levenshtein.normalized_distance)[0]
+        logs, total = np.log(evidence + FLOOR), np.log(_total(evidence) + FLOOR)
         duration = np.maximum(spanned["end"][:, -1] - spanned["start"][:, 0], 0)
         columns = {
             "bias": 1,
-            "log_exact": np.log(matches["exact"] + FLOOR).sum(axis=1),
+            "log_exact": logs[..., EXACT].sum(axis=1),
             "log_doubt": np.log(1 - posterior + 0.01),
-            "log_near": np.log(matches["near"] + FLOOR).mean(axis=1),
-            "log_begun": np.log(matches["begun"] + FLOOR).max(axis=1),
+            "log_near": logs[..., NEAR].mean(axis=1),
+            "log_begun": logs[..., BEGUN].max(axis=1),
             "log_any": total.sum(axis=1),
             "least_any": total.min(axis=1),
             "is_best": distance == 0,
             "distance": distance,
             "confidence": spanned["confidence"].min(axis=1),
-            "log_letters": np.log(len(letters)),
+            "log_letters": np.log(letters),
             "words": count - 1,
             "respaced": is_respaced,
             "pause": pause,
             "crosses": spanned["begins_utterance"][:, 1:].any(axis=1),
-            "odd_rate": np.abs(np.log((duration + FRAME_SHIFT) / (len(letters) + 1) / USUAL_LETTER)),
-            "context": slots["confidence"][np.maximum(firsts - 1, 0)]
-            + slots["confidence"][np.minimum(firsts + count, len(slots) - 1)],
+            "odd_rate": np.abs(np.log((duration + FRAME_SHIFT) / (letters + 1) / USUAL_LETTER)),
+            "context": self._confidence_beside(firsts, -1) + self._confidence_beside(firsts + count - 1, 1),
         }
         candidates = np.zeros(len(firsts), CANDIDATE)
         candidates["first"], candidates["last"] = firsts, firsts + count - 1
@@ -200,6 +197,17 @@ class Spotter:
             candidates["features"][:, column] = columns[name]
         return candidates
 
+    def _confidence_beside(self, places: Ints, step: int) -> Floats:
+        """That of the neighbouring slots. At the end of a recording, a slot is its own neighbour."""
+        slots = self.index.slots
+        beside = np.clip(places + step, 0, len(slots) - 1)
+        is_joined = np.isfinite(slots["pause"][np.maximum(places, beside)])
+        return slots["confidence"][np.where(is_joined, beside, places)]
 
-def _total(matches: np.ndarray) -> Floats:
-    return np.minimum(matches["exact"] + matches["near"] + matches["begun"], 1)
+    @cached_property
+    def _spellings(self) -> np.ndarray:
+        return np.array(self.index.words, object)
+
+
+def _total(evidence: Floats) -> Floats:
+    return np.minimum(evidence.sum(axis=-1), 1)

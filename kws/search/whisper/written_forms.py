@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
+from itertools import islice, product
 from typing import Any
 
 from kws.formats.text import normalize_word
@@ -14,6 +15,11 @@ Words = tuple[str, ...]
 # Thai, Lao, Tibetan, Burmese, Khmer, kana and Han put no spaces between words, so a character is a word.
 _UNSPACED = "\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff"
 _IS_UNSPACED = re.compile(f"[{_UNSPACED}]")
+# Han and Hangul, then kana and Ethiopic, with the letters that a character stands for beyond one.
+_SYLLABIC = (
+    (re.compile("[\u3400-\u9fff\uf900-\ufaff\uac00-\ud7a3]"), 2),
+    (re.compile("[\u3040-\u30ff\u1200-\u137f]"), 1),
+)
 _NUMBER = r"\d{1,3}(?:[,.]\d{3})+(?!\d)|\d+(?:[.,:]\d+(?![.,:]?\d))?"
 _WORD = re.compile(
     rf"\$?(?:{_NUMBER})(?:%|(?:st|nd|rd|th)\b)?|[{_UNSPACED}]|[^\s\d{_UNSPACED}.,:$%']+(?:'[^\s\d.,:$%']+)*"
@@ -21,6 +27,7 @@ _WORD = re.compile(
 _PARTS = re.compile(r"(\$?)(\d[\d.,:]*)(%|st|nd|rd|th|)")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[,.]\d{3})+")
 MAX_READINGS = 4
+MAX_FORMS = 16
 _LONGEST_CARDINAL = 12
 _CLDR_NAMES = {"tl": "fil"}
 _YEARS = range(1100, 2100)
@@ -38,8 +45,24 @@ def spoken_words(text: str, language: str) -> Words:
     return tuple(said for word in words_of(text) for said in readings(word, language)[0])
 
 
+def spoken_forms(text: str, languages: Iterable[str]) -> list[Words]:
+    """The ways to say a keyword in any of the languages, the usual one first."""
+    forms = dict.fromkeys(
+        tuple(word for words in said for word in words)
+        for language in languages
+        for said in islice(product(*(readings(word, language) for word in words_of(text))), MAX_FORMS)
+    )
+    return list(filter(None, forms))
+
+
 def is_unspaced(character: str) -> bool:
     return bool(_IS_UNSPACED.match(character))
+
+
+def letter_count(words: Iterable[str]) -> int:
+    """The length in letters of an alphabet, so that weights for length suit scripts of syllables too."""
+    text = "".join(words)
+    return len(text) + sum(extra * len(script.findall(text)) for script, extra in _SYLLABIC)
 
 
 @lru_cache(maxsize=1 << 16)
