@@ -1,6 +1,8 @@
 """The two families of speech encoder, behind one interface: a front end, then transformer layers."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -102,19 +104,28 @@ def load_encoder(source: EncoderSource, depth: int) -> tuple[FrontEnd, Layers]:
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     folder, family = source.folder(), source.family()
-    try:
+    with explaining_damage(folder):
         if family == "whisper":
-            encoder = _load(transformers.WhisperModel, folder, encoder_layers=depth, decoder_layers=0).encoder
+            encoder = load_weights(
+                transformers.WhisperModel, folder, encoder_layers=depth, decoder_layers=0
+            ).encoder
             bands = transformers.WhisperFeatureExtractor(feature_size=encoder.config.num_mel_bins)
             return WhisperFrontEnd(encoder, bands), Layers(list(encoder.layers))
         classes = {"wav2vec2": "Wav2Vec2Model", "hubert": "HubertModel", "wavlm": "WavLMModel"}
-        model = _load(getattr(transformers, classes[family]), folder, num_hidden_layers=depth)
+        model = load_weights(getattr(transformers, classes[family]), folder, num_hidden_layers=depth)
         extractor = transformers.Wav2Vec2FeatureExtractor
         has_settings = (folder / transformers.utils.FEATURE_EXTRACTOR_NAME).is_file()
         front_end = Wav2Vec2FrontEnd(
             model, extractor.from_pretrained(folder) if has_settings else extractor()
         )
         return front_end, (WavLmLayers if family == "wavlm" else Layers)(list(model.encoder.layers))
+
+
+@contextmanager
+def explaining_damage(folder: Path) -> Iterator[None]:
+    """A model that fails to load in the block is reported as the user's to fetch again."""
+    try:
+        yield
     except (InputError, MemoryError):
         raise
     # safetensors, pickle and transformers each meet a damaged file with errors of their own.
@@ -125,7 +136,7 @@ def load_encoder(source: EncoderSource, depth: int) -> tuple[FrontEnd, Layers]:
         ) from error
 
 
-def _load(model_class: Any, folder: Any, **config: int) -> Any:
+def load_weights(model_class: Any, folder: Any, **config: Any) -> Any:
     """The class is named here and not by the model's files, so no code of the model's own can run."""
     model, report = model_class.from_pretrained(
         folder, dtype=torch.float32, local_files_only=True, output_loading_info=True, **config
@@ -137,4 +148,4 @@ def _load(model_class: Any, folder: Any, **config: int) -> Any:
 
 
 def _is_unused(name: str) -> bool:
-    return name.startswith("decoder.") or name == "masked_spec_embed"
+    return name.startswith("decoder.") or name.endswith("masked_spec_embed")

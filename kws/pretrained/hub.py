@@ -62,6 +62,12 @@ class Pretrained(Options):
         except (OSError, ValueError, TypeError) as error:
             raise InputError(f"cannot read the model's settings ({error}); fetch it again", path) from error
 
+    def file(self, name: str) -> Path | None:
+        """One of the model's files, which is downloaded alone if need be; None if it has no such file."""
+        if Path(self.checkpoint).is_absolute():
+            return path if (path := Path(self.checkpoint, name)).is_file() else None
+        return _optional_file(self.checkpoint, str(self.revision), name)
+
     def folder(self) -> Path:
         """Where the model's settings and weights lie. They are downloaded if the cache lacks them."""
         if not Path(self.checkpoint).is_absolute():
@@ -120,6 +126,23 @@ def _config_file(name: str, revision: str) -> Path:
         raise _unavailable(name, revision, error) from error
 
 
+def _optional_file(name: str, commit: str, file: str) -> Path | None:
+    if (path := _config_file(name, commit).with_name(file)).is_file():
+        return path
+    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+    from huggingface_hub.errors import RemoteEntryNotFoundError
+
+    # The cache also remembers that a file does not exist.
+    if try_to_load_from_cache(name, file, revision=commit) is not None:
+        return None
+    try:
+        return Path(hf_hub_download(name, file, revision=commit))
+    except RemoteEntryNotFoundError:
+        return None
+    except Exception as error:
+        raise _unavailable(name, commit, error) from error
+
+
 def _snapshot(name: str, commit: str) -> Path:
     folder = _config_file(name, commit).parent
     from huggingface_hub import snapshot_download
@@ -132,7 +155,8 @@ def _snapshot(name: str, commit: str) -> Path:
         try:
             # Settings first, so that a folder with weights is whole even after an interrupted download.
             for patterns in (_SETTINGS, weights):
-                snapshot_download(name, revision=commit, allow_patterns=list(patterns))
+                # MMS has a folder with a file for each of its thousand languages.
+                snapshot_download(name, revision=commit, allow_patterns=list(patterns), ignore_patterns="*/*")
         except Exception as error:
             raise _unavailable(name, commit, error) from error
     if not _weights_in(folder):

@@ -1,0 +1,1 @@
+"""Any CTC checkpoint of Hugging Face as a source of token posteriors."""
