@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from kws.errors import InputError
 from kws.formats.rttm import NOT_APPLICABLE, RttmRow, read_rttm
@@ -13,6 +13,8 @@ from kws.units import Seconds
 
 # Decoders disagree a little on the length of a compressed file.
 LENGTH_TOLERANCE: Seconds = 1.0
+
+Key = TypeVar("Key")
 
 logger = logging.getLogger(__name__)
 
@@ -39,8 +41,8 @@ def turn_files(path: Path) -> list[Path]:
 
 
 def read_turns(
-    path: Path, recordings: Mapping[str, NamedRecording], encoding: str | None = None
-) -> dict[str, list[Turn]]:
+    path: Path, recordings: Mapping[Key, NamedRecording], encoding: str | None = None
+) -> dict[Key, list[Turn]]:
     """The turns of each recording that has any, from the SPEAKER rows of the `turn_files`."""
     rows_of = defaultdict(list)
     for file in turn_files(path):
@@ -74,9 +76,9 @@ def read_turns(
     return turns
 
 
-def _match_names(recordings: Mapping[str, NamedRecording], unclaimed: set[str]) -> dict[str, str]:
+def _match_names(recordings: Mapping[Key, NamedRecording], unclaimed: set[str]) -> dict[Key, str]:
     """A name goes to the recordings for which it is the likeliest, such as the two channels of one file."""
-    matched: dict[str, str] = {}
+    matched: dict[Key, str] = {}
     for rank in range(max((len(each.names) for each in recordings.values()), default=0)):
         for key, recording in recordings.items():
             # No field of an RTTM can hold a space.
