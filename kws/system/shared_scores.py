@@ -7,6 +7,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from kws.acoustic.model import AcousticModel
@@ -38,20 +39,19 @@ class ScoredModel(Model):
 
 
 def with_shared_scores(jobs: Sequence[Job], shards: int) -> list[Job]:
-    """Where several jobs would run one network on the same features, a new job does that for them."""
+    """A new job runs each network, for all the jobs that would have run it on the same features."""
     alike = defaultdict(list)
     for job in jobs:
         if job.function in _READERS and Model.model_validate(job.arguments["kind"]).shares_scores:
             alike[json.dumps([job.arguments[name] for name in _MODEL_ARGUMENTS], sort_keys=True)].append(job)
     changed: dict[str, list[Job]] = {}
     for model, readers in alike.items():
-        if len(readers) > 1:
-            scoring = _scoring_job(readers[0], f"exp/features/scores-{digest_of(model)[:12]}", shards)
-            stored = {"kind": to_plain(ScoredModel()), "trained": scoring.folder, "features": scoring.folder}
-            for job in readers:
-                needs = (*job.needs, scoring.folder)
-                changed[job.folder] = [replace(job, arguments=job.arguments | stored, needs=needs)]
-            changed[readers[0].folder].insert(0, scoring)
+        scoring = _scoring_job(readers[0], f"exp/features/scores-{digest_of(model)[:12]}", shards)
+        stored = {"kind": to_plain(ScoredModel()), "trained": scoring.folder, "features": scoring.folder}
+        for job in readers:
+            needs = (*job.needs, scoring.folder)
+            changed[job.folder] = [replace(job, arguments=job.arguments | stored, needs=needs)]
+        changed[readers[0].folder].insert(0, scoring)
     return [each for job in jobs for each in changed.get(job.folder, [job])]
 
 
@@ -71,10 +71,9 @@ def _scoring_job(reader: Job, folder: str, shards: int) -> Job:
 def score_features(out: Path, kind: Model, trained: Path, features: Path, shard: Shard = WHOLE) -> None:
     model, table = kind.load(trained), FeatureTable(features)
     names = shard.utterances(table)
-    scores = (
-        (name, table.speaker_of[name], model.log_likelihoods(table[name]))
-        for name in track(names, "utterances", len(names))
-    )
+    utterances = map(table.__getitem__, track(names, "utterances", len(names)))
+    in_batches = getattr(model, "log_likelihoods_of_all", partial(map, model.log_likelihoods))
+    scores = zip(names, map(table.speaker_of.__getitem__, names), in_batches(utterances), strict=True)
     write_feature_table(out, scores, model.frame_shift)
     _save_model(out, model)
 

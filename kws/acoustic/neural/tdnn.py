@@ -1,7 +1,7 @@
 """A factorised TDNN behind two convolutions, and the acoustic model that it makes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +26,8 @@ TDNN_FORMAT = StoreFormat("tdnn", 2)
 MAX_SCORE = 20.0
 # Blocks take their dropout masks from one draw, this far apart: drawing is slow on a CPU.
 MASK_OFFSET = 1009
+# Short utterances are scored together up to this many input frames, where a CPU reaches its full speed.
+BATCH_FRAMES = 2000
 
 
 class TdnnShape(NamedTuple):
@@ -49,8 +51,11 @@ class FactorizedBlock(nn.Module):
         self.bias = nn.Parameter(torch.zeros(width))
         self.narrow = nn.Parameter(0.5 * torch.randn(1, width, bottleneck) / width**0.5)
 
-    def forward(self, hidden: Tensor, mask: Tensor | None) -> Tensor:
+    def forward(self, hidden: Tensor, mask: Tensor | None, gaps: Tensor | None = None) -> Tensor:
+        """The frames numbered in `gaps` are heard as padding."""
         reach, normalized = self.dilation, functional.layer_norm(hidden, hidden.shape[2:])
+        if gaps is not None:
+            normalized[gaps] = 0
         padded = functional.pad(normalized, (0, 0, 0, 0, reach, reach))
         spliced = torch.cat([padded[: -2 * reach], normalized, padded[2 * reach :]], dim=2)
         wide = torch.addmm(self.bias, spliced.flatten(0, 1), self.widen.flatten(0, 1)).relu_()
@@ -81,15 +86,29 @@ class TdnnNetwork(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         """From (chunks, input frames, inputs) to the last layer, (output frames, chunks, bottleneck)."""
+        hidden = self._first_layer(features)
+        for block, mask in zip(self.blocks, self._masks(hidden), strict=True):
+            hidden = block(hidden, mask)
+        return functional.layer_norm(hidden, hidden.shape[2:])
+
+    def end_to_end(self, utterances: Sequence[Tensor]) -> list[Tensor]:
+        """The last layer of each (input frames, inputs), in one pass, with gaps that no block spans."""
+        gap = max(self.shape.dilations, default=0)
+        pieces = [functional.pad(self._first_layer(each[None]), (0, 0, 0, 0, 0, gap)) for each in utterances]
+        hidden, lengths = torch.cat(pieces), list(map(len, pieces))
+        gaps = (torch.tensor(lengths).cumsum(0)[:, None] - 1 - torch.arange(gap)).flatten().to(hidden.device)
+        for block in self.blocks:
+            hidden = block(hidden, None, gaps)
+        last = functional.layer_norm(hidden, hidden.shape[2:])[:, 0]
+        return [piece[: len(piece) - gap] for piece in last.split(lengths)]
+
+    def _first_layer(self, features: Tensor) -> Tensor:
         shape, frame_count = self.shape, features.shape[1] // self.shape.subsampling
         parts = [features[:, :, shape.bands :].reshape(len(features), frame_count, -1)]
         if shape.bands:
             maps = self.convolutions(features[:, None, :, : shape.bands])
             parts = [maps.permute(0, 2, 3, 1).flatten(2), parts[0].to(maps.dtype)]
-        hidden = torch.cat([part.transpose(0, 1) for part in parts], dim=2) @ self.project.squeeze(0)
-        for block, mask in zip(self.blocks, self._masks(hidden), strict=True):
-            hidden = block(hidden, mask)
-        return functional.layer_norm(hidden, hidden.shape[2:])
+        return torch.cat([part.transpose(0, 1) for part in parts], dim=2) @ self.project.squeeze(0)
 
     def pretrained_parameters(self) -> list[nn.Parameter]:
         """Those that were trained elsewhere first, and so learn at a lower rate."""
@@ -122,6 +141,26 @@ class TdnnModel:
         likelihoods = scores.clamp_(-MAX_SCORE, MAX_SCORE).cpu().numpy()
         return likelihoods if pdfs is None else likelihoods[:, pdfs]
 
+    def log_likelihoods_of_all(self, utterances: Iterable[Floats]) -> Iterator[Floats]:
+        """What `log_likelihoods` gives for each, but for rounding, computed in batches."""
+        if type(self.network) is not TdnnNetwork:
+            # Its time goes to the encoder beneath it, which takes one utterance at a time.
+            yield from map(self.log_likelihoods, utterances)
+            return
+        batch: list[Floats] = []
+        for features in utterances:
+            if batch and sum(map(len, batch)) + len(features) > BATCH_FRAMES:
+                yield from self._score_batch(batch)
+                batch = []
+            batch.append(features)
+        yield from self._score_batch(batch) if batch else ()
+
+    @torch.inference_mode()
+    def _score_batch(self, batch: Sequence[Floats]) -> list[Floats]:
+        layers = self.network.end_to_end(list(map(self._inputs, batch)))
+        scores = self.network.output(torch.cat(layers)).clamp_(-MAX_SCORE, MAX_SCORE).cpu()
+        return [each.numpy() for each in scores.split(list(map(len, layers)))]
+
     @torch.inference_mode()
     def log_posteriors(self, features: Floats) -> Floats:
         """Of the senones, from the output layer that is trained by cross-entropy."""
@@ -129,6 +168,9 @@ class TdnnModel:
         return functional.log_softmax(scores, dim=1).cpu().numpy()
 
     def _last_layer(self, features: Floats) -> Tensor:
+        return self.network(self._inputs(features)[None])[:, 0]
+
+    def _inputs(self, features: Floats) -> Tensor:
         """Columns that `features` lacks at the end, which are the adapted ones, are taken as blank."""
         if self.input_step != 1:
             features = change_frame_rate(
@@ -137,7 +179,7 @@ class TdnnModel:
         blank = np.tile(self.standardize.mean[features.shape[1] :], (len(features), 1))
         missing = -len(features) % self.network.shape.subsampling
         padded = np.pad(self.standardize(np.hstack([features, blank])), ((0, missing), (0, 0)), mode="edge")
-        return self.network(torch.from_numpy(padded)[None].to(device_of(self.network)))[:, 0]
+        return torch.from_numpy(padded).to(device_of(self.network))
 
     def save(self, folder: Path) -> None:
         self.hmm.save(folder / "hmm")

@@ -9,7 +9,8 @@ from kws.acoustic.neural.augmentation import InputLayout
 from kws.acoustic.neural.device import choose_device, choose_hardware
 from kws.acoustic.neural.muon import orthogonalize
 from kws.acoustic.neural.options import TdnnOptions
-from kws.acoustic.neural.tdnn import TdnnModel, TdnnNetwork, TdnnShape
+from kws.acoustic.neural.standardizer import Standardizer
+from kws.acoustic.neural.tdnn import BATCH_FRAMES, TdnnModel, TdnnNetwork, TdnnShape
 from kws.acoustic.neural.tdnn_training import biphone_hmm, train_tdnn
 from kws.errors import InputError
 from kws.features.table import FeatureTable, write_feature_table
@@ -139,3 +140,14 @@ def test_bf16_only_where_the_cpu_has_it(monkeypatch, native, dtype):
     monkeypatch.setattr(torch.cpu, "_is_avx512_bf16_supported", lambda: native)
     with choose_hardware("cpu", "auto").autocast():
         assert (torch.ones(2, 2) @ torch.ones(2, 2)).dtype == dtype
+
+
+@pytest.mark.parametrize(("bands", "subsampling"), [(0, 1), (5, 3)])
+def test_an_utterance_scores_in_a_batch_as_it_does_alone(bands, subsampling):
+    torch.manual_seed(0)
+    network = TdnnNetwork(TdnnShape(7, bands, 8, subsampling, (1, 3, 2), 16, 8, 2)).eval()
+    model = TdnnModel(None, Standardizer(np.zeros(7, np.float32), np.ones(7, np.float32)), network, 0.03)
+    rng = np.random.default_rng(0)
+    utterances = [rng.standard_normal((length, 7), np.float32) for length in (1, 50, 2, BATCH_FRAMES, 31, 8)]
+    for scores, features in zip(model.log_likelihoods_of_all(iter(utterances)), utterances, strict=True):
+        np.testing.assert_allclose(scores, model.log_likelihoods(features), atol=1e-5)
