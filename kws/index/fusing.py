@@ -25,7 +25,7 @@ from kws.fusion.probability import HitProbability
 from kws.fusion.task import Task, count_in_training
 from kws.index.catalogue import CATALOGUE, Catalogue, checked
 from kws.index.cores import usable_cores
-from kws.index.searches import OpenPart, stored_searches
+from kws.index.searches import OpenPart, allow_many_open_files, stored_searches
 from kws.kinds.searches.search import Searcher
 from kws.options import nested_options
 from kws.scoring.reference import Reference
@@ -39,6 +39,7 @@ _OVERRUN = 0.1
 # A long list is searched and fused in batches of this many keywords, which bounds its memory.
 KEYWORDS_IN_A_BATCH = 64
 MAX_THREADS = 8
+_FEW_PARTS = 16
 
 # A search's name, and the ids of the keywords that it is asked for.
 _Query = tuple[str, tuple[str, ...]]
@@ -75,6 +76,8 @@ class OpenSystem:
         self._in_dev: dict[str, Searcher] = {}
         numbers = {place: number for number, place in enumerate(self._ecf.recordings)}
         searches = stored_searches(index, catalogue)
+        if sum(map(len, catalogue.parts.values())) > _FEW_PARTS:
+            allow_many_open_files()
         for name, (kind, resources) in searches.items():
             parts, dev_index = catalogue.parts_of(name), stored.searches[name].dev_index
             folders = [checked(index, part) for part in parts]

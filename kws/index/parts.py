@@ -4,8 +4,9 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 
 from kws.formats.hits import FileChannel
-from kws.index.catalogue import IndexWriter, checked
+from kws.index.catalogue import Catalogue, IndexWriter, checked
 from kws.index.merging import due_runs
+from kws.index.transcripts import join_transcripts
 from kws.system.stored import ReadySearch
 
 logger = logging.getLogger(__name__)
@@ -14,16 +15,16 @@ logger = logging.getLogger(__name__)
 def join_parts(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> None:
     """Merge the parts and transcripts that are due, and commit that."""
     is_changed = False
-    for key, search in _joiners(writer, searches).items():
+    for key, search in joiners(writer.catalogue, searches).items():
         is_changed |= _join_due(writer, writer.catalogue.parts[key], search)
-    if is_changed:
+    if join_transcripts(writer) or is_changed:
         writer.commit()
 
 
 def purge_parts(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> None:
     """Rewrite each part that hides removed recordings without them, if its kind can. Nothing is committed."""
     hidden = writer.catalogue.hidden
-    for key, search in _joiners(writer, searches).items():
+    for key, search in joiners(writer.catalogue, searches).items():
         names = writer.catalogue.parts[key]
         for place, name in enumerate(names):
             if name in hidden and (purged := _joined(writer, [name], search, hidden[name])):
@@ -31,9 +32,8 @@ def purge_parts(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> Non
                 del hidden[name]
 
 
-def _joiners(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> dict[str, ReadySearch]:
+def joiners(catalogue: Catalogue, searches: Mapping[str, ReadySearch]) -> dict[str, ReadySearch]:
     """For each key of parts that can be joined, a search that reads them and can."""
-    catalogue = writer.catalogue
     keys = [
         *(catalogue.system.part_keys if catalogue.system else {}).items(),
         *catalogue.compact_keys.items(),

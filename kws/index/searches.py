@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import resource
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +17,8 @@ from kws.kinds.searches.search import Search, Searcher
 from kws.options import parse_options, to_plain
 from kws.system.stored import Compactions, ReadySearch
 from kws.units import Ints
+
+_MOST_OPEN_FILES = 1 << 16
 
 
 def stored_searches(index: Path, catalogue: Catalogue) -> dict[str, ReadySearch]:
@@ -42,6 +46,15 @@ def compactions(catalogue: Catalogue, searches: Mapping[str, ReadySearch]) -> Co
             key = catalogue.compact_keys.setdefault(name, f"{keys[name]}.{form.hexdigest()[:8]}")
             made.setdefault(keys[name], {}).setdefault(key, search)
     return made
+
+
+def allow_many_open_files() -> None:
+    """Each mapped array holds a descriptor, and the usual 1,024 are too few for hundreds of parts."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
+    if 0 <= soft < wanted:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 class OpenPart:

@@ -8,8 +8,10 @@ import soundfile
 
 import kws as api
 from kws.formats.kwslist import read_kwslist
-from kws.index import audio
+from kws.index import audio, fusing
 from kws.index.catalogue import Catalogue, IndexWriter
+from kws.kinds.models.gmm import Mono
+from kws.system import batches
 from tests.formats.hit_rows import scores_by_place
 from tests.index.conftest import KEYWORDS, UNSEEN, run_experiment
 
@@ -29,10 +31,14 @@ def of_words(trained, tmp_path_factory):
     return index
 
 
-def test_a_grown_and_moved_index_gives_the_experiments_own_hits(trained, kws, tmp_path, monkeypatch):
+def test_a_grown_and_moved_index_gives_the_experiments_own_hits(trained, kws, tmp_path, monkeypatch, caplog):
     index, options = tmp_path / "index", ["--from", trained.workdir, "--cores", "1"]
-    with chdir(tmp_path):
-        assert "New recordings: 1" in kws("index", *options, trained.audio[0])
+    # The first recording is done in shards on two cores, from scores that are stored as a network's are.
+    with chdir(tmp_path), monkeypatch.context() as patch:
+        patch.setattr(Mono, "shares_scores", True)
+        patch.setattr(batches, "SHORTEST_SHARD", 1.0)
+        assert "New recordings: 1" in kws("index", *options, trained.audio[0], "--cores", "2", "--exhaustive")
+    assert "run the network to decode new audio (1/1) with mono and word, shard 2 of 2" in caplog.text
 
     # The second recording's parts are stored, but the catalogue never comes to name them.
     with monkeypatch.context() as patch:
@@ -55,6 +61,16 @@ def test_a_grown_and_moved_index_gives_the_experiments_own_hits(trained, kws, tm
     expected = scores_by_place(read_kwslist(trained.workdir / kwslist))
     assert len(expected) > 30
     assert scores_by_place(read_kwslist(tmp_path / "hits.xml")) == pytest.approx(expected, abs=0.02)
+
+    # Neither batches of keywords nor threads change a score.
+    opened = api.SpeechIndex(moved)
+    whole = opened.search_list(KEYWORDS)
+    for size in (1, 5):
+        monkeypatch.setenv("OMP_NUM_THREADS", "2")
+        monkeypatch.setattr(fusing, "KEYWORDS_IN_A_BATCH", size)
+        batched = opened.search_list(KEYWORDS)
+        assert scores_by_place(batched) == pytest.approx(scores_by_place(whole))
+        assert sorted(batched.probability) == pytest.approx(sorted(whole.probability))
 
 
 @pytest.mark.parametrize("word", ["musa", UNSEEN])
@@ -152,3 +168,6 @@ def test_batches_share_out_the_cores_and_last_about_an_hour(trained):
     recordings = [audio.Recording(id=str(n), channel=1, file="", duration=600, source="") for n in range(14)]
     assert list(map(len, audio._batches(recordings, cores=1))) == [6, 6, 2]
     assert list(map(len, audio._batches(recordings[:4], cores=2))) == [2, 2]
+    assert batches.shard_counts([36000], cores=8) == [8]
+    assert batches.shard_counts([3600] * 4, cores=2) == [1, 1, 1, 2]
+    assert batches.shard_counts([70], cores=8) == [2]

@@ -68,7 +68,9 @@ def repacked(model, path, added=None, change=lambda manifest: None):
 def test_the_file_alone_gives_the_experiments_hits(trained, model, kws, tmp_path):
     index, hidden = tmp_path / "index", trained.workdir.rename(tmp_path / "hidden")
     try:
-        assert "New recordings: 1" in kws("index", "--from", model, "-o", index, trained.audio[0])
+        assert "New recordings: 1" in kws(
+            "index", "--from", model, "-o", index, trained.audio[0], "--exhaustive"
+        )
     finally:
         hidden.rename(trained.workdir)
     # The file and the work directory hold the same system, so either adds to the index.
