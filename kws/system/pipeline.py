@@ -111,7 +111,7 @@ class Pipeline:
                 indexes[compact_key] = planner.plan.add(
                     "index", compact_index, title, kind=kind, index=exhaustive, resources=resources
                 )
-        transcript = self._plan_transcript(planner, set_name)
+        transcript = self.plan_transcript(planner, set_name)
         new = {cut.job}
         # A job is planned after those that it needs.
         for job in planner.plan.jobs.values():
@@ -121,7 +121,7 @@ class Pipeline:
             [job for job in planner.plan.jobs.values() if job.folder in new], indexes, transcript
         )
 
-    def _plan_transcript(self, planner: Planner, set_name: str) -> Artefact | None:
+    def plan_transcript(self, planner: Planner, set_name: str) -> Artefact | None:
         """The best words, for showing around hits. Without a search of words, this costs a decoding."""
         # Another recogniser may have been dropped on dev, and then it gives no words.
         for name, kind in sorted(self.searches.items(), key=lambda search: not search[1].makes_lattices):
