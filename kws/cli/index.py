@@ -7,7 +7,7 @@ from typing import Any
 
 from kws.errors import InputError
 
-_AUDIO_OPTIONS = ("system", "channel", "cores", "plugins", "exhaustive")
+_AUDIO_OPTIONS = ("system", "channel", "turns", "cores", "plugins", "exhaustive")
 _LATTICE_OPTIONS = (
     "words",
     "segments",
@@ -54,6 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_channel,
         metavar="N|mix|each",
         help="one channel, from 1; all mixed down; or each as a recording (default: judged by the signal)",
+    )
+    audio.add_argument(
+        "--turns",
+        type=Path,
+        metavar="FILE",
+        help="who speaks when: an RTTM, or a folder of them (default: judged by the signal)",
     )
     audio.add_argument("--cores", type=int, metavar="N", help="cores to use (default: all)")
     audio.add_argument(

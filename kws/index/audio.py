@@ -1,17 +1,19 @@
 """Adding audio to an index, batch by batch, with a trained system."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from kws.arguments import File, public
+from kws.corpus.given_turns import Turn
 from kws.errors import InputError
 from kws.formats.audio import AUDIO_SUFFIXES, MIXED
+from kws.formats.hits import FileChannel
 from kws.index.catalogue import IndexWriter, Recording, existing_catalogue, writing
 from kws.index.cores import usable_cores
 from kws.index.files import find_files
 from kws.index.parts import join_parts
-from kws.index.recordings import Channel, not_yet_indexed, read_recordings
+from kws.index.recordings import Channel, not_yet_indexed, read_recordings, turns_of
 from kws.index.searches import compactions, stored_searches
 from kws.system.batches import AudioBatch, IndexedAudio, index_batches
 from kws.system.pipeline import AudioChannel
@@ -33,6 +35,7 @@ def index_audio(
     model_file: File | None = None,
     system: str | None = None,
     channel: Channel = None,
+    turns: File | None = None,
     cores: int | None = None,
     plugins: Collection[str] = (),
     exhaustive: bool = False,
@@ -40,6 +43,7 @@ def index_audio(
     """Add audio files, or folders of them, to the index, which is made if need be.
 
     `system` is one of those last run in `workdir`, by default `final`; or else a `model_file` holds it.
+    `turns` is an RTTM, or a folder of them, that says who speaks when.
     An `exhaustive` index is the large and slow reference, and stays one until it is upgraded.
     Returns the number of recordings added: those that the index holds already are skipped.
     """
@@ -65,6 +69,7 @@ def index_audio(
             # Another command began the index while we waited.
             trained = system_for(writer.catalogue.system)
         new = not_yet_indexed(found, writer.catalogue.recordings)
+        given = {} if turns is None else turns_of(found, Path(turns))
         if writer.catalogue.system is None:
             with writer.new_folder("system") as system_folder:
                 writer.catalogue.system = trained.store(system_folder)
@@ -75,7 +80,9 @@ def index_audio(
             _keep_exhaustive(writer)
         if new:
             makers = {} if writer.catalogue.exhaustive else compactions(writer.catalogue, searches)
-            _add_batches(writer, trained.recognizer(writer.scratch()), new, makers, cores or usable_cores())
+            _add_batches(
+                writer, trained.recognizer(writer.scratch()), new, given, makers, cores or usable_cores()
+            )
         join_parts(writer, searches)
     return len(new)
 
@@ -98,19 +105,29 @@ def _batches(recordings: Sequence[Recording], cores: int) -> Iterator[list[Recor
 
 
 def _add_batches(
-    writer: IndexWriter, recognizer: Recognizer, new: Sequence[Recording], makers: Compactions, cores: int
+    writer: IndexWriter,
+    recognizer: Recognizer,
+    new: Sequence[Recording],
+    turns: Mapping[FileChannel, list[Turn]],
+    makers: Compactions,
+    cores: int,
 ) -> None:
     batches = list(_batches(new, cores))
     audio = [
-        AudioBatch(list(map(_channel, batch)), sum(each.duration for each in batch)) for batch in batches
+        AudioBatch(
+            [_channel(each, turns.get(each.place, [])) for each in batch],
+            sum(each.duration for each in batch),
+        )
+        for batch in batches
     ]
     with closing(index_batches(recognizer, audio, makers, cores, writer.scratch())) as finished:
         for place, indexed in finished:
             add_batch(writer, batches[place], indexed)
 
 
-def _channel(recording: Recording) -> AudioChannel:
-    return AudioChannel(recording.id, MIXED if recording.is_mixed else recording.channel, recording.source)
+def _channel(recording: Recording, turns: list[Turn]) -> AudioChannel:
+    channel = MIXED if recording.is_mixed else recording.channel
+    return AudioChannel(recording.id, channel, recording.source, turns)
 
 
 def add_batch(writer: IndexWriter, recordings: Sequence[Recording], indexed: IndexedAudio) -> None:

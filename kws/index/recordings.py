@@ -8,9 +8,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
+from kws.corpus.given_turns import NamedRecording, Turn, read_turns
 from kws.errors import InputError, Problems
 from kws.formats.audio import check_audio
 from kws.formats.channels import judge_channels
+from kws.formats.hits import FileChannel
 from kws.index.catalogue import Recording
 from kws.index.files import name_files
 from kws.progress import track
@@ -98,6 +100,16 @@ def not_yet_indexed(found: Iterable[Recording], indexed: Sequence[Recording]) ->
     problems.messages = list(dict.fromkeys(problems.messages))
     problems.raise_if_any()
     return new
+
+
+def turns_of(recordings: Sequence[Recording], rttm: Path) -> dict[FileChannel, list[Turn]]:
+    """By their places. An RTTM may call a recording as hits do, or by its file's name or path."""
+    named = {}
+    for each in recordings:
+        path, is_alone = Path(each.source), each.is_mixed or each.channels_in_file == 1
+        names = (each.file, each.source, path.name, path.stem)
+        named[each.place] = NamedRecording(names, None if is_alone else each.channel, each.duration)
+    return read_turns(rttm, named)
 
 
 def _whole_file(path: Path, held: Mapping[str, Recording]) -> Recording:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from kws.corpus import sources
 from kws.corpus.audio_cache import AudioCache
+from kws.corpus.given_turns import Turn
 from kws.corpus.importing import ImportOptions
 from kws.corpus.speech import check_speech, write_speech
 from kws.corpus.voice_activity import VoiceActivityOptions
@@ -35,6 +36,7 @@ class AudioChannel(NamedTuple):
     recording_id: str
     channel: int
     path: str
+    turns: Sequence[Turn] = ()
 
 
 @dataclass(frozen=True)
@@ -134,17 +136,20 @@ class Pipeline:
         return None
 
 
-def cut_recordings(out: Path, recordings: list[tuple[str, int, Path]], options: VoiceActivityOptions) -> None:
-    """Cut each `AudioChannel` by voice activity, and write the data directory."""
+def cut_recordings(
+    out: Path, recordings: list[tuple[str, int, Path, list[Turn]]], options: VoiceActivityOptions
+) -> None:
+    """Cut each `AudioChannel` by voice activity and by speaker, and write the data directory."""
     source, workdir, problems = sources.SourceSet(Path("new audio"), cut=True), Path.cwd(), Problems()
-    nist_sources = {}
-    for name, channel, path in recordings:
+    nist_sources, turns = {}, {}
+    for name, channel, path, given in recordings:
         number = 1 if channel == MIXED else channel
         nist_sources[f"{name}-{number}"] = name, number
+        turns[f"{name}-{number}"] = given
         source.recordings[f"{name}-{number}"] = sources.Recording(
             path, FileLine(path), nist_source=(name, number), channel=channel
         )
-    speech = check_speech(source, ImportOptions(voice_activity=options), AudioCache(workdir), problems)
+    speech = check_speech(source, ImportOptions(voice_activity=options), AudioCache(workdir), problems, turns)
     problems.raise_if_any()
     write_speech(out / "speech", speech, nist_sources, workdir)
 
