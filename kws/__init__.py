@@ -22,6 +22,7 @@ _MODULES = {
     "index_audio": "kws.index.audio",
     "index_lattices": "kws.index.lattices",
     "remove_recordings": "kws.index.removal",
+    "serve": "kws.server.serving",
     "upgrade_index": "kws.index.upgrade",
     "write_hits": "kws.index.hit_files",
     # For plug-ins.

@@ -18,6 +18,7 @@ from kws.kinds.models.model import Model as Model
 from kws.kinds.searches.lattice import LatticeSearch as LatticeSearch
 from kws.kinds.searches.search import Search as Search
 from kws.options import StageName as StageName
+from kws.server.serving import serve as serve
 from kws.system.model_file import export_model as export_model
 
 __version__: str

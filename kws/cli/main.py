@@ -21,6 +21,7 @@ COMMANDS = {
     "remove": "remove recordings from an index",
     "upgrade": "make an older index small and quick to search",
     "search": "find phrases in an index",
+    "serve": "search an index and hear its hits, on a local web page",
     "export": "write a trained system as one file, its lattices or alignments, or an index's transcripts",
     "score": "score a kwslist as NIST's KWSEval does",
     "normalize": "normalise the scores of a kwslist",

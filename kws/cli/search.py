@@ -28,7 +28,7 @@ from kws.index.hit_files import (
     write_hits,
 )
 from kws.index.outputs import by_file
-from kws.index.query import CONTEXT, LIKELY, Hit, SpeechIndex, phrase_list, probabilities
+from kws.index.query import CONTEXT, LIKELY, NOT_CALIBRATED, Hit, SpeechIndex, phrase_list, probabilities
 
 ROWS_IN_A_TABLE = 20
 # A .txt may as well be a table as Audacity's labels.
@@ -253,7 +253,7 @@ def _print_tables(
         counts = _counts(int(totals[number]), int(likely[number]) if index.is_calibrated else None)
         table.print(f"{title}: {counts}" + f"; the best {len(best)}" * int(len(best) < totals[number]), best)
     if rows and not index.is_calibrated:
-        print("These probabilities are rough: they were not calibrated on a dev set.")
+        print(NOT_CALIBRATED)
 
 
 def _counts(total: int, likely: int | None) -> str:

@@ -34,6 +34,7 @@ RAW_THRESHOLD = 0.5
 CONTEXT = 5
 LIKELY = 0.5
 """The probability from which a hit is called likely."""
+NOT_CALIBRATED = "These probabilities are rough: they were not calibrated on a dev set."
 
 
 @dataclass(frozen=True)
