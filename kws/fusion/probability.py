@@ -32,7 +32,7 @@ MIN_EXAMPLES = 10
 
 
 class HitProbability(BaseModel):
-    """A logistic regression on the searches' raw scores. Until it is fitted, it gives their mean."""
+    """A logistic regression on the searches' raw scores. Until it is fitted, it gives the highest."""
 
     searches: dict[str, Vocabulary]
     """The searches behind the system, each with the keywords that the system asks it for."""
@@ -72,8 +72,7 @@ class HitProbability(BaseModel):
         """`hits` are the system's, numbered as `kwlist` is. `raw` has each search's, as posteriors."""
         if self.weights is not None:
             return sigmoid(self._design(hits, raw, kwlist) @ self.weights)
-        asked = sum(of_vocabulary(hits, keywords).astype(int) for keywords in self.searches.values())
-        return self._scores(hits, raw).sum(axis=1) / np.maximum(asked, 1)
+        return self._scores(hits, raw).max(axis=1, initial=0)
 
     def _scores(self, hits: Hits, raw: Mapping[str, Hits]) -> Floats:
         """A column for each search, with 0 where it has no hit or was not asked."""

@@ -70,7 +70,7 @@ def test_a_search_counts_only_for_the_keywords_that_it_is_asked_for():
     )
     raw = {
         "words": replace(hits, start=hits.start + 0.2, score=np.array([0.8, 0.9])),
-        "filler": replace(hits, start=hits.start + 2, score=np.array([0.5, 0.5])),
+        "filler": replace(hits, start=hits.start + 2, score=np.array([0.9, 0.9])),
         "proxies": hits.with_scores([1.0, 0.3]),
     }
-    assert model.apply(hits, raw, kwlist) == pytest.approx([0.4, 0.3])
+    assert model.apply(hits, raw, kwlist) == pytest.approx([0.8, 0.3])
