@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--corpus",
         type=Path,
         metavar="DIR",
-        help="a Babel pack, or a folder of Kaldi data directories (default: the config's, else the demo)",
+        help="a Babel pack, Kaldi data directories, or recordings with their transcripts (default: the demo)",
     )
     parser.add_argument(
         "--workdir", type=Path, default=Path(), metavar="DIR", help="where data/ and exp/ go (default: here)"

@@ -10,6 +10,7 @@ from kws.errors import InputError
 from kws.experiment.agenda import Agenda, with_shards
 from kws.experiment.publishing import publish, published_files
 from kws.experiment.results import plan_results
+from kws.kinds.bandwidth import fit_to_bandwidth
 from kws.kinds.experiment import parse_experiment
 from kws.kinds.planner import Planner
 from kws.workflow.config import (
@@ -41,6 +42,11 @@ class Recipe:
     def __init__(self, settings: Settings, workdir: Path, source: str, redo_outdated: bool = False):
         self.workdir = workdir
         planner = Planner(parse_experiment(settings, source), workdir)
+        fitted, note = fit_to_bandwidth(settings, planner.experiment, planner.corpus.bandwidth)
+        if note:
+            logger.warning("%s", note)
+        if fitted is not settings:
+            settings, planner = fitted, Planner(parse_experiment(fitted, source), workdir)
         self.results = plan_results(planner).path
         self.jobs = planner.plan.jobs
         self._corpus, self._hours = planner.corpus, dict[str, float]()
