@@ -100,7 +100,7 @@ def test_the_file_alone_gives_the_experiments_hits(trained, model, kws, tmp_path
 
 def test_it_has_a_version_and_nothing_of_the_training_speech(trained, model, kws, tmp_path):
     members = members_of(model)
-    assert json.loads(members["model.json"])["version"] == 1
+    assert json.loads(members["model.json"])["version"] == 2
     assert not [name for name in members if "alignments" in name or name.endswith((".ark", ".scp", ".flac"))]
     assert str(trained.workdir.parent).encode() not in b"".join(members.values())
 
@@ -149,7 +149,7 @@ FAULTS = {
     "an unlisted member": (changing(lambda m: m["files"].popitem()), "not listed"),
     "no system": (changing(lambda m: m.pop("system")), "damaged"),
     "no corpus": (changing(lambda m: m["system"]["origin"]["corpus"]["digests"].clear()), "damaged"),
-    "newer": (changing(lambda m: m.update(version=2)), "newer than this release"),
+    "newer": (changing(lambda m: m.update(version=3)), "newer than this release"),
     "climbing": (adding("trained/../../../../escaped"), "lead outside"),
     "absolute": (adding("/escaped"), "lead outside"),
     "backslashes": (adding("trained/..\\..\\escaped"), "lead outside"),
