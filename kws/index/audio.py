@@ -63,7 +63,7 @@ def index_audio(
     trained = system_for(before.system)
     ours = [folder, source] if source.is_file() else [folder]
     files = find_files(audio, lambda path: path.suffix.lower() in AUDIO_SUFFIXES, "audio", ours)
-    found = read_recordings(files, channel, before.recordings)
+    found = read_recordings(files, channel, before.recordings, cores or usable_cores())
     with writing(folder) as writer:
         if writer.catalogue.system != before.system:
             # Another command began the index while we waited.

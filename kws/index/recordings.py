@@ -4,14 +4,15 @@ import hashlib
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Literal
 
 from kws.corpus.given_turns import NamedRecording, Turn, read_turns
 from kws.errors import InputError, Problems
 from kws.formats.audio import check_audio
-from kws.formats.channels import judge_channels
+from kws.formats.channels import Verdict, judge_channels
 from kws.formats.hits import FileChannel
 from kws.index.catalogue import Recording
 from kws.index.files import name_files
@@ -29,18 +30,18 @@ logger = logging.getLogger(__name__)
 
 
 def read_recordings(
-    files: Mapping[Path, bool], channel: Channel, indexed: Sequence[Recording]
+    files: Mapping[Path, bool], channel: Channel, indexed: Sequence[Recording], cores: int = 1
 ) -> list[Recording]:
     """Check every file before any is decoded. `files` says whether the user named each one itself."""
     held = {content_of(recording): recording for recording in indexed}
     problems, recordings, unreadable = Problems(), [], []
     assumed: dict[tuple[bool, str], list[Path]] = defaultdict(list)
-    for path, is_named in track(files.items(), "checking the audio", len(files)):
+    for path, examined in track(_examined(files, channel, held, cores), "checking the audio", len(files)):
         with problems.catching():
             try:
-                whole = _whole_file(path, held)
+                whole, verdict = examined.result()
             except InputError as error:
-                if is_named or _SOUND_ONLY.fullmatch(path.suffix):
+                if files[path] or _SOUND_ONLY.fullmatch(path.suffix):
                     raise
                 logger.warning("passed over: %s", error)
                 unreadable.append(path)
@@ -48,8 +49,7 @@ def read_recordings(
             choice, earlier = channel, held.get(content_of(whole))
             if choice is None and earlier:
                 choice = "mix" if earlier.is_mixed else "each"
-            elif choice is None and whole.channels_in_file != 1:
-                verdict = judge_channels(path)
+            elif verdict:
                 assumed[verdict.is_one_recording, verdict.reason].append(path)
                 choice = "mix" if verdict.is_one_recording else "each"
             recordings += _channels(whole, choice)
@@ -110,6 +110,23 @@ def turns_of(recordings: Sequence[Recording], rttm: Path) -> dict[FileChannel, l
         names = (each.file, each.source, path.name, path.stem)
         named[each.place] = NamedRecording(names, None if is_alone else each.channel, each.duration)
     return read_turns(rttm, named)
+
+
+def _examined(
+    paths: Iterable[Path], channel: Channel, held: Mapping[str, Recording], cores: int
+) -> Iterator[tuple[Path, Future[tuple[Recording, Verdict | None]]]]:
+    """Each file, and what its channels are if only the signal can tell. Decoders release the GIL."""
+
+    def examine(path: Path) -> tuple[Recording, Verdict | None]:
+        whole = _whole_file(path, held)
+        is_in_doubt = channel is None and whole.channels_in_file != 1 and content_of(whole) not in held
+        return whole, judge_channels(path) if is_in_doubt else None
+
+    threads = ThreadPoolExecutor(cores)
+    try:
+        yield from [(path, threads.submit(examine, path)) for path in paths]
+    finally:
+        threads.shutdown(cancel_futures=True)
 
 
 def _whole_file(path: Path, held: Mapping[str, Recording]) -> Recording:

@@ -25,6 +25,7 @@ from kws.kinds.searches.proxies import ProxySearch
 from kws.kinds.searches.search import Search, compact_index
 from kws.kinds.searches.transcripts import plan_best_words
 from kws.report.findings import FINAL
+from kws.system.decoded_audio import decoded_once
 from kws.system.origin import Origin, RecordingPlanner
 from kws.system.stored import Compactions
 from kws.workflow.plan import Artefact, Job, digest_of
@@ -146,8 +147,9 @@ def cut_recordings(
         number = 1 if channel == MIXED else channel
         nist_sources[f"{name}-{number}"] = name, number
         turns[f"{name}-{number}"] = given
+        audio, in_audio = decoded_once(path, channel, workdir / f"data/decoded/{name}-{number}.wav")
         source.recordings[f"{name}-{number}"] = sources.Recording(
-            path, FileLine(path), nist_source=(name, number), channel=channel
+            audio, FileLine(path), nist_source=(name, number), channel=in_audio
         )
     speech = check_speech(source, ImportOptions(voice_activity=options), AudioCache(workdir), problems, turns)
     problems.raise_if_any()

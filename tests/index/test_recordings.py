@@ -8,8 +8,10 @@ import pytest
 import soundfile
 
 import kws as api
+from kws.formats.audio import MIXED, check_audio, read_audio
 from kws.index.files import find_files
 from kws.index.recordings import not_yet_indexed, read_recordings
+from kws.system.decoded_audio import decoded_once
 from tests.toy import RATE
 
 
@@ -127,3 +129,14 @@ def test_a_folder_of_videos_and_voice_memos_gives_one_hit_for_one_word(
     assert sorted(hit.file for hit in hits) == ["clip", "memo", "talks/memo"]
     assert "New recordings: 0" in kws(*command)
     assert "index.json" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "channel"), [("a.mp3", 2), ("a.ogg", 1), ("a.flac", MIXED), ("a.wav", MIXED)]
+)
+def test_a_decoded_copy_has_the_very_samples(tmp_path, name, channel):
+    noise = np.random.default_rng(0).uniform(-0.3, 0.3, (22050, 1))
+    soundfile.write(path := tmp_path / name, noise * [1, 0.5], 22050)
+    copy, in_copy = decoded_once(path, channel, tmp_path / "decoded/copy.wav")
+    assert check_audio(copy) == check_audio(path)._replace(channels=1)
+    assert np.array_equal(read_audio(copy, 8000, in_copy), read_audio(path, 8000, channel))
