@@ -75,11 +75,15 @@ def read_audio(
     return samples
 
 
-def excerpt_as_wav(path: Path, channel: int, start: Seconds, end: Seconds) -> bytes:
-    """That time of a channel, or of `MIXED`, as 16-bit WAV at the file's own rate."""
+def excerpt_as_wav(path: Path, channel: int | None, start: Seconds, end: Seconds) -> bytes:
+    """That time of a channel, of `MIXED`, or of all channels for None, as 16-bit WAV at the file's rate."""
     with open_audio(path) as decoder:
         rate = decoder.rate
-    samples = read_audio(path, rate, channel, start, end)
+        if channel is None:
+            blocks = decoder.blocks(round(start * rate), round(end * rate))
+            samples = FULL_SCALE * np.concatenate([np.zeros((0, decoder.channels), np.float32), *blocks])
+        else:
+            samples = read_audio(path, rate, channel, start, end)
     if not len(samples):
         raise InputError(f"there is no audio from {start:.2f} to {end:.2f} s", path)
     wav = io.BytesIO()

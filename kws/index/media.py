@@ -51,9 +51,14 @@ class Media:
         fault = "is not the file that was indexed" if os.path.lexists(last_seen) else "is no longer there"
         raise MissingAudio(f"{last_seen} {fault}")
 
-    def excerpt(self, recording: Recording, start: Seconds, end: Seconds) -> bytes:
-        """That time of the channel, or of the mix-down, that was indexed, as WAV."""
-        channel = MIXED if recording.is_mixed else recording.channel
+    def excerpt(self, recording: Recording, start: Seconds, end: Seconds, keeps_stereo: bool = False) -> bytes:
+        """That time of the channel, or of the mix-down, that was indexed, as WAV.
+
+        Finding how to mix a file down takes a second, which `keeps_stereo` spares a listener.
+        """
+        channel: int | None = recording.channel
+        if recording.is_mixed:
+            channel = None if keeps_stereo and recording.channels_in_file == 2 else MIXED
         return excerpt_as_wav(self.locate(recording), channel, start, end)
 
     def look_in(self, place: Path) -> tuple[int, int]:

@@ -105,7 +105,8 @@ class _Page:
             raise InputError(
                 f"choose a start and a later end within {length}, up to {LONGEST_EXCERPT:g} s apart"
             )
-        return Response(index.media.excerpt(recording, asked.start, asked.end), mimetype="audio/wav")
+        wav = index.media.excerpt(recording, asked.start, asked.end, keeps_stereo=True)
+        return Response(wav, mimetype="audio/wav")
 
     def find_audio(self) -> Answer:
         typed = _Place.model_validate(request.get_json()).path.strip().strip("\"'")

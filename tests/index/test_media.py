@@ -37,6 +37,14 @@ def test_an_excerpt_is_that_part_of_what_was_indexed(tmp_path, name, channel):
     assert np.std(excerpt - whole[40_000:56_000]) < 0.05 * np.std(excerpt)
 
 
+def test_a_listener_gets_both_channels_only_of_a_mix_down(tmp_path):
+    soundfile.write(path := tmp_path / "room.wav", SIDES, RATE)
+    for channel, expected in (("mix", SIDES), (2, SIDES[:, 1])):
+        media, (recording,) = media_of(tmp_path, [path], channel)
+        excerpt, _ = soundfile.read(io.BytesIO(media.excerpt(recording, 3, 9, keeps_stereo=True)))
+        np.testing.assert_allclose(excerpt, expected[3 * RATE :], atol=1e-4)
+
+
 def test_moved_audio_is_found_by_its_content_under_any_name(tmp_path):
     paths = [tmp_path / "first.wav", tmp_path / "second.wav"]
     for path, samples in zip(paths, SIDES.T, strict=True):
