@@ -15,6 +15,10 @@ from kws.units import Floats, Hertz, Seconds
 
 # Beside a set's `text`: the utterances that are marked as not to be scored.
 UNSCORED = "unscored"
+# A longer recording is read a block at a time. Blocks lie at fixed times, so that an utterance has the same
+# samples whichever others are wanted; and they have margins, in which a decoder and a resampler settle.
+BLOCK: Seconds = 3600
+MARGIN: Seconds = 1
 
 
 class Utterance(NamedTuple):
@@ -66,11 +70,15 @@ def iter_samples(
 ) -> Iterator[tuple[Utterance, Floats]]:
     """Each utterance of `only`, else of `read_utterances`, with its float32 samples at 16-bit scale."""
     audio, wanted = _audio_files(folder), read_utterances(folder) if only is None else only
-    for recording, utterances in groupby(wanted, lambda utterance: utterance.recording):
-        path, channel = audio[recording]
-        samples = read_audio(path, rate, channel)
+    for (recording, block), run in groupby(wanted, lambda each: (each.recording, each.start // BLOCK)):
+        (path, channel), utterances = audio[recording], list(run)
+        start = max(block * BLOCK - MARGIN, 0)
+        end = max((block + 1) * BLOCK, *(utterance.end for utterance in utterances)) + MARGIN
+        samples, offset = read_audio(path, rate, channel, start, end), round(start * rate)
         for utterance in utterances:
-            yield utterance, samples[round(utterance.start * rate) : round(utterance.end * rate)].copy()
+            first, last = (round(time * rate) - offset for time in (utterance.start, utterance.end))
+            yield utterance, samples[first:last].copy()
+        del samples
 
 
 def read_clip(folder: Path, file: str, channel: int, start: Seconds, end: Seconds, rate: Hertz) -> Floats:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -48,7 +49,7 @@ def read_turns(
     for file in turn_files(path):
         for row in read_rttm(file, encoding):
             if row.type == "SPEAKER" and row.duration:
-                rows_of[row.file].append(row)
+                rows_of[_as_field(row.file)].append(row)
     if not rows_of:
         raise InputError(
             "no turns were found; give an RTTM with rows such as "
@@ -81,12 +82,16 @@ def _match_names(recordings: Mapping[Key, NamedRecording], unclaimed: set[str]) 
     matched: dict[Key, str] = {}
     for rank in range(max((len(each.names) for each in recordings.values()), default=0)):
         for key, recording in recordings.items():
-            # No field of an RTTM can hold a space.
-            name = re.sub(r"\s", "_", recording.names[rank]) if rank < len(recording.names) else ""
+            name = _as_field(recording.names[rank]) if rank < len(recording.names) else ""
             if name in unclaimed:
                 matched.setdefault(key, name)
         unclaimed = unclaimed - set(matched.values())
     return matched
+
+
+def _as_field(name: str) -> str:
+    """No field of an RTTM can hold a space, and macOS stores the accents of a file's name decomposed."""
+    return re.sub(r"\s", "_", unicodedata.normalize("NFC", name))
 
 
 def _turn(row: RttmRow, duration: Seconds, path: Path) -> Turn:

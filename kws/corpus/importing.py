@@ -29,6 +29,8 @@ class ReferenceFiles(Options):
     """The keywords, in one file or in a list of files: NIST's XML, or a phrase on each line."""
     stm: Path | None = None
     """A transcript for sclite. It is read only for the segments that it marks as not to be scored."""
+    turns: Path | None = None
+    """For a set that is cut, who speaks when: an RTTM of SPEAKER rows, or a folder of them."""
 
     def by_kind(self) -> dict[str, tuple[Path, ...]]:
         return {kind: (paths,) if isinstance(paths, Path) else paths for kind, paths in self if paths}

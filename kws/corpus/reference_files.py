@@ -39,8 +39,13 @@ def attach_references(
         if name == TRAIN:
             continue
         located = _named_files(name, options, root, workdir)
+        turns = located.get("turns", [])
+        _attach(source, name, "turns", turns, problems)
         for kind, patterns in REFERENCE_NAMES.items():
-            matches = (files_matching(source.folder, pattern) for pattern in patterns)
+            matches = (
+                [path for path in files_matching(source.folder, pattern) if path not in turns]
+                for pattern in patterns
+            )
             _attach(source, name, kind, located.get(kind) or next(filter(None, matches), []), problems)
         kwlists = located.get("kwlist") or _kwlists_in(source.folder)
         with problems.catching():

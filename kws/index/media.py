@@ -51,7 +51,9 @@ class Media:
         fault = "is not the file that was indexed" if os.path.lexists(last_seen) else "is no longer there"
         raise MissingAudio(f"{last_seen} {fault}")
 
-    def excerpt(self, recording: Recording, start: Seconds, end: Seconds, keeps_stereo: bool = False) -> bytes:
+    def excerpt(
+        self, recording: Recording, start: Seconds, end: Seconds, keeps_stereo: bool = False
+    ) -> bytes:
         """That time of the channel, or of the mix-down, that was indexed, as WAV.
 
         Finding how to mix a file down takes a second, which `keeps_stereo` spares a listener.

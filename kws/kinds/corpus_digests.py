@@ -12,6 +12,8 @@ from typing import Any
 from kws.corpus import prepare
 from kws.corpus.audio_cache import AudioCache
 from kws.corpus.blemishes import LONGEST_UTTERANCE, find_blemish
+from kws.corpus.cutting import of_unknown_speakers
+from kws.corpus.given_turns import turn_files
 from kws.corpus.importing import ImportOptions
 from kws.corpus.kwlists import KWLIST, borrows_keywords, kwlist_names, stored_name
 from kws.corpus.overlaps import has_overlapping_segments
@@ -75,7 +77,12 @@ def _speech_digest(dataset: SetSurvey, options: ImportOptions, cache: AudioCache
     given = digest_of([audio, dataset.nist_sources, "".join(segments), options.channel])
     may_be_long = any(s.end is None or s.end - s.start > LONGEST_UTTERANCE for s in source.segments)
     if source.cut or (may_be_long and not source.transcribed):
-        return digest_of([given, source.cut, options.voice_activity.without("resegment")])
+        turns = source.references.get("turns")
+        return _extended(
+            digest_of([given, source.cut, options.voice_activity.without("resegment", "speakers")]),
+            speakers_found=sorted(of_unknown_speakers(source, options.voice_activity)),
+            turns=turns and [[cache.file_digest(file) for file in turn_files(turns)], options.encoding],
+        )
     return given
 
 

@@ -158,13 +158,13 @@ def row(file, channel=1, start=1, speaker="ann"):
 
 
 def test_turns_go_to_recordings_by_name_and_channel(tmp_path, caplog):
-    write(tmp_path / "a.rttm", row("my_talk", 0, 5) + row("my_talk", 2) + row("call.wav", 2, speaker="bob"))
-    write(tmp_path / "b.rttm", row("call.wav") + row("elsewhere"))
+    write(tmp_path / "a.rttm", row("my_talk", 0, 5) + row("my_talk", 2) + row("café.wav", 2, speaker="bob"))
+    write(tmp_path / "b.rttm", row("café.wav") + row("elsewhere"))
     recordings = {
         "talk": NamedRecording(["my talk"], None, 10),
         "namesake": NamedRecording(["monday/my talk", "my talk"], None, 10),
-        "left": NamedRecording(["call", "call.wav"], 1, 10),
-        "right": NamedRecording(["call", "call.wav"], 2, 10),
+        "left": NamedRecording(["cafe\u0301", "cafe\u0301.wav"], 1, 10),
+        "right": NamedRecording(["café", "café.wav"], 2, 10),
     }
     assert read_turns(tmp_path, recordings) == {
         "talk": [(1, 3, "ann"), (5, 7, "ann")],
