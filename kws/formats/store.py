@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kws.errors import InputError
+from kws.formats.mapped import note_mapped
 
 HEADER = "header.json"
 
@@ -85,7 +86,8 @@ def _bytes_of(array: np.ndarray) -> memoryview:
 def _read_array(path: Path, mmap: bool, checksum: int | None) -> np.ndarray:
     try:
         # Copy-on-write, because numba would compile a second kernel for read-only arrays.
-        array = np.asarray(np.load(path, mmap_mode="c" if mmap else None, allow_pickle=False))
+        note_mapped(loaded := np.load(path, mmap_mode="c" if mmap else None, allow_pickle=False))
+        array = np.asarray(loaded)
         if not mmap and checksum not in (None, zlib.crc32(_bytes_of(array))):
             raise ValueError("its checksum is wrong")
         return array

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -17,6 +18,8 @@ from kws.units import Bools
 # What a method learnt on dev, as JSON values.
 Parameters: TypeAlias = dict[str, Any]
 Vocabulary: TypeAlias = Literal["all", "iv", "oov"]
+# Follows each utterance among the numbers of words.
+_END = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +41,36 @@ def of_vocabulary(hits: Hits, vocabulary: Vocabulary) -> Bools:
     return {"all": np.ones(len(hits), bool), "iv": ~is_oov, "oov": is_oov}[vocabulary]
 
 
+class TrainingText:
+    """Utterances of normalised words, in which a query can count its keywords at once."""
+
+    def __init__(self, transcripts: Iterable[Sequence[str]]):
+        self._ids: dict[str, int] = {}
+        numbers = (
+            [*(self._ids.setdefault(word, len(self._ids)) for word in words), _END] for words in transcripts
+        )
+        self._words = np.fromiter(chain.from_iterable(numbers), np.int32)
+        self._order = np.argsort(self._words, kind="stable")
+        self._firsts = np.searchsorted(self._words[self._order], np.arange(len(self._ids) + 1))
+
+    def counts(self, kwlist: Kwlist) -> Counter[tuple[str, ...]]:
+        """How often each keyword, and each of its words, occurs."""
+        wanted = {keyword.words for keyword in kwlist.keywords}
+        wanted |= {(word,) for words in wanted for word in words}
+        return +Counter({phrase: self._count(phrase) for phrase in wanted})
+
+    def _count(self, phrase: Sequence[str]) -> int:
+        if not phrase or not all(word in self._ids for word in phrase):
+            return 0
+        first, *rest = (self._ids[word] for word in phrase)
+        places = self._order[self._firsts[first] : self._firsts[first + 1]]
+        for word in rest:
+            places = places[self._words[places + 1] == word] + 1
+        return len(places)
+
+
 def count_in_training(kwlist: Kwlist, transcripts: Iterable[Sequence[str]]) -> Counter[tuple[str, ...]]:
-    """How often each keyword, and each of its words, occurs in these utterances of normalised words."""
-    wanted = {keyword.words for keyword in kwlist.keywords}
-    wanted |= {(word,) for words in wanted for word in words}
-    lengths = {len(words) for words in wanted}
-    return Counter(
-        phrase
-        for words in transcripts
-        for length in lengths
-        for start in range(len(words) - length + 1)
-        if (phrase := tuple(words[start : start + length])) in wanted
-    )
+    return TrainingText(transcripts).counts(kwlist)
 
 
 def false_alarms(hits: Hits, reference: Reference) -> Hits:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 # A folder takes in the later ones once it is no more than this many times their size.
 RATIO = 4
 # In bytes. Rewriting less than the first costs nothing beside decoding; the second bounds a merge's memory.
-SMALL, LARGEST = 8 << 20, 1 << 30
+SMALL, LARGEST = 8 << 20, 512 << 20
 # Each folder of a merge holds several files open.
 MOST_AT_ONCE = 32
 

@@ -33,7 +33,7 @@ def confusion_network(lattice: Lattice, weights: Weights, min_posterior: float =
     starts, ends, words, posteriors = starts[rows], ends[rows], lattice.arcs["word"][rows], posteriors[rows]
     if not len(rows):
         return ConfusionNetwork(lattice, np.zeros((len(lattice.arcs), 2), np.int32))
-    pivots, slots = np.unique(_choose_pivots(starts, ends, words, posteriors), return_inverse=True)
+    pivots, slots = np.unique(choose_pivots(starts, ends, words, posteriors), return_inverse=True)
 
     # Where neighbouring slots disagree on the time between them, the likelier has more say.
     mass, start_sums, end_sums = (np.bincount(slots, posteriors * values) for values in (1, starts, ends))
@@ -59,7 +59,7 @@ def confusion_network(lattice: Lattice, weights: Weights, min_posterior: float =
 
 
 @njit(cache=True)
-def _choose_pivots(starts: Ints, ends: Ints, words: Ints, posteriors: Floats) -> Ints:
+def choose_pivots(starts: Ints, ends: Ints, words: Ints, posteriors: Floats) -> Ints:
     """For arcs from the likeliest down, the pivot of the slot that each joins.
 
     Of the pivots that it covers, an arc takes the one with most of its word so far, or else the most central.

@@ -57,7 +57,7 @@ def search_networks(
         if score == "geometric_mean":
             found[-1]["posterior"] **= 1 / fewest_tokens(query)
     return spans_to_hits(
-        index, kwlist.kwids, found, [speller.oov_count(keyword.words) for keyword in kwlist.keywords]
+        index.timeline, kwlist.kwids, found, [speller.oov_count(keyword.words) for keyword in kwlist.keywords]
     )
 
 

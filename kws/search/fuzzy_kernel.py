@@ -29,7 +29,7 @@ def new_buffers(state_count: int, match_count: int) -> tuple[np.ndarray, Ints, n
     return np.empty(match_count, MATCH), np.zeros(state_count, np.int32), np.empty(match_count, SPAN)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def fuzzy_spans(
     index: tuple[np.ndarray, np.ndarray, np.ndarray],
     sorted_entries: tuple[np.ndarray, Ints],

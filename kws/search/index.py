@@ -57,6 +57,10 @@ class Index:
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         write_fst(folder / FST_FILE, self.fst, "log")
+        self.save_tables(folder)
+
+    def save_tables(self, folder: Path) -> None:
+        """All but the FST."""
         symbols = "".join(f"{word} {number}\n" for number, word in enumerate(self.words))
         (folder / SYMBOLS_FILE).write_text(symbols, encoding="utf-8")
         self.postings.save(folder / POSTINGS)

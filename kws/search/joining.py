@@ -1,21 +1,24 @@
 """Join stored indexes into one, a block at a time, so that the result may be larger than memory."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
 
 from kws.errors import InputError
 from kws.formats.fst import STATE, FlatFst, map_fst, write_fst_blocks
+from kws.formats.hits import FileChannel
 from kws.ragged import starts_of
 from kws.search.factors import OCCURRENCE
 from kws.search.index import FST_FILE, INDEX_FORMAT, POSTINGS, SYMBOLS_FILE, Index
 from kws.search.places import Place
 from kws.search.postings import Postings
+from kws.search.removal import keep_utterances
 from kws.search.spans import concatenate_rows
-from kws.units import Ints
+from kws.units import Ints, Seconds
 
 # OpenFst's files number arcs with 32 bits.
 MAX_ARCS = 2**31 - 1
@@ -53,11 +56,31 @@ class _Part(NamedTuple):
         return rows
 
 
-def join_indexes(folders: Sequence[Path], out: Path) -> None:
+def join_indexes(folders: Sequence[Path], out: Path, without: Collection[FileChannel] = ()) -> None:
     """Store in `out` the index that `build_index` would make of all the parts' lattices, in this order.
 
-    A part's words are the last part's, or the first so many of them.
+    A part's words are the last part's, or the first so many of them. The recordings `without` are left out.
     """
+    out.mkdir(parents=True, exist_ok=True)
+    remaining, dropped = list(folders), set(without)
+    with TemporaryDirectory(dir=out) as scratch:
+        for number, index in enumerate(map(Index.load, folders) if dropped else ()):
+            kept = np.array([place[:2] not in dropped for place in index.places], bool)
+            if not kept.all():
+                remaining[number] = Path(scratch, str(number))
+                keep_utterances(index, kept, remaining[number])
+        _join(remaining, out)
+
+
+def check_alike(
+    folder: Path, words: Sequence[str], frame_shift: Seconds, all_words: Sequence[str], common_shift: Seconds
+) -> None:
+    """Refuse to join a part whose words are not the first of `all_words`, or whose frames differ."""
+    if (words, frame_shift) != (all_words[: len(words)], common_shift):
+        raise InputError("its words or frame shift are not those of the later parts; index all alike", folder)
+
+
+def _join(folders: Sequence[Path], out: Path) -> None:
     last = INDEX_FORMAT.read(folders[-1], mmap=True)[1]
     words, frame_shift = tuple(last["words"]), last["frame_shift"]
     parts: list[_Part] = []
@@ -65,10 +88,7 @@ def join_indexes(folders: Sequence[Path], out: Path) -> None:
     states = labels = inner_arcs = 0
     for folder in folders:
         index = Index.load(folder)
-        if (index.words, index.frame_shift) != (words[: len(index.words)], frame_shift):
-            raise InputError(
-                f"its words or frame shift are not those of {folders[-1]}; index both alike", folder
-            )
+        check_alike(folder, index.words, index.frame_shift, words, frame_shift)
         postings, lacking = index.postings, (0, len(words) - len(index.words))
         run_starts, hit_starts = (
             np.pad(starts, lacking, "edge") for starts in (postings.run_starts, postings.hit_starts)
@@ -86,7 +106,6 @@ def join_indexes(folders: Sequence[Path], out: Path) -> None:
             f"an index holds at most {MAX_ARCS} arcs, not {labels + inner_arcs}; split the set", out
         )
 
-    out.mkdir(parents=True, exist_ok=True)
     write_fst_blocks(out / FST_FILE, 0, states + 1, labels + inner_arcs, _fst_blocks(parts), "log")
     (out / SYMBOLS_FILE).write_bytes((folders[-1] / SYMBOLS_FILE).read_bytes())
     _join_postings(parts).save(out / POSTINGS)

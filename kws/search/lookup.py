@@ -7,10 +7,12 @@ import numpy as np
 import pywrapfst
 
 from kws.formats.fst import FlatFst, build_fst, from_openfst
+from kws.search.compact.words import CompactIndex
 from kws.search.composition import BUFFER_FULL, MATCH, Query, compose
+from kws.search.forms import AnyIndex
 from kws.search.index import Index
 from kws.search.seeds import acceptor_seeds, phrase_seeds
-from kws.search.spans import SPAN
+from kws.search.spans import SPAN, merge_overlaps
 from kws.units import Bools, Ints
 
 
@@ -41,22 +43,31 @@ def find_spans(index: Index, query: FlatFst, within: Bools | None = None, floor:
     return _compose(index, flat, seeds[:, 1], seeds[:, 2].copy(), float(floor), merge=False)
 
 
-def find_phrase(index: Index, words: Sequence[int]) -> np.ndarray:
+def find_spellings(index: AnyIndex, query: FlatFst) -> np.ndarray:
+    """The hits of a speller's query: an acceptor whose arcs lead to higher states."""
+    if isinstance(index, CompactIndex):
+        return index.find(query, merge=True)
+    return merge_overlaps(find_spans(index, query))
+
+
+def find_phrase(index: AnyIndex, words: Sequence[int]) -> np.ndarray:
     """The spans of one sequence of word ids, as `find_spans` would give them."""
     return _find_phrase(index, words, merge=False)
 
 
-def find_hits(index: Index, words: Sequence[int]) -> np.ndarray:
+def find_hits(index: AnyIndex, words: Sequence[int]) -> np.ndarray:
     """The phrase's spans with those that overlap summed into hits. The result is not to be written to."""
-    if len(words) == 1:
+    if len(words) == 1 and isinstance(index, Index):
         starts = index.postings.hit_starts
         return index.postings.hits[starts[words[0]] : starts[words[0] + 1]]
     return _find_phrase(index, words, merge=True)
 
 
-def _find_phrase(index: Index, words: Sequence[int], merge: bool) -> np.ndarray:
+def _find_phrase(index: AnyIndex, words: Sequence[int], merge: bool) -> np.ndarray:
     if not (len(words) and all(0 < word < len(index.words) for word in words)):
         return np.empty(0, SPAN)
+    if isinstance(index, CompactIndex):
+        return index.find(phrase_query(words), merge)
     ids, postings = np.array(words, np.int64), index.postings
     entries = phrase_seeds(ids, postings.runs, postings.run_starts, postings.followers)
     query = _linear_query(len(ids))._replace(words=ids)

@@ -12,7 +12,7 @@ from kws.formats.store import StoreFormat
 from kws.lattice.overlaps import LONGEST_FRAME, distinct_rows
 from kws.units import Bools, Floats, Ints, Seconds
 
-PLACES_FORMAT = StoreFormat("places", 1)
+PLACES, PLACES_FORMAT = "places", StoreFormat("places", 1)
 
 
 class Place(NamedTuple):

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -16,10 +16,10 @@ from kws.lang.pieces import phone_symbols
 from kws.lang.pronouncer import Pronouncer, is_tag
 from kws.lang.proxies import ProxyFinder
 from kws.options import Options
-from kws.search.index import Index
+from kws.search.forms import AnyIndex
 from kws.search.keywords import spans_to_hits
 from kws.search.lookup import find_hits, find_phrase
-from kws.search.spans import SPAN, merge_overlaps
+from kws.search.spans import SPAN, concatenate_rows, merge_overlaps
 
 # A cost, and word ids.
 Proxy: TypeAlias = tuple[float, tuple[int, ...]]
@@ -28,6 +28,7 @@ Proxy: TypeAlias = tuple[float, tuple[int, ...]]
 STATES_PER_PROXY = 4
 # Of a keyword's best match. A poor proxy may be a word that is said thousands of times.
 MIN_SHARE = 1e-3
+_WORDS_REMEMBERED = 4096
 
 
 class ProxyOptions(Options):
@@ -40,11 +41,15 @@ class ProxyOptions(Options):
 
 
 class ProxySearcher:
-    def __init__(self, index: Index, pronouncer: Pronouncer, confusions: Confusions, options: ProxyOptions):
-        self.index, self.pronouncer, self.confusions, self.options = index, pronouncer, confusions, options
-        self._ids = index.word_ids
+    def __init__(
+        self, words: Sequence[str], pronouncer: Pronouncer, confusions: Confusions, options: ProxyOptions
+    ):
+        """`words` are those of the indexes that it will search."""
+        self.pronouncer, self.confusions, self.options = pronouncer, confusions, options
+        self._ids = {word: number for number, word in enumerate(words) if number}
+        self.proxies_of = lru_cache(_WORDS_REMEMBERED)(self._proxies_of)
 
-    def search(self, kwlist: Kwlist) -> Hits:
+    def search(self, index: AnyIndex, kwlist: Kwlist) -> Hits:
         """The hits of each keyword's proxies. A keyword of known words gets those of a plain search."""
         phrases = [keyword.words for keyword in kwlist.keywords]
         of_word = {word: self.proxies_of(word) for word in {word for words in phrases for word in words}}
@@ -57,11 +62,11 @@ class ProxySearcher:
                 )
                 proxies = heapq.nsmallest(self.options.proxies, joined)
             found.append(
-                merge_overlaps(self._spans(proxies)) if oov_count else find_hits(self.index, proxies[0][1])
+                merge_overlaps(_spans(index, proxies)) if oov_count else find_hits(index, proxies[0][1])
             )
-        return spans_to_hits(self.index, kwlist.kwids, found, oov_counts)
+        return spans_to_hits(index.timeline, kwlist.kwids, found, oov_counts)
 
-    def proxies_of(self, word: str) -> list[Proxy]:
+    def _proxies_of(self, word: str) -> list[Proxy]:
         if word in self._ids:
             return [(0.0, (self._ids[word],))]
         costs: dict[tuple[int, ...], float] = {}
@@ -70,16 +75,6 @@ class ProxySearcher:
             for words, cost in self._finder.find(phone_symbols(phones), width, self.options.proxy_beam):
                 costs[words] = min(costs.get(words, math.inf), cost - math.log(weight))
         return heapq.nsmallest(self.options.proxies, ((cost, words) for words, cost in costs.items()))
-
-    def _spans(self, proxies: Sequence[Proxy]) -> np.ndarray:
-        """The proxies' spans. Each proxy's weight is shared by its spans, so a common word's count little."""
-        found = [np.empty(0, SPAN)]
-        for cost, words in proxies:
-            if len(spans := find_phrase(self.index, words)):
-                spans["posterior"] *= math.exp(proxies[0][0] - cost) / (1 + spans["posterior"].sum())
-                found.append(spans)
-        spans = np.concatenate(found)
-        return spans[spans["posterior"] >= MIN_SHARE * spans["posterior"].max(initial=0)]
 
     @cached_property
     def _finder(self) -> ProxyFinder:
@@ -90,3 +85,15 @@ class ProxySearcher:
             for phones in self.pronouncer.lexicon.get(word, ())
         )
         return ProxyFinder(lexicon, self.confusions, self.options.word_cost)
+
+
+def _spans(index: AnyIndex, proxies: Sequence[Proxy]) -> np.ndarray:
+    """The proxies' spans. Each proxy's weight is shared by its spans, so a common word's count little."""
+    found, least = [np.empty(0, SPAN)], 0.0
+    for cost, words in proxies:
+        if len(spans := find_phrase(index, words)):
+            spans["posterior"] *= math.exp(proxies[0][0] - cost) / (1 + spans["posterior"].sum())
+            least = max(least, MIN_SHARE * spans["posterior"].max())
+            found.append(spans.compress(spans["posterior"] >= least))
+    spans = concatenate_rows(found)
+    return spans.compress(spans["posterior"] >= least)

@@ -10,10 +10,9 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.lang.pieces import Alphabet, Piece, Symbols, letter_symbols, phone_symbols
 from kws.lang.pronouncer import Pronouncer, is_tag
-from kws.search.index import Index
+from kws.search.forms import AnyIndex
 from kws.search.keywords import spans_to_hits
-from kws.search.lookup import find_spans, phrase_query
-from kws.search.spans import merge_overlaps
+from kws.search.lookup import find_spellings, phrase_query
 
 
 class Speller:
@@ -85,8 +84,8 @@ class WordSpeller:
         return sum(word not in self._ids for word in words)
 
 
-def search_pieces(index: Index, speller: Speller | WordSpeller, kwlist: Kwlist) -> Hits:
+def search_pieces(index: AnyIndex, speller: Speller | WordSpeller, kwlist: Kwlist) -> Hits:
     """Exact matches, scored by the posterior summed over all spellings."""
     phrases = [keyword.words for keyword in kwlist.keywords]
-    found = [merge_overlaps(find_spans(index, speller.query(words))) for words in phrases]
-    return spans_to_hits(index, kwlist.kwids, found, list(map(speller.oov_count, phrases)))
+    found = [find_spellings(index, speller.query(words)) for words in phrases]
+    return spans_to_hits(index.timeline, kwlist.kwids, found, list(map(speller.oov_count, phrases)))

@@ -1,39 +1,41 @@
 """Wegmann et al.'s word index (section 2.3): single words with posteriors, from which phrases are pieced."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.ragged import pairs_in_ranges
-from kws.search.index import MAX_GAP, Index
+from kws.search.forms import AnyIndex
+from kws.search.index import MAX_GAP
 from kws.search.keywords import spans_to_hits
 from kws.search.lookup import find_phrase
 from kws.search.spans import SPAN
 from kws.units import Seconds
 
 MERGE_WITHIN: Seconds = 0.1
+_WORDS_REMEMBERED = 1024
 
 
 class WordIndex:
     """Reads only the single-word entries of a lattice index, and so forgets which words shared a path."""
 
-    def __init__(self, index: Index, merge_within: Seconds = MERGE_WITHIN, max_gap: Seconds = MAX_GAP):
+    def __init__(self, index: AnyIndex, merge_within: Seconds = MERGE_WITHIN, max_gap: Seconds = MAX_GAP):
         self._index = index
-        self._ids = index.word_ids
         self._tolerance, self._gap = (
             int(time / index.frame_shift + 1e-6) for time in (merge_within, max_gap)
         )
-        self._entries: dict[str, np.ndarray] = {}
+        self.entries = lru_cache(_WORDS_REMEMBERED)(self._entries)
 
     def search(self, kwlist: Kwlist) -> Hits:
-        oov_counts = kwlist.oov_counts(self._ids)
+        oov_counts = kwlist.oov_counts(self._index.word_ids)
         found = [
             np.empty(0, SPAN) if oov_count else self.find(keyword.words)
             for keyword, oov_count in zip(kwlist.keywords, oov_counts, strict=True)
         ]
-        return spans_to_hits(self._index, kwlist.kwids, found, oov_counts)
+        return spans_to_hits(self._index.timeline, kwlist.kwids, found, oov_counts)
 
     def find(self, words: Sequence[str]) -> np.ndarray:
         """The phrase's spans, pieced from its words' entries (step ii). The best of any overlap stays."""
@@ -43,12 +45,9 @@ class WordIndex:
             spans, latest_starts = self._extend(spans, latest_starts, self.entries(word))
         return _best_of_overlapping(spans)
 
-    def entries(self, word: str) -> np.ndarray:
+    def _entries(self, word: str) -> np.ndarray:
         """Step i: the word's occurrences by utterance, with those that lie close together summed."""
-        if word not in self._entries:
-            spans = find_phrase(self._index, [self._ids[word]])
-            self._entries[word] = _merge_near(spans, self._tolerance)
-        return self._entries[word]
+        return _merge_near(find_phrase(self._index, [self._index.word_ids[word]]), self._tolerance)
 
     def _extend(
         self, phrases: np.ndarray, latest_starts: np.ndarray, entries: np.ndarray

@@ -155,18 +155,3 @@ def test_a_truncated_index_is_refused(tmp_path):
     (tmp_path / FST_FILE).write_bytes((tmp_path / FST_FILE).read_bytes()[:-4])
     with pytest.raises(InputError, match="damaged"):
         Index.load(tmp_path)
-
-
-def test_threads_find_the_same_hits(monkeypatch):
-    random = np.random.default_rng(0)
-    index = index_of(*(random_lattice(random, nodes=9) for _ in range(20)))
-    kwlist = Kwlist.from_phrases(["a b", "c", "d a", "b a c", "a a"])
-    alone = search_keywords(index, kwlist)
-    monkeypatch.setattr("kws.search.keywords.WORK_WORTH_THREADS", 0)
-    monkeypatch.setenv("OMP_NUM_THREADS", "3")
-    together = search_keywords(index, kwlist)
-    assert len(set(alone.keyword)) == 4
-    assert (together.keyword.tolist(), together.score.tolist()) == (
-        alone.keyword.tolist(),
-        alone.score.tolist(),
-    )

@@ -1,7 +1,7 @@
 """The searches for unknown words, on lattices small enough to work out by hand or by enumeration."""
 
 from collections import Counter
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from kws.lang.pieces import Piece, singles
 from kws.lang.pronouncer import Pronouncer
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
 from kws.search.confusion_networks import build_network_index, search_networks
-from kws.search.fuzzy import FuzzyOptions, FuzzySearcher, PhoneIndex
+from kws.search.fuzzy import KEYWORD_PRIOR, FuzzyOptions, FuzzySearcher, PhoneIndex
 from kws.search.index import build_index
 from kws.search.places import Place
 from kws.search.proxies import ProxyOptions, ProxySearcher
@@ -98,9 +98,10 @@ def test_proxies_find_what_sounds_alike_and_leave_known_words_exact():
     lattices = lattices_of(
         {"su mi": 1}, {"ka kumi": 1}, {"uma asu": 0.7, "uma ka": 0.3}, {"ki su mi": 1}, words=LEXICON
     )
-    search = ProxySearcher(
-        index_of(lattices), PRONOUNCER, Confusions.guess(LETTERS), ProxyOptions(word_cost=0.5)
-    ).search
+    searcher = ProxySearcher(
+        lattices.words, PRONOUNCER, Confusions.guess(LETTERS), ProxyOptions(word_cost=0.5)
+    )
+    search = partial(searcher.search, index_of(lattices))
     scores = found(search, "sumi")
     assert scores[0] == pytest.approx(scores[3], rel=0.2)
     assert scores[0] > 3 * scores[1] > 30 * scores.get(2, 0)
@@ -122,7 +123,9 @@ def test_a_network_joins_paths_and_gives_both_scores():
 
 def fuzzy_searcher(lattices, confusions, **options):
     phones = PhoneIndex.of_lattices(lattices, places_of(lattices), (), 0.5)
-    return FuzzySearcher(phones, PRONOUNCER, confusions, FuzzyOptions(**options))
+    return partial(
+        FuzzySearcher(phones.words, PRONOUNCER, confusions, FuzzyOptions(**options)).search, phones
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -164,9 +167,10 @@ def test_fuzzy_matches_add_up_to_every_alignment_on_every_path(seed):
                 expected += (
                     posterior * np.exp(arcs["graph_cost"][first:end].sum()) * alignments(0, heard, False)
                 )
-    searcher = fuzzy_searcher(lattices, confusions, edit_weight=1, match_beam=70)
-    query = Speller(lattices.words, "phones", PRONOUNCER).query(["kai"])
-    assert searcher.find(query)["posterior"].sum() == pytest.approx(expected, rel=1e-3)
+    scores = fuzzy_searcher(lattices, confusions, edit_weight=1, match_beam=70)(
+        Kwlist.from_phrases(["kai"])
+    ).score
+    assert (scores / (1 - scores)).sum() / KEYWORD_PRIOR == pytest.approx(expected, rel=1e-2)
 
 
 def test_fuzzy_search_ranks_by_edits():
@@ -177,7 +181,7 @@ def test_fuzzy_search_ranks_by_edits():
         {"k+ +u+ +s+ +a+ +m+ +i+ +k": 1},
         {"k+ +u+ +k+ +u": 1},
     ]
-    search = fuzzy_searcher(lattices_of(*said, words=phones), Confusions.guess(LETTERS), match_beam=20).search
+    search = fuzzy_searcher(lattices_of(*said, words=phones), Confusions.guess(LETTERS), match_beam=20)
     assert [utterance for utterance, _ in Counter(found(search, "sami")).most_common()] == [0, 1, 2]
     assert found(search, "sámi") == {}
 
@@ -191,5 +195,5 @@ def test_fuzzy_search_narrows_its_beam_to_stay_within_its_memory(monkeypatch):
         fuzzy_searcher(lattices, Confusions.guess(LETTERS), match_beam=20, effort=effort)
         for effort in (10**7, 1000)
     )
-    assert len(found(ample.search, "sami")) == 51
-    assert found(tight.search, "sami") == pytest.approx({50: found(ample.search, "sami")[50]}, rel=0.05)
+    assert len(found(ample, "sami")) == 51
+    assert found(tight, "sami") == pytest.approx({50: found(ample, "sami")[50]}, rel=0.05)

@@ -53,6 +53,11 @@ def word_index(places):
     return build_index(word_lattices(places), places, WEIGHTS)
 
 
+def open_proxies(places, _):
+    index = word_index(places)
+    return partial(ProxySearcher(index.words, PRONOUNCER, GUESSED, ProxyOptions()).search, index)
+
+
 def open_pieces(places, _):
     index = build_index(phone_lattices(places), places, WEIGHTS)
     return partial(search_pieces, index, Speller(index.words, "phones", PRONOUNCER))
@@ -65,7 +70,7 @@ def open_networks(places, _):
 
 def open_fuzzy(places, _):
     phones = PhoneIndex.of_lattices(phone_lattices(places), places, (), 0.5)
-    return FuzzySearcher(phones, PRONOUNCER, GUESSED, FuzzyOptions()).search
+    return partial(FuzzySearcher(phones.words, PRONOUNCER, GUESSED, FuzzyOptions()).search, phones)
 
 
 def open_filler(places, folder):
@@ -97,10 +102,7 @@ SEARCHES = {
     "word": ("su", lambda places, _: partial(search_keywords, word_index(places))),
     "phrase": ("su mi", lambda places, _: partial(search_keywords, word_index(places))),
     "word_index": ("su mi", lambda places, _: WordIndex(word_index(places)).search),
-    "proxies": (
-        "sumi",
-        lambda places, _: ProxySearcher(word_index(places), PRONOUNCER, GUESSED, ProxyOptions()).search,
-    ),
+    "proxies": ("sumi", open_proxies),
     "pieces": ("su mi", open_pieces),
     "confusion_network": ("su", open_networks),
     "fuzzy": ("su mi", open_fuzzy),

@@ -7,7 +7,7 @@ from kws.formats.kwlist import Kwlist
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet
 from kws.search.index import build_index
 from kws.search.places import Place
-from kws.search.respelled import search_respelled
+from kws.search.respelled import Respeller
 from kws.search.word_index import WordIndex
 from tests.lattice.brute_force import random_lattice
 from tests.search.indexes import WEIGHTS, WORDS, as_dict, chain, factors_by_enumeration, index_of
@@ -71,7 +71,9 @@ def test_a_foreign_word_is_found_as_the_nearest_syllables():
     lattices = LatticeSet(("<eps>", "tặc", "xi", "đi", "<noise>"), said, 0.01, WEIGHTS)
     index = build_index(lattices, {"u": Place("call", 1, 0.0)}, WEIGHTS)
     respellings = {"taxi": ["tắc-xi"], "visa": ["vi-za"]}
-    hits = search_respelled(index, Kwlist.from_phrases(["đi taxi", "visa", "xi", "tắc"]), respellings.get)
+    hits = Respeller(index.words, respellings.get).search(
+        index, Kwlist.from_phrases(["đi taxi", "visa", "xi", "tắc"])
+    )
     assert hits.keyword.tolist() == [0, 2]
     assert hits.duration.tolist() == pytest.approx([0.8, 0.3])
     assert list(hits.oov_count) == [1, 1, 0, 1]

@@ -1,7 +1,6 @@
 """Search of confusion networks, and consensus decoding."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -10,8 +9,7 @@ from pydantic import Field
 from kws.errors import InputError
 from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.searches.indexing import FILLERS, join_index_shards, load_shard, utterance_places
-from kws.kinds.searches.lattice import LatticeSearch
-from kws.kinds.searches.search import Searcher
+from kws.kinds.searches.lattice import LatticeSearch, PartSearcher
 from kws.kinds.searches.tokens import ALPHABETS, splitter_to
 from kws.kinds.searches.weights import load_weights, save_weights
 from kws.kinds.searches.word_errors import WER, count_word_errors
@@ -20,7 +18,6 @@ from kws.lang.pronouncer import Pronouncer
 from kws.lattice.confusion_network import NETWORK_WEIGHTS, confusion_network
 from kws.lattice.lattice import LatticeSet
 from kws.search.confusion_networks import Score, build_network_index, search_networks
-from kws.search.index import Index
 from kws.search.speller import Speller, WordSpeller
 from kws.units import Seconds
 from kws.workflow.plan import Artefact
@@ -68,15 +65,21 @@ class ConfusionNetworkSearch(LatticeSearch):
         spelling = super().plan_resources(planner, name)
         return spelling if self.tokens == "words" else plan_pronouncer(planner, self.pronunciations)
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        networks = Index.load(index)
+    def searcher_for(self, words: tuple[str, ...], resources: dict[str, Path]) -> PartSearcher:
         speller: Speller | WordSpeller
         if self.tokens != "words":
             pronouncer = Pronouncer.of_resources(resources, self.pronunciations)
-            speller = Speller(networks.words, ALPHABETS[self.tokens], pronouncer)
+            speller = Speller(words, ALPHABETS[self.tokens], pronouncer)
+        elif resources:
+            speller = self.speller(words, resources)
         else:
-            speller = self.speller(networks, resources) if resources else WordSpeller(networks.word_ids)
-        return partial(search_networks, networks, speller, self.score)
+            speller = WordSpeller({word: number for number, word in enumerate(words) if number})
+        return lambda networks, kwlist: search_networks(networks, speller, self.score, kwlist)
+
+    @property
+    def compaction(self) -> None:
+        """A token's times are its own and not its slot's, which the compact form cannot hold."""
+        return None
 
     def plan_word_error_rate(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
         text = planner.corpus.text(set_name)

@@ -1,16 +1,24 @@
 """The `fuzzy` kind of search, and its index of phones."""
 
+from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
+from kws.formats.hits import FileChannel
 from kws.kinds.searches.confusable import ConfusableSearch
 from kws.kinds.searches.indexing import FILLERS, load_shard, utterance_places
-from kws.kinds.searches.search import Searcher
+from kws.kinds.searches.lattice import PartSearcher
 from kws.kinds.searches.tokens import splitter_to
 from kws.kinds.searches.weights import load_weights
 from kws.kinds.stage_planner import StagePlanner
+from kws.lang.confusions import Confusions
+from kws.search.compact.phones import CompactPhones
+from kws.search.edits import Edits
+from kws.search.forms import is_compact
 from kws.search.fuzzy import FuzzyOptions, FuzzySearcher, PhoneIndex
+from kws.search.index import Index
 from kws.units import Seconds
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
@@ -36,8 +44,31 @@ class FuzzySearch(ConfusableSearch, FuzzyOptions):
         )
         return planner.plan.scatter(index, index_phones, join_phone_shards)
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        return FuzzySearcher(PhoneIndex.load(index), *self.load_models(resources), self).search
+    def load_part(self, part: Path) -> PhoneIndex | CompactPhones:
+        return CompactPhones.load(part) if is_compact(part) else PhoneIndex.load(part)
+
+    def searcher_for(self, words: tuple[str, ...], resources: dict[str, Path]) -> PartSearcher:
+        return FuzzySearcher(words, *self.load_models(resources), self).search
+
+    def compact(self, index: Path, resources: dict[str, Path], out: Path) -> None:
+        phones = Index.load(index)
+        edits = Edits.between(phones.words, Confusions.load(resources["confusions"]), self.edit_weight)
+        CompactPhones.of_index(phones, edits).save(out)
+
+    def compact_settings(self) -> dict[str, Any]:
+        return {"edit_weight": self.edit_weight}
+
+    def join(
+        self,
+        parts: Sequence[Path],
+        resources: dict[str, Path],
+        out: Path,
+        without: Collection[FileChannel] = (),
+    ) -> None:
+        if is_compact(parts[0]):
+            CompactPhones.join(parts, without).save(out)
+        else:
+            PhoneIndex.join(parts, out, without)
 
 
 def index_phones(

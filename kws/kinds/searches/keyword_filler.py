@@ -2,22 +2,22 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.special import expit
 
 from kws.acoustic.frame_rates import alignment_shift, seconds_of
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.sources import DEV, TRAIN
 from kws.features.table import FeatureTable
-from kws.formats.hits import Hits
+from kws.formats.hits import FileChannel, Hits
 from kws.formats.kwlist import Kwlist
 from kws.formats.store import StoreFormat
-from kws.fusion.task import count_in_training
+from kws.fusion.task import TrainingText
 from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.models.model import ALIGNMENTS, HMM, Model
 from kws.kinds.searches.dev_truth import DevTruth
@@ -27,10 +27,12 @@ from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
 from kws.lattice.alignment import join_alignments, load_alignments
+from kws.logistic import sigmoid
 from kws.options import StageName
 from kws.progress import track
 from kws.scoring.alignment import label_rows
 from kws.search.filler.calibration import evidence, fit_calibration, load_calibration, save_calibration
+from kws.search.filler.compact_index import CompactIndex, is_compact, join_compact, write_compact
 from kws.search.filler.index import (
     ScoreIndex,
     join_score_indexes,
@@ -38,7 +40,9 @@ from kws.search.filler.index import (
     unpack_scores,
     write_index,
 )
+from kws.search.filler.indexed_spotter import IndexedSpotter
 from kws.search.filler.loop import PhoneLoop
+from kws.search.filler.sparse_scores import SparseCode
 from kws.search.filler.spotter import Spotter, SpotterOptions
 from kws.search.filler.state_weights import StateWeightOptions, phone_trials, train_state_weights
 from kws.units import Floats
@@ -100,26 +104,51 @@ class KeywordFillerSearch(Search, SpotterOptions):
                 "tune",
                 calibrate_filler,
                 f"calibrate {name}",
-                kind=self.without("normalize"),
+                kind=self.without("normalize", "scan_margin"),
                 index=self.plan_index(planner, name, DEV),
                 resources=dict(resources),
                 truth=DevTruth.plan(planner),
             )
         return resources
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        spotter, transcripts = self.spotter(resources), _training_text(resources)
-        scores = ScoreIndex.load(index, spotter.loop.hmm)
+    def opener(self, resources: dict[str, Path]) -> Callable[[Path], Searcher]:
+        spotter, transcripts = self.spotter(resources), cache(lambda: _training_text(resources))
+        indexed = IndexedSpotter(spotter, SparseCode(spotter.loop))
         calibration = load_calibration(resources["calibration"]) if self.score == "posterior" else None
 
-        def search(kwlist: Kwlist) -> Hits:
-            candidates = spotter.verify(scores, spotter.detect(scores, kwlist))
+        def scored(index: ScoreIndex | CompactIndex, kwlist: Kwlist, candidates: np.ndarray) -> Hits:
             if calibration is None:
-                return spotter.hits(scores, kwlist, candidates, np.exp(candidates["confidence"], dtype=float))
-            rows = _evidence(candidates, kwlist, spotter.pronouncer, transcripts)
-            return spotter.hits(scores, kwlist, candidates, expit(rows @ calibration))
+                return spotter.hits(index, kwlist, candidates, np.exp(candidates["confidence"], dtype=float))
+            rows = _evidence(candidates, kwlist, spotter.pronouncer, transcripts())
+            return spotter.hits(index, kwlist, candidates, sigmoid(rows @ calibration))
 
-        return search
+        def open_part(part: Path) -> Searcher:
+            if is_compact(part):
+                compact = CompactIndex(part, spotter.loop.hmm)
+                return lambda kwlist: scored(compact, kwlist, indexed.find(compact, kwlist))
+            whole = ScoreIndex.load(part, spotter.loop.hmm)
+            return lambda kwlist: scored(whole, kwlist, spotter.verify(whole, spotter.detect(whole, kwlist)))
+
+        return open_part
+
+    def compact(self, index: Path, resources: dict[str, Path], out: Path) -> None:
+        loop = PhoneLoop.load(resources["loop"])
+        write_compact(out, ScoreIndex.load(index, loop.hmm), SparseCode(loop), self.max_gap)
+
+    def compact_settings(self) -> dict[str, Any]:
+        return {"max_gap": self.max_gap}
+
+    def join(
+        self,
+        parts: Sequence[Path],
+        resources: dict[str, Path],
+        out: Path,
+        without: Collection[FileChannel] = (),
+    ) -> None:
+        if is_compact(parts[0]):
+            join_compact(out, parts, SparseCode(PhoneLoop.load(resources["loop"])), without)
+        else:
+            join_score_indexes(out, list(parts), without)
 
     def spotter(self, resources: dict[str, Path]) -> Spotter:
         folder = resources.get("state_weights")
@@ -210,13 +239,11 @@ def calibrate_filler(
     save_calibration(out, fit_calibration(examples, is_true))
 
 
-def _training_text(resources: dict[str, Path]) -> list[list[str]]:
-    return list(read_transcripts(resources["text"]).values()) if "text" in resources else []
+def _training_text(resources: dict[str, Path]) -> TrainingText:
+    return TrainingText(read_transcripts(resources["text"]).values() if "text" in resources else ())
 
 
-def _evidence(
-    candidates: np.ndarray, kwlist: Kwlist, pronouncer: Pronouncer, transcripts: Sequence[Sequence[str]]
-) -> Floats:
-    counts, phrases = count_in_training(kwlist, transcripts), [keyword.words for keyword in kwlist.keywords]
+def _evidence(candidates: np.ndarray, kwlist: Kwlist, pronouncer: Pronouncer, text: TrainingText) -> Floats:
+    counts, phrases = text.counts(kwlist), [keyword.words for keyword in kwlist.keywords]
     is_oov = np.array([pronouncer.oov_count(words) > 0 for words in phrases])
     return evidence(candidates, np.array([counts[words] for words in phrases]), is_oov)

@@ -1,13 +1,16 @@
 """Search of a lattice index: decode, tune, index, look up."""
 
-from functools import partial
+from collections.abc import Callable, Collection, Sequence
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field
 
 from kws.corpus.sources import DEV
 from kws.errors import InputError
+from kws.formats.hits import FileChannel, Hits
+from kws.formats.kwlist import Kwlist
 from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import plan_lattice_index
@@ -22,11 +25,16 @@ from kws.lang.pronouncer import PronunciationOptions
 from kws.lattice.decoder import BeamOptions
 from kws.options import StageName
 from kws.search.characters import CharacterSpeller
+from kws.search.compact.words import CompactIndex
+from kws.search.forms import join_either, load_index
 from kws.search.index import MAX_GAP, Index
 from kws.search.keywords import search_keywords
 from kws.search.speller import Speller, WordSpeller, search_pieces
 from kws.units import Seconds
 from kws.workflow.plan import Artefact
+
+# From what `load_part` gives, and keywords, to hits with raw scores.
+PartSearcher: TypeAlias = Callable[[Any, Kwlist], Hits]
 
 
 class LatticeSearch(Search):
@@ -66,16 +74,44 @@ class LatticeSearch(Search):
         by_characters = planner.corpus.character_split
         return self._plan_spelling(planner) or ({"prefilters": by_characters} if by_characters else {})
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        loaded = Index.load(index)
-        if resources.keys() & {"pieces", "prefilters"}:
-            return partial(search_pieces, loaded, self.speller(loaded, resources))
-        return partial(search_keywords, loaded)
+    def opener(self, resources: dict[str, Path]) -> Callable[[Path], Searcher]:
+        # Parts share all that follows from their words, and it is not made before the first query.
+        searcher_for = cache(partial(self.searcher_for, resources=resources))
 
-    def speller(self, index: Index, resources: dict[str, Path]) -> Speller | WordSpeller:
+        def open_part(part: Path) -> Searcher:
+            index = self.load_part(part)
+            return lambda kwlist: searcher_for(index.words)(index, kwlist)
+
+        return open_part
+
+    def load_part(self, part: Path) -> Any:
+        """The index in this folder, of either form. It has `words`."""
+        return load_index(part)
+
+    def searcher_for(self, words: tuple[str, ...], resources: dict[str, Path]) -> PartSearcher:
+        """What searches any part that has these words."""
+        if not resources.keys() & {"pieces", "prefilters"}:
+            return search_keywords
+        speller = self.speller(words, resources)
+        return lambda index, kwlist: search_pieces(index, speller, kwlist)
+
+    def speller(self, words: Sequence[str], resources: dict[str, Path]) -> Speller | WordSpeller:
         if "prefilters" in resources:
-            return CharacterSpeller.load(index.words, resources["prefilters"])
-        return load_speller(index.words, resources, self.pronunciations)
+            return CharacterSpeller.load(words, resources["prefilters"])
+        return load_speller(words, resources, self.pronunciations)
+
+    def compact(self, index: Path, resources: dict[str, Path], out: Path) -> None:
+        # An unknown word lies in the unlikely arcs of a lattice of pieces, and spans many of them.
+        CompactIndex.of_index(Index.load(index), prune="pieces" not in resources).save(out)
+
+    def join(
+        self,
+        parts: Sequence[Path],
+        resources: dict[str, Path],
+        out: Path,
+        without: Collection[FileChannel] = (),
+    ) -> None:
+        join_either(parts, out, without)
 
     def plan_word_error_rate(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
         text = planner.corpus.text(set_name)

@@ -1,8 +1,8 @@
 """The `point_process` kind: keywords are spotted among phonetic events, with no decoder."""
 
 import logging
-from collections.abc import Collection, Mapping
-from functools import partial
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from kws.acoustic.model import AcousticModel
 from kws.acoustic.posteriors import SenoneLoop, senone_posteriors
 from kws.corpus.sources import DEV
 from kws.features.table import FeatureTable
-from kws.formats.hits import Hits
+from kws.formats.hits import FileChannel, Hits
 from kws.formats.store import StoreFormat
 from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.models.model import ALIGNMENTS, Model
@@ -105,13 +105,28 @@ class PointProcessSearch(Search, PointProcesses):
         )
         return resources | {"calibration": calibration}
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        return partial(self.spotter(index, resources).search, Calibration.load(resources["calibration"]))
+    def opener(self, resources: dict[str, Path]) -> Callable[[Path], Searcher]:
+        models = cache(lambda: self.load_models(resources))
+        calibration = Calibration.load(resources["calibration"])
 
-    def spotter(self, index: Path, resources: dict[str, Path]) -> Spotter:
+        def open_part(part: Path) -> Searcher:
+            events = EventIndex.load(part)
+            return lambda kwlist: Spotter(events, *models()).search(calibration, kwlist)
+
+        return open_part
+
+    def load_models(self, resources: dict[str, Path]) -> tuple[ModelBuilder, Pronouncer]:
         builder = load_builder(resources["processes"], self.events, self.word_models)
-        pronouncer = Pronouncer.of_resources(resources, self.pronunciations)
-        return Spotter(EventIndex.load(index), builder, pronouncer)
+        return builder, Pronouncer.of_resources(resources, self.pronunciations)
+
+    def join(
+        self,
+        parts: Sequence[Path],
+        resources: dict[str, Path],
+        out: Path,
+        without: Collection[FileChannel] = (),
+    ) -> None:
+        EventIndex.joined(list(map(EventIndex.load, parts)), without).save(out)
 
 
 def load_builder(processes: Path, events: EventOptions, options: WordModelOptions) -> ModelBuilder:
@@ -150,12 +165,7 @@ def index_events(
 
 
 def join_events(out: Path, parts: list[Path]) -> None:
-    indexes = [EventIndex.load(part) for part in parts]
-    events = {name: part.events(number) for part in indexes for number, name in enumerate(part.utterances)}
-    places = {
-        name: place for part in indexes for name, place in zip(part.utterances, part.places, strict=True)
-    }
-    EventIndex.of_utterances(events, places, indexes[0].frame_shift).save(out)
+    EventIndex.joined(list(map(EventIndex.load, parts))).save(out)
 
 
 def _hear(
@@ -181,7 +191,7 @@ def calibrate_keywords(
     resources: dict[str, Path],
     truth: DevTruth,
 ) -> None:
-    spotter = kind.spotter(index, resources)
+    spotter = Spotter(EventIndex.load(index), *kind.load_models(resources))
     reference = truth.for_calibration(spotter.pronouncer)
     fit_calibration(*spotter.detect(reference.kwlist), reference, by_keyword=True).save(out)
 

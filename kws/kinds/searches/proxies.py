@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from kws.kinds.searches.confusable import ConfusableSearch
-from kws.kinds.searches.search import Searcher
-from kws.search.index import Index
+from kws.kinds.searches.lattice import PartSearcher
 from kws.search.proxies import ProxyOptions, ProxySearcher
 
 
@@ -14,5 +13,5 @@ class ProxySearch(ConfusableSearch, ProxyOptions):
 
     needs_words: ClassVar[bool] = True
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        return ProxySearcher(Index.load(index), *self.load_models(resources), self).search
+    def searcher_for(self, words: tuple[str, ...], resources: dict[str, Path]) -> PartSearcher:
+        return ProxySearcher(words, *self.load_models(resources), self).search

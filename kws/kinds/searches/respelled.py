@@ -5,13 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
-from kws.kinds.searches.lattice import LatticeSearch
-from kws.kinds.searches.search import Searcher
+from kws.kinds.searches.lattice import LatticeSearch, PartSearcher
 from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.units.loan_words import RespellingOptions
 from kws.lang.transliteration.transliterator import Transliterator
-from kws.search.index import Index
-from kws.search.respelled import search_respelled
+from kws.search.respelled import Respeller
 from kws.workflow.plan import Artefact
 
 PAIRS = "pairs.csv"
@@ -29,10 +27,10 @@ class RespelledSearch(LatticeSearch, RespellingOptions):
         copy = planner.plan.add("language", copy_pairs, title, pairs=pairs, content=self.pairs_digest())
         return {"pairs": copy.part(PAIRS)}
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
+    def searcher_for(self, words: tuple[str, ...], resources: dict[str, Path]) -> PartSearcher:
         options = self.transliteration.model_copy(update={"pairs": resources.get("pairs")})
         respell = partial(Transliterator(options).respell, count=self.respellings)
-        return partial(search_respelled, Index.load(index), respell=respell)
+        return Respeller(words, respell).search
 
 
 def copy_pairs(out: Path, pairs: Path, content: str) -> None:

@@ -1,5 +1,6 @@
 """Search of Wegmann et al.'s word index."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import ClassVar
 
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from kws.kinds.searches.lattice import LatticeSearch
 from kws.kinds.searches.search import Searcher
-from kws.search.index import Index
+from kws.search.forms import load_index
 from kws.search.word_index import MERGE_WITHIN, WordIndex
 from kws.units import Seconds
 
@@ -21,5 +22,5 @@ class WordIndexSearch(LatticeSearch):
     merge_within: Seconds = Field(MERGE_WITHIN, ge=0, le=10)
     """Occurrences of a word whose midpoints are this close, in seconds, are one entry of the index."""
 
-    def open(self, index: Path, resources: dict[str, Path]) -> Searcher:
-        return WordIndex(Index.load(index), self.merge_within, self.max_gap).search
+    def opener(self, resources: dict[str, Path]) -> Callable[[Path], Searcher]:
+        return lambda part: WordIndex(load_index(part), self.merge_within, self.max_gap).search

@@ -21,9 +21,23 @@ def weights_per_phone(hmm: Hmm) -> int:
 
 def state_terms(hmm: Hmm, log_posteriors: Floats, runs: StateRuns) -> Floats:
     """CM(s) T(s) / T(ph) for each state of each phone (eq. 8). A row adds up to CM(ph) (eqs. 2 and 7)."""
-    running, loop_pdfs = np.cumsum(log_posteriors, axis=0, dtype=float), hmm.loop_pdf[runs.senones]
-    first = log_posteriors[runs.starts, hmm.entry_pdf[runs.senones]]
-    later = running[runs.starts + runs.durations - 1, loop_pdfs] - running[runs.starts, loop_pdfs]
+    return terms_of_frames(hmm, log_posteriors[aligned_pdfs(hmm, runs)], runs)
+
+
+def aligned_pdfs(hmm: Hmm, runs: StateRuns) -> tuple[Ints, Ints]:
+    """The frames of all the runs in a row, and the pdf that scores each."""
+    senones, starts, durations = (each.ravel() for each in runs)
+    firsts = durations.cumsum() - durations
+    pdfs = hmm.loop_pdf[senones].repeat(durations)
+    pdfs[firsts] = hmm.entry_pdf[senones]
+    return np.arange(len(pdfs)) + (starts - firsts).repeat(durations), pdfs
+
+
+def terms_of_frames(hmm: Hmm, log_posteriors: Floats, runs: StateRuns) -> Floats:
+    """`state_terms`, from just the log posteriors of the `aligned_pdfs`."""
+    ends = runs.durations.cumsum().reshape(runs.durations.shape)
+    firsts, running = ends - runs.durations, np.cumsum(log_posteriors, dtype=float)
+    first, later = log_posteriors[firsts], running[ends - 1] - running[firsts]
     sums = first + later if weights_per_phone(hmm) == hmm.states_per_phone else np.hstack([first, later])
     return sums / runs.durations.sum(axis=1, keepdims=True)
 

@@ -40,15 +40,18 @@ class Detector:
         self._tokens, self._found = np.zeros((2, len(network.senones)), _TOKEN), np.zeros(1024, HYPOTHESIS)
 
     def detect(self, scores: Scores) -> np.ndarray:
+        return self.sweep(scores.before @ self.network.classes, scores.enter, scores.stay, scores.after)
+
+    def sweep(self, entries: Floats, enter: Floats, stay: Floats, after: Floats) -> np.ndarray:
+        """`entries` (frames, classes) has the filler's score on entering a root. `Scores` has the rest."""
         network = self.network
-        entries = scores.before @ network.classes
         while True:
             count = _sweep(
                 network,
                 entries,
-                scores.enter,
-                scores.stay,
-                scores.after,
+                enter,
+                stay,
+                after,
                 self._least_mass,
                 NEGLIGIBLE * self._least_ratio,
                 self._tokens,
@@ -61,7 +64,7 @@ class Detector:
             self._found = np.zeros(4 * count, HYPOTHESIS)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _sweep(
     network: Network,
     entries: Floats,

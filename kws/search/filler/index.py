@@ -1,20 +1,21 @@
 """All that a filler search needs of the speech: acoustic scores and the filler's, a byte each."""
 
-import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from kws.errors import InputError
+from kws.formats.hits import FileChannel
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.search.filler.loop import PhoneLoop
 from kws.search.places import Place, Timeline
-from kws.units import Floats, Ints, Seconds
+from kws.units import Bools, Floats, Ints, Seconds
 
 INDEX_FORMAT = StoreFormat("filler index", 1)
 STEPS_FILE = "steps.bin"
@@ -23,6 +24,7 @@ STEPS_FILE = "steps.bin"
 STEP = 1 / 8
 MAX_STEPS = 255
 _FACTORS = np.exp(-STEP * np.arange(MAX_STEPS + 1))
+_BYTES_AT_ONCE = 2**24
 
 
 class Scores(NamedTuple):
@@ -75,16 +77,34 @@ def write_index(
     INDEX_FORMAT.write(folder, arrays, places=places, **header)
 
 
-def join_score_indexes(out: Path, parts: list[Path]) -> None:
-    stored = [INDEX_FORMAT.read(part) for part in parts]
+def join_score_indexes(out: Path, parts: list[Path], without: Collection[FileChannel] = ()) -> None:
+    stored, dropped = [INDEX_FORMAT.read(part) for part in parts], set(without)
+    places, lengths, tops = list[Place](), [np.zeros(1, int)], []
     with (out / STEPS_FILE).open("wb") as file:
-        for part in parts:
-            with (part / STEPS_FILE).open("rb") as steps:
-                shutil.copyfileobj(steps, file)
-    lengths = np.concatenate([[0], *(np.diff(arrays["bounds"]) for arrays, _ in stored)])
-    joined = {"tops": np.concatenate([arrays["tops"] for arrays, _ in stored]), "bounds": np.cumsum(lengths)}
-    places = [place for _, header in stored for place in header["places"]]
+        for part, (arrays, header) in zip(parts, stored, strict=True):
+            bounds, width = arrays["bounds"], header["width"]
+            is_kept = np.array([tuple(place[:2]) not in dropped for place in header["places"]], bool)
+            for start, end in kept_runs(bounds, is_kept, _BYTES_AT_ONCE // width):
+                file.write(
+                    np.fromfile(part / STEPS_FILE, np.uint8, (end - start) * width, offset=start * width).data
+                )
+            places += compress(header["places"], is_kept)
+            lengths.append(np.diff(bounds)[is_kept])
+            tops.append(arrays["tops"][is_kept.repeat(np.diff(bounds))])
+    joined = {"tops": np.concatenate(tops), "bounds": np.concatenate(lengths).cumsum()}
     INDEX_FORMAT.write(out, joined, **stored[0][1] | {"places": places})
+
+
+def kept_runs(bounds: Ints, is_kept: Bools, longest: int) -> Iterator[tuple[int, int]]:
+    """The first and end frames of runs, none above `longest`, that cover what is kept between the bounds."""
+    for start, end in bounds[np.diff(is_kept, prepend=False, append=False)].reshape(-1, 2).tolist():
+        for first in range(start, end, longest):
+            yield first, min(first + longest, end)
+
+
+def check_model(fingerprint: str, hmm: Hmm, folder: Path) -> None:
+    if fingerprint != hmm.fingerprint:
+        raise InputError("this index was made with another acoustic model; index the speech again", folder)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +123,7 @@ class ScoreIndex:
     @classmethod
     def load(cls, folder: Path, hmm: Hmm) -> "ScoreIndex":
         arrays, header = INDEX_FORMAT.read(folder)
-        if header.pop("hmm") != hmm.fingerprint:
-            raise InputError(
-                "this index was made with another acoustic model; index the speech again", folder
-            )
+        check_model(header.pop("hmm"), hmm, folder)
         steps_file = folder / STEPS_FILE
         if not steps_file.is_file() or steps_file.stat().st_size != len(arrays["tops"]) * header["width"]:
             raise InputError("missing or damaged; index the speech again", steps_file)

@@ -60,6 +60,13 @@ class PhoneLoop:
         after[-1], after[:-1] = 1, onward[1:] @ self.edges.following.T
         return totals, before, after
 
+    def posteriors(self, enter: Floats, stay: Floats) -> tuple[Floats, Floats]:
+        """The probabilities (frames, senones) that the loop enters a state, and that it stays in it."""
+        totals, forward, onward = forward_backward(self.transitions, enter, stay)
+        backward, stayed = onward / enter, np.zeros(enter.shape)
+        stayed[1:] = forward[:-1] * stay[1:] * backward[1:]
+        return np.maximum(forward * backward * totals[:, None] - stayed, 0), stayed
+
     def recognize(self, enter: Floats, stay: Floats) -> StateRuns:
         """The phones of the best path. One that the utterance's end cuts short is left out."""
         senones, is_new = best_states(self.transitions, enter, stay)

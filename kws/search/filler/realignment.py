@@ -1,8 +1,9 @@
 """Alignment of hypotheses to their states, with or without boundary realignment (section 3)."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
-from scipy import sparse
 
 from kws.search.filler.index import Scores
 from kws.search.filler.loop import PhoneLoop
@@ -25,29 +26,47 @@ class Realigner:
 
     def __init__(self, loop: PhoneLoop, network: Network, phone_cost: float | None):
         self._network, self._states, self._phone_cost = network, loop.hmm.states_per_phone, phone_cost
-        # A monophone's state is the mixture of its senones.
-        places, share = loop.hmm.monophone_states, loop.transitions.share
-        weights = share / np.bincount(places, share)[places]
-        self._mixtures = sparse.csr_array((weights, (places, np.arange(len(places)))))
+        self._mixtures = monophone_mixtures(loop)
 
     def align(self, hypotheses: np.ndarray, scores: Scores) -> tuple[StateRuns, Ints]:
         """The phones of all hypotheses in a row, and how many each has."""
-        network = self._network
-        bounds = np.append(0, np.cumsum(network.depths[hypotheses["tip"]] + 1))
-        senones = network.senones[_paths(network.parents, hypotheses, bounds, self._states)]
         mixtures = self._mixtures[:0] if self._phone_cost is None else self._mixtures
         filler_enter, filler_stay = (
             np.ascontiguousarray((mixtures @ each.T).T) for each in (scores.enter, scores.stay)
         )
         filler_enter[:, :: self._states] *= np.exp(-(self._phone_cost or 0))
-        starts, durations = _align(
-            hypotheses, bounds, senones, scores.enter, scores.stay, filler_enter, filler_stay, self._states
+        return align_hypotheses(
+            self._network, hypotheses, scores.enter, scores.stay, filler_enter, filler_stay, self._states
         )
-        runs = StateRuns(*(each.reshape(-1, self._states) for each in (senones, starts, durations)))
-        return runs, np.diff(bounds) // self._states
 
 
-@njit(cache=True)
+def monophone_mixtures(loop: PhoneLoop) -> Any:
+    """A sparse matrix (monophone states, senones): a monophone's state is the mixture of its senones."""
+    # A search of a compact index does without scipy, which is slow to import.
+    from scipy import sparse
+
+    places, share = loop.hmm.monophone_states, loop.transitions.share
+    return sparse.csr_array((share / np.bincount(places, share)[places], (places, np.arange(len(places)))))
+
+
+def align_hypotheses(
+    network: Network,
+    hypotheses: np.ndarray,
+    enter: Floats,
+    stay: Floats,
+    filler_enter: Floats,
+    filler_stay: Floats,
+    states: int,
+) -> tuple[StateRuns, Ints]:
+    """`Realigner.align`, for a loop whose phones' states have these likelihoods."""
+    bounds = np.append(0, np.cumsum(network.depths[hypotheses["tip"]] + 1))
+    senones = network.senones[_paths(network.parents, hypotheses, bounds, states)]
+    starts, durations = _align(hypotheses, bounds, senones, enter, stay, filler_enter, filler_stay, states)
+    runs = StateRuns(*(each.reshape(-1, states) for each in (senones, starts, durations)))
+    return runs, np.diff(bounds) // states
+
+
+@njit(cache=True, nogil=True)
 def _paths(parents: Ints, hypotheses: np.ndarray, bounds: Ints, states: int) -> Ints:
     """The nodes of the keyword tree from each hypothesis's root to its tip, one path after another."""
     nodes = np.empty(bounds[-1], np.int32)
@@ -60,7 +79,7 @@ def _paths(parents: Ints, hypotheses: np.ndarray, bounds: Ints, states: int) -> 
     return nodes
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _align(
     hypotheses: np.ndarray,
     bounds: Ints,

@@ -13,14 +13,16 @@ from kws.lang.phones import SILENCE_PHONE
 from kws.lang.pronouncer import Pronouncer
 from kws.options import Options
 from kws.progress import track
+from kws.search.filler.compact_index import CompactIndex
 from kws.search.filler.confidence import frame_confidence, phone_confidence, state_terms, word_confidence
 from kws.search.filler.detection import Detector
-from kws.search.filler.index import ScoreIndex, Scores
+from kws.search.filler.index import ScoreIndex
 from kws.search.filler.loop import PhoneLoop
 from kws.search.filler.network import Network, Variants, build_network, phrase_variants
 from kws.search.filler.realignment import Realigner
 from kws.search.filler.states import StateRuns
 from kws.search.index import MAX_GAP
+from kws.search.places import Timeline
 from kws.units import Floats, Ints, Seconds
 
 CANDIDATE = np.dtype(
@@ -61,6 +63,9 @@ class SpotterOptions(Options):
     """A longer silence, in seconds, ends a phrase."""
     max_variants: int = Field(default=24, ge=1)
     """The most ways of saying one keyword, by its words' pronunciations and the pauses between them."""
+    scan_margin: float = Field(default=0.0, ge=-100, le=20)
+    """In a compact index, a place is verified if the scan's rough ratio there is so many nats above what a
+    hypothesis needs. A lower margin is slower, and finds more of the exhaustive search's weak hits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +79,13 @@ class Spotter:
 
     def detect(self, index: ScoreIndex, kwlist: Kwlist) -> Detections:
         """The keywords' hypotheses in each utterance, from one pass over the index."""
-        network = build_network(self.loop, [self._variants(keyword.words) for keyword in kwlist.keywords])
+        network = build_network(self.loop, [self.variants(keyword.words) for keyword in kwlist.keywords])
         detector, count = Detector(network, self.options.entry_weight, self.options.beam), len(index.places)
         found = [detector.detect(index.read(number)) for number in track(range(count), "utterances", count)]
         return Detections(network, found)
 
     def verify(self, index: ScoreIndex, detections: Detections) -> np.ndarray:
-        """A CANDIDATE for each hypothesis, unless it has too long a pause or repeats another utterance's."""
+        """A CANDIDATE for each hypothesis that is `admissible`."""
         options = self.options
         aligner = Realigner(
             self.loop, detections.network, options.realignment_cost if options.realign else None
@@ -89,26 +94,34 @@ class Spotter:
         for utterance, hypotheses in enumerate(detections.hypotheses):
             if len(hypotheses):
                 scores = index.read(utterance)
-                candidates = self._measure(scores, *aligner.align(hypotheses, scores))
+                runs, phone_counts = aligner.align(hypotheses, scores)
+                terms = state_terms(self.loop.hmm, frame_confidence(scores.log_likelihoods), runs)
+                candidates = self.measure(terms, runs, phone_counts)
                 candidates["keyword"], candidates["utterance"] = hypotheses["keyword"], utterance
                 candidates["log_ratio"] = np.log(hypotheses["ratio"])
-                found.append(candidates[candidates["longest_pause"] * index.frame_shift <= options.max_gap])
-        candidates = np.concatenate(found)
-        return candidates[index.timeline.distinct(candidates["keyword"], candidates, candidates["log_ratio"])]
+                found.append(candidates)
+        return self.admissible(np.concatenate(found), index.timeline, index.frame_shift)
 
-    def hits(self, index: ScoreIndex, kwlist: Kwlist, candidates: np.ndarray, score: Floats) -> Hits:
+    def admissible(self, candidates: np.ndarray, timeline: Timeline, frame_shift: Seconds) -> np.ndarray:
+        """Those that neither have too long a pause nor repeat another utterance's."""
+        candidates = candidates[candidates["longest_pause"] * frame_shift <= self.options.max_gap]
+        return candidates[timeline.distinct(candidates["keyword"], candidates, candidates["log_ratio"])]
+
+    def hits(
+        self, index: ScoreIndex | CompactIndex, kwlist: Kwlist, candidates: np.ndarray, score: Floats
+    ) -> Hits:
         """The candidates, row for row, in seconds of recordings."""
         oov_counts = [self.pronouncer.oov_count(keyword.words) for keyword in kwlist.keywords]
         return index.timeline.locate(kwlist.kwids, candidates["keyword"], candidates, score, oov_counts)
 
-    def _variants(self, words: Sequence[str]) -> Variants:
+    def variants(self, words: Sequence[str]) -> Variants:
         encode = self.loop.hmm.phones.encode
         said = [
             [(encode(phones), weight) for phones, weight in self.pronouncer.pronounce(word)] for word in words
         ]
         return phrase_variants(said, self.options.pause_probability, self.options.max_variants)
 
-    def _measure(self, scores: Scores, runs: StateRuns, phone_counts: Ints) -> np.ndarray:
+    def measure(self, terms: Floats, runs: StateRuns, phone_counts: Ints) -> np.ndarray:
         """A CANDIDATE for each aligned hypothesis, with its times and confidences. Pauses count in none."""
         result, stops = np.zeros(len(phone_counts), CANDIDATE), phone_counts.cumsum()
         firsts, bases, lengths = (
@@ -120,7 +133,6 @@ class Spotter:
         is_spoken = bases != SILENCE_PHONE
         result["longest_pause"] = np.maximum.reduceat(lengths * ~is_spoken, firsts)
 
-        terms = state_terms(self.loop.hmm, frame_confidence(scores.log_likelihoods), runs)
         weights = np.ones(1) if self.state_weights is None else self.state_weights[bases]
         confidences = phone_confidence(terms, weights)
         words = np.repeat(np.arange(len(result)), phone_counts)[is_spoken]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy.special import expit, softmax
 
 from kws.corpus.tokens import UNKNOWN
 from kws.lang.hmm import CENTRE
 from kws.lang.phones import NON_SPEECH
 from kws.lattice.alignment import Alignment
+from kws.logistic import sigmoid
 from kws.options import Options
 from kws.search.filler.confidence import frame_confidence, state_terms
 from kws.search.filler.index import Scores
@@ -68,7 +68,8 @@ def phone_trials(
 
 def weights_of(logits: Floats) -> Floats:
     """State weights with a mean of 1. The AUC ignores their scale, but a word's confidence does not."""
-    return len(logits) * softmax(logits)
+    odds = np.exp(logits - logits.max())
+    return len(logits) * (odds / odds.sum())
 
 
 def smoothed_auc(logits: Floats, differences: Floats) -> tuple[float, Floats]:
@@ -77,7 +78,7 @@ def smoothed_auc(logits: Floats, differences: Floats) -> tuple[float, Floats]:
     The phone's recall, by which the paper multiplies it, does not depend on the weights.
     """
     weights = weights_of(logits)
-    wins = expit(differences @ weights)
+    wins = sigmoid(differences @ weights)
     by_weight = (wins * (1 - wins)) @ differences / len(wins)
     return float(wins.mean()), weights * (by_weight - by_weight @ weights / len(weights))
 

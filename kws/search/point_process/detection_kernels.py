@@ -10,7 +10,7 @@ DETECTION = np.dtype([("utterance", "<i4"), ("start", "<i4"), ("end", "<i4"), ("
 BLOCK = 512
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True)
 def spread_over_lags(log_ratios: Floats, durations: Ints, log_seconds: Floats) -> Floats:
     """(units, lags x durations): what an event adds to the window that starts so many steps before it.
 
@@ -32,7 +32,7 @@ def spread_over_lags(log_ratios: Floats, durations: Ints, log_seconds: Floats) -
     return table
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True)
 def scan(
     index: tuple[Ints, Ints, Floats, Ints, Ints],
     table: Floats,
@@ -82,7 +82,7 @@ def scan(
     return found[:count]
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True)
 def _collect(
     sums: Floats,
     size: int,
@@ -110,7 +110,7 @@ def _collect(
     return count
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def unbeaten(detections: np.ndarray) -> Bools:
     """Which detections no better one overlaps by over half of the shorter. They come in order of time."""
     kept = np.ones(len(detections), np.bool_)
@@ -126,7 +126,7 @@ def unbeaten(detections: np.ndarray) -> Bools:
     return kept
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def best_for_their_events(detections: np.ndarray, steps: Ints, offsets: Ints) -> Bools:
     """Which detections are the best of those in a row that hold the same events, and hold at least one."""
     kept = np.zeros(len(detections), np.bool_)

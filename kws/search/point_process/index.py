@@ -1,14 +1,16 @@
 """The index of a point process search: a set's phonetic events."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
 
-from kws.formats.hits import Hits
+from kws.formats.hits import FileChannel, Hits
 from kws.formats.store import StoreFormat
+from kws.ragged import starts_of
 from kws.search.places import Place, Timeline
 from kws.search.point_process.events import Events
 from kws.units import Bools, Floats, Ints, Seconds
@@ -45,6 +47,27 @@ class EventIndex:
             tuple(events),
             tuple(places[utterance] for utterance in events),
             time_step,
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["EventIndex"], without: Collection[FileChannel] = ()) -> "EventIndex":
+        """The parts' utterances in turn, but for those in some recordings. Their names need not differ."""
+        places, dropped = list(chain.from_iterable(part.places for part in parts)), set(without)
+        kept = np.array([place[:2] not in dropped for place in places], bool)
+        counts = np.concatenate([np.diff(part.offsets) for part in parts])
+        steps, units, weights = (
+            np.concatenate([getattr(part, name) for part in parts])[np.repeat(kept, counts)]
+            for name in ("steps", "units", "weights")
+        )
+        return cls(
+            steps,
+            units,
+            weights,
+            starts_of(counts[kept]),
+            np.concatenate([part.lengths for part in parts])[kept],
+            tuple(compress(chain.from_iterable(part.utterances for part in parts), kept)),
+            tuple(compress(places, kept)),
+            parts[0].frame_shift,
         )
 
     def events(self, number: int) -> Events:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -137,5 +138,5 @@ def _propose(
 
 
 @njit(cache=True)
-def _share(arc: np.ndarray, term: np.ndarray, levels: Floats) -> float:
+def _share(arc: Any, term: Any, levels: Floats) -> float:
     return levels[arc.unfinished if term.kind == BEGUN else arc.posterior] * term.weight

@@ -1,0 +1,1 @@
+"""The compact forms of the indexes of lattices, and their searches."""
