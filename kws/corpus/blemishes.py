@@ -42,7 +42,11 @@ def find_blemish(segment: Segment, source: SourceSet, duration: Seconds = math.i
     if start >= duration:
         return Blemish(segment, past_the_end)
     length = min(end, duration) - start
-    if source.transcribed and not source.cut and LONGEST_UTTERANCE < length < math.inf:
+    if (
+        source.transcribed
+        and not (source.cut or segment.is_untimed)
+        and LONGEST_UTTERANCE < length < math.inf
+    ):
         fault = f"lasts {length:.0f} s, and the limit is {LONGEST_UTTERANCE:.0f} s"
         return Blemish(segment, fault if has_words(segment) else f"has no words, {fault}")
     if end > duration + MAX_OVERSHOOT:

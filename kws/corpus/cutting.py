@@ -1,10 +1,13 @@
-"""Which sets voice activity cuts, and the transcripts of the pieces."""
+"""Which sets voice activity cuts, which transcripts an aligner does, and the transcripts of the pieces."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from kws.corpus.audio_cache import AudioCache
+from kws.corpus.blemishes import LONGEST_UTTERANCE
 from kws.corpus.dataset import Utterance
 from kws.corpus.sources import TRAIN, Segment, SourceCorpus, SourceSet
 from kws.corpus.tokens import UNKNOWN
@@ -13,6 +16,11 @@ from kws.errors import InputError
 from kws.formats.hits import FileChannel
 from kws.formats.rttm import RttmRow
 from kws.options import suggest
+from kws.units import Seconds
+
+# A recording with one transcript is taken as one utterance up to this length, or with fewer letters.
+LONGEST_WHOLE: Seconds = 30.0
+FEWEST_LETTERS = 100
 
 
 def mark_sets_to_cut(corpus: SourceCorpus, resegment: Sequence[str]) -> None:
@@ -32,6 +40,28 @@ def mark_sets_to_cut(corpus: SourceCorpus, resegment: Sequence[str]) -> None:
                 f"turns are only for sets that are cut, and '{name}' is not; {remedy}, or remove this",
                 source.references["turns"],
             )
+
+
+def mark_untimed(corpus: SourceCorpus, cache: AudioCache) -> None:
+    """Mark the transcripts that cover too much audio to be one utterance, and so are to be aligned and cut.
+
+    Kaldi's segments and a pack's are somebody's choice, and stay as they are.
+    """
+    for name, source in corpus.sets.items():
+        if not (source.transcribed if name == TRAIN else _needs_alignment(source)):
+            continue
+        for place, segment in enumerate(source.segments):
+            recording = source.recordings.get(segment.recording)
+            is_whole = segment.end is None and not segment.start
+            if (
+                recording
+                and (is_whole or not corpus.is_kaldi_style)
+                and sum(map(len, segment.words)) >= FEWEST_LETTERS
+            ):
+                header = cache.header(recording) if segment.end is None else None
+                length = (header.duration if header else segment.end or 0) - segment.start
+                if length > (LONGEST_WHOLE if is_whole and not corpus.is_kaldi_style else LONGEST_UTTERANCE):
+                    source.segments[place] = replace(segment, is_untimed=True)
 
 
 def whole_recordings(source: SourceSet) -> list[Segment]:

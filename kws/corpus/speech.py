@@ -60,7 +60,7 @@ def check_speech(
     recordings = source.recordings
     for key in track(recordings, f"checking the audio of {source.folder.name}", len(recordings)):
         try:
-            speech.audio[key] = _check_recording(recordings[key], options.channel_number, cache)
+            speech.audio[key] = check_recording(recordings[key], options.channel_number, cache)
         except InputError as error:
             place = recordings[key].place
             problems.add(str(error), *(place if place.line else ()))
@@ -103,7 +103,7 @@ def write_speech(folder: Path, speech: Speech, nist_sources: dict[str, FileChann
     write_table(folder / "spk2utt", by_speaker)
 
 
-def _check_recording(recording: Recording, channel: int | None, cache: AudioCache) -> Audio:
+def check_recording(recording: Recording, channel: int | None, cache: AudioCache) -> Audio:
     path, info = cache.checked(recording)
     name = recording.command or recording.path
     if info.channels == 1:

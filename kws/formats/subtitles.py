@@ -15,6 +15,7 @@ _ARROW = "-->"
 _TIME = r"(?:\d+:)?\d\d?:\d\d?(?:[.,]\d{1,3})?"
 _TIMING = re.compile(rf"\s*({_TIME})\s*{_ARROW}\s*({_TIME})(\s.*)?")
 _BROKEN_TIMING = re.compile(rf"\s*-?\d\S*:\S+\s*[-–—]+ ?>|\S*\s*{_ARROW}\s*\d+:")
+_CUT_TIMING = re.compile(r"\s*\d+:\d[\d:,. >-]*")
 _VOICE = re.compile(r"<v(?:\.[^\s>]*)?\s+([^>]+)>")
 _WORD_TIME = re.compile(rf"<{_TIME}>")
 _MARKUP = re.compile(rf"<rt>.*?</rt>|</?(?i:[ibusvc]|font|lang|ruby|span)\b[^>]*>|{_WORD_TIME.pattern}")
@@ -100,7 +101,9 @@ def _bare_cues(text: str, path: Path) -> tuple[str, list[int | None]]:
             lines.append(number)
             kept += ["", str(len(lines)), f"{_full_time(timing[1])} {_ARROW} {_full_time(timing[2])}"]
             is_in_cue = True
-        elif _BROKEN_TIMING.match(line):
+        elif _BROKEN_TIMING.match(line) or (
+            kept and kept[-1].strip().isdigit() and _CUT_TIMING.fullmatch(line)
+        ):
             raise InputError("these times cannot be read; write 00:01:02,500 --> 00:01:04,000", path, number)
         elif not line:
             is_in_cue = is_in_cue and not is_vtt

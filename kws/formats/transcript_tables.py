@@ -114,7 +114,8 @@ def _find_layout(
             return rows[place + 1 :], places, len(row.cells)
     if first is None or (width := len(rows[first].cells)) < 2:
         return None
-    places = {"audio": with_audio[first][0]} | _named_columns(TableRow(0, []), columns)
+    places = _named_columns(TableRow(0, []), columns)
+    places.setdefault("audio", with_audio[first][0])
     if first == 0 and places["audio"] == 0 and width <= 3:
         places.setdefault("text", width - 1)
     if "text" not in places:

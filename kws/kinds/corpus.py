@@ -9,7 +9,7 @@ from kws.corpus import babel, prepare
 from kws.corpus.audio_cache import AudioCache, portable_path
 from kws.corpus.babel import BabelOptions, read_babel_pack
 from kws.corpus.blemishes import MAX_IN_MESSAGE
-from kws.corpus.cutting import mark_sets_to_cut
+from kws.corpus.cutting import mark_sets_to_cut, mark_untimed
 from kws.corpus.demo.options import DemoOptions
 from kws.corpus.held_out import hold_out_dev
 from kws.corpus.importing import ImportOptions
@@ -120,6 +120,8 @@ class ImportedCorpus(Corpus, ImportOptions):
     def survey(self, workdir: Path, problems: Problems, cache: AudioCache | None = None) -> Survey:
         root = self.root(workdir)
         source = self.read(root, workdir.absolute(), problems)
+        mark_untimed(source, headers := cache or AudioCache(workdir))
+        headers.save()
         if TRAIN in source.sets and DEV not in source.sets:
             # What is held out of a corpus with faults would change once they are mended.
             problems.raise_if_any()
@@ -136,6 +138,13 @@ class ImportedCorpus(Corpus, ImportOptions):
         """Check the corpus and fill `out`, or raise every problem at once."""
         problems = Problems()
         survey = self.survey(workdir, problems, cache)
+        if any(each.is_untimed for source in survey.source.sets.values() for each in source.segments):
+            # Most corpora need none of what the aligner imports.
+            from kws.kinds.untimed import cut_untimed
+
+            problems.raise_if_any()
+            cut_untimed(survey, self, cache)
+            exclude_training_speech(survey)
         prepare.CorpusWriter(out, survey, self, workdir, cache, problems).write()
         return survey
 

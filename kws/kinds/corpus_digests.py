@@ -35,12 +35,14 @@ def part_digests(survey: Survey, options: ImportOptions, cache: AudioCache) -> d
         digests[prepare.PREFILTERS] = digest_of(survey.prefilters)
     lists: dict[str, list[str]] = {}
     for name, dataset in survey.sets.items():
-        speech = digests[name] = _speech_digest(dataset, options, cache)
+        untimed = _aligner_digest(dataset, survey, options, cache)
+        speech = digests[name] = _extended(_speech_digest(dataset, options, cache), untimed=untimed)
         files = {
             kind: [cache.file_digest(path), options.encoding]
             for kind, path in dataset.source.references.items()
         }
         parts = _transcript_digests(dataset, speech, files)
+        parts = {part: _extended(digest, cut=untimed and speech) for part, digest in parts.items()}
         if name != TRAIN:
             parts[prepare.ECF] = _ecf_digest(dataset, speech, files)
             if "rttm" in files:
@@ -84,6 +86,17 @@ def _speech_digest(dataset: SetSurvey, options: ImportOptions, cache: AudioCache
             turns=turns and [[cache.file_digest(file) for file in turn_files(turns)], options.encoding],
         )
     return given
+
+
+def _aligner_digest(dataset: SetSurvey, survey: Survey, options: ImportOptions, cache: AudioCache) -> str:
+    """Of all that the aligner of the set's untimed transcripts learns from; empty if it has none."""
+    if not any(segment.is_untimed for segment in dataset.source.segments):
+        return ""
+    heard = [
+        each for name, each in survey.sets.items() if each is dataset or name == TRAIN or each.source.held_out
+    ]
+    speech = [[_speech_digest(each, options, cache), repr(sorted(each.text.items()))] for each in heard]
+    return digest_of([speech, repr(survey.lexicon)])
 
 
 def _transcript_digests(dataset: SetSurvey, speech: str, files: dict[str, Any]) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""Aligning long recordings with transcripts that have no times, with no trained model."""
