@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 kernel_cache.install()
 
 _MODULES = {
+    "Example": "kws.index.spoken_example",
     "Hit": "kws.index.query",
     "InputError": "kws.errors",
     "SpeechIndex": "kws.index.query",

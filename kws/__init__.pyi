@@ -10,6 +10,7 @@ from kws.index.lattices import index_lattices as index_lattices
 from kws.index.query import Hit as Hit
 from kws.index.query import SpeechIndex as SpeechIndex
 from kws.index.removal import remove_recordings as remove_recordings
+from kws.index.spoken_example import Example as Example
 from kws.index.transcript_files import export_transcripts as export_transcripts
 from kws.index.upgrade import upgrade_index as upgrade_index
 from kws.kinds.corpus import ImportedCorpus as ImportedCorpus

@@ -123,3 +123,19 @@ rule compact_index:
         runtime=plan.minutes(480),
     shell:
         plan.call("kws.kinds.searches.search:compact_index")
+
+
+rule index_ctc:
+    """The likeliest symbols of a CTC model at each frame."""
+    input:
+        speech=plan.input("speech"),
+    output:
+        "exp/index/{job}/job.json",
+    log:
+        "exp/log/index/{job}.log",
+    resources:
+        mem_mb=plan.memory(2000),
+        runtime=plan.minutes(1440),
+        gpu=plan.gpus,
+    shell:
+        plan.call("kws.kinds.searches.ctc:index_ctc")

@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings, source = settings_of(arguments)
     experiment = parse_experiment(settings, source)
     corpus = experiment.corpus.with_max_failed_share(experiment.max_failed_share)
-    corpus = corpus.needing_training(bool(experiment.models))
+    corpus = corpus.needing_training(experiment.needs_training)
     if not isinstance(corpus, ImportedCorpus) or corpus.path is None:
         raise InputError("there is no corpus on disk to check; give its folder")
     with tempfile.TemporaryDirectory(prefix="kws-check-") as scratch:

@@ -7,7 +7,18 @@ from typing import Any
 
 from kws.errors import InputError
 
-_AUDIO_OPTIONS = ("system", "channel", "turns", "cores", "plugins", "exhaustive")
+_AUDIO_OPTIONS = (
+    "workdir",
+    "language",
+    "model",
+    "examples",
+    "system",
+    "channel",
+    "turns",
+    "cores",
+    "plugins",
+    "exhaustive",
+)
 _LATTICE_OPTIONS = (
     "words",
     "segments",
@@ -28,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="audio with --from, else lattices; or folders of them",
+        help="audio with --from or --language, else lattices; or folders of them",
     )
     parser.add_argument(
         "-o",
@@ -48,6 +59,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     audio.add_argument(
         "--system", metavar="NAME", help="a search or combination of its last run (default: final)"
+    )
+    audio.add_argument(
+        "--language",
+        metavar="CODE",
+        help="instead of --from: a ready-made system for a language such as en, or none for examples alone",
+    )
+    audio.add_argument(
+        "--model",
+        action="append",
+        metavar="NAME",
+        help="with --language: another Whisper, a CTC model or one of each, by Hugging Face id or folder",
+    )
+    audio.add_argument(
+        "--examples",
+        action="store_true",
+        default=None,
+        help="also keep what a search by spoken example needs: up to 12 MB an hour",
     )
     audio.add_argument(
         "--channel",
@@ -122,19 +150,23 @@ def _channel(text: str) -> int | str:
 
 def run(arguments: argparse.Namespace) -> int:
     from kws.index.audio import index_audio
+    from kws.index.catalogue import existing_catalogue
     from kws.index.lattices import index_lattices
+    from kws.system.untrained import is_untrained
 
     logging.getLogger("kws").setLevel(logging.INFO)
     for_audio, for_lattices = _given(arguments, _AUDIO_OPTIONS), _given(arguments, _LATTICE_OPTIONS)
-    if stray := list(for_lattices if arguments.workdir else for_audio):
-        kind = "lattices; leave out it or --from" if arguments.workdir else "audio; give --from WORKDIR"
+    begun = existing_catalogue(arguments.index).system
+    is_audio = bool(arguments.workdir or arguments.language is not None or (begun and is_untrained(begun)))
+    if stray := list(for_lattices if is_audio else for_audio):
+        kind = "lattices; leave it out" if is_audio else "audio; give --from WORKDIR or --language CODE"
         flag = "plugin" if stray[0] == "plugins" else stray[0].replace("_", "-")
         raise InputError(f"--{flag} is for {kind}")
-    if arguments.workdir:
-        added = index_audio(arguments.index, arguments.files, workdir=arguments.workdir, **for_audio)
+    if is_audio:
+        added = index_audio(arguments.index, arguments.files, **for_audio)
     else:
         added = index_lattices(arguments.index, arguments.files, **for_lattices)
-    print(f"New {'recordings' if arguments.workdir else 'lattices'}: {added}")
+    print(f"New {'recordings' if is_audio else 'lattices'}: {added}")
     print_holdings(arguments.index)
     return 0
 

@@ -43,6 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kwlist", type=Path, metavar="FILE", help="instead: kwlist XML, a phrase a line, or a spreadsheet"
     )
+    parser.add_argument(
+        "--example",
+        dest="examples",
+        action="append",
+        metavar="AUDIO",
+        help="instead: a clip of the word, or FILE@START-END in seconds; several make one query",
+    )
     parser.add_argument("--encoding", metavar="NAME", help="the code page of a list that is not in Unicode")
     add_plugin_option(parser)
 
@@ -159,8 +166,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_options(arguments: argparse.Namespace) -> None:
-    if bool(arguments.phrases) == bool(arguments.kwlist):
-        raise InputError("give either phrases or --kwlist FILE")
+    if sum(map(bool, (arguments.phrases, arguments.kwlist, arguments.examples))) != 1:
+        raise InputError("give either phrases or --kwlist FILE, or else --example AUDIO")
     if (arguments.top is not None and arguments.top < 1) or (arguments.context or 0) < 0:
         raise InputError("--top must be at least 1, and --context at least 0")
     if not 0 <= (arguments.min_probability or 0) <= 1:
@@ -181,6 +188,8 @@ def _check_output(arguments: argparse.Namespace, form: str) -> None:
 
 
 def _search(index: SpeechIndex, arguments: argparse.Namespace) -> tuple[Hits, Kwlist]:
+    if arguments.examples:
+        return index.match_examples(arguments.examples)
     kwlist = (
         read_kwlist(arguments.kwlist, arguments.encoding, keep_case=index.keeps_case)
         if arguments.kwlist
@@ -245,14 +254,15 @@ def _print_tables(
         rows[hit.kwid].append(hit)
     two_sided = {file for file, channel in index.recordings if channel > 1}
     table = HitTable(two_sided, shows_score=arguments.raw, trims=arguments.context is None)
+    is_calibrated = index.is_calibrated and not arguments.examples
     totals = np.bincount(hits.keyword, minlength=len(hits.kwids))
     likely = hits.sum_by_keyword(probabilities(hits) >= LIKELY).astype(int)
     for number, keyword in enumerate(kwlist.keywords):
         title = f'"{keyword.text}"' + " (out of vocabulary)" * bool(hits.oov_count[number] > 0)
         best = rows[keyword.kwid]
-        counts = _counts(int(totals[number]), int(likely[number]) if index.is_calibrated else None)
+        counts = _counts(int(totals[number]), int(likely[number]) if is_calibrated else None)
         table.print(f"{title}: {counts}" + f"; the best {len(best)}" * int(len(best) < totals[number]), best)
-    if rows and not index.is_calibrated:
+    if rows and not is_calibrated:
         print(NOT_CALIBRATED)
 
 

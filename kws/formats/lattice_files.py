@@ -28,7 +28,8 @@ def read_word_graphs(
         first = next(lines, None)
     except NotTextError as error:
         raise InputError(
-            f"this is not text; for audio, give --from WORKDIR; if binary lattices, {ALIGN_THEM}",
+            "this is not text; for audio, give --from WORKDIR or --language CODE; "
+            f"if binary lattices, {ALIGN_THEM}",
             path,
         ) from error
     if first is None:

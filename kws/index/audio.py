@@ -1,8 +1,13 @@
 """Adding audio to an index, batch by batch, with a trained system."""
 
+import logging
+import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from kws.arguments import File, public
 from kws.corpus.given_turns import Turn
@@ -13,17 +18,19 @@ from kws.index.catalogue import IndexWriter, Recording, existing_catalogue, writ
 from kws.index.cores import usable_cores
 from kws.index.files import find_files
 from kws.index.parts import join_parts
-from kws.index.recordings import Channel, not_yet_indexed, read_recordings, turns_of
+from kws.index.recordings import Channel, content_of, not_yet_indexed, read_recordings, turns_of
 from kws.index.searches import compactions, stored_searches
 from kws.system.batches import AudioBatch, IndexedAudio, index_batches
 from kws.system.pipeline import AudioChannel
-from kws.system.sources import open_system, reopen_system
-from kws.system.stored import Compactions, StoredSystem
-from kws.system.trained import Recognizer, TrainedSystem
+from kws.system.sources import SystemChoice
+from kws.system.stored import EXAMPLES, StoredSystem
+from kws.system.trained import TrainedSystem
 from kws.units import Seconds
 
 # Recordings are added in batches of about this length: it bounds memory, and what a crash can cost.
 BATCH: Seconds = 3600.0
+
+logger = logging.getLogger(__name__)
 
 
 @public
@@ -34,6 +41,9 @@ def index_audio(
     workdir: File | None = None,
     model_file: File | None = None,
     system: str | None = None,
+    language: str | None = None,
+    model: File | Iterable[File] = (),
+    examples: bool = False,
     channel: Channel = None,
     turns: File | None = None,
     cores: int | None = None,
@@ -43,53 +53,109 @@ def index_audio(
     """Add audio files, or folders of them, to the index, which is made if need be.
 
     `system` is one of those last run in `workdir`, by default `final`; or else a `model_file` holds it.
+    A `language` takes a ready-made system instead, in which `model` may replace a pretrained model.
+    With `examples`, or the language "none", the index can be searched by spoken example.
     `turns` is an RTTM, or a folder of them, that says who speaks when.
     An `exhaustive` index is the large and slow reference, and stays one until it is upgraded.
     Returns the number of recordings added: those that the index holds already are skipped.
     """
-    sources = [Path(source).absolute() for source in (workdir, model_file) if source is not None]
-    if len(sources) != 1:
-        raise InputError("give either `workdir` or `model_file`")
     if any(not isinstance(number, str | None) and number < 1 for number in (channel, cores)):
         raise InputError("channels and cores are counted from 1")
-    folder, (source,) = Path(index).absolute(), sources
-
-    def system_for(stored: StoredSystem | None) -> TrainedSystem:
-        if stored is None:
-            return open_system(source, system, plugins)
-        return reopen_system(source, system, plugins, stored, folder)
-
+    folder, cores = Path(index).absolute(), cores or usable_cores()
+    models = list(map(os.fspath, [model] if isinstance(model, str | PathLike) else model))
+    sources = [Path(source).absolute() for source in (workdir, model_file) if source is not None]
+    choice = SystemChoice(sources, system, language, models, plugins)
     before = existing_catalogue(folder)
-    trained = system_for(before.system)
-    ours = [folder, source] if source.is_file() else [folder]
+    trained = choice.open(before.system, folder)
+    ours = [folder, *filter(Path.is_file, sources)]
     files = find_files(audio, lambda path: path.suffix.lower() in AUDIO_SUFFIXES, "audio", ours)
-    found = read_recordings(files, channel, before.recordings, cores or usable_cores())
+    found = read_recordings(files, channel, before.recordings, cores)
     with writing(folder) as writer:
-        if writer.catalogue.system != before.system:
+        catalogue = writer.catalogue
+        if catalogue.system != before.system:
             # Another command began the index while we waited.
-            trained = system_for(writer.catalogue.system)
-        new = not_yet_indexed(found, writer.catalogue.recordings)
-        given = {} if turns is None else turns_of(found, Path(turns))
-        if writer.catalogue.system is None:
-            with writer.new_folder("system") as system_folder:
-                writer.catalogue.system = trained.store(system_folder)
-        elif new and writer.catalogue.system.probability is None:
-            writer.catalogue.system.probability = trained.probability()
-        searches = stored_searches(folder, writer.catalogue)
+            trained = choice.open(catalogue.system, folder)
+        new = not_yet_indexed(found, catalogue.recordings)
+        adding = _Adding(writer, {} if turns is None else turns_of(found, Path(turns)), cores)
+        if catalogue.system is None:
+            catalogue.system = adding.store(trained, new)
+        elif new and catalogue.system.probability is None:
+            catalogue.system.probability = trained.probability()
         if exhaustive:
             _keep_exhaustive(writer)
-        if new:
-            makers = {} if writer.catalogue.exhaustive else compactions(writer.catalogue, searches)
-            _add_batches(
-                writer, trained.recognizer(writer.scratch()), new, given, makers, cores or usable_cores()
-            )
-        join_parts(writer, searches)
+        adding.add(trained, new)
+        if catalogue.examples or (examples and EXAMPLES not in catalogue.part_keys):
+            adding.add_frames(found)
+        join_parts(writer, stored_searches(folder, catalogue))
     return len(new)
+
+
+@dataclass(frozen=True)
+class _Adding:
+    writer: IndexWriter
+    turns: Mapping[FileChannel, list[Turn]]
+    cores: int
+
+    def store(self, system: TrainedSystem, first: Sequence[Recording]) -> StoredSystem:
+        system.prepare_for([(self._channel(each), each.duration) for each in first])
+        with self.writer.new_folder("system") as folder:
+            return system.store(folder)
+
+    def add(self, system: TrainedSystem, recordings: Sequence[Recording]) -> None:
+        if not recordings:
+            return
+        writer, catalogue = self.writer, self.writer.catalogue
+        # The frames for examples can be searched in no other form.
+        compacted = {
+            name: search
+            for name, search in stored_searches(writer.index, catalogue).items()
+            if name in system.pipeline.searches and (name == EXAMPLES or not catalogue.exhaustive)
+        }
+        batches = list(_batches(recordings, self.cores))
+        audio = [
+            AudioBatch(list(map(self._channel, batch)), sum(each.duration for each in batch))
+            for batch in batches
+        ]
+        recognizer, makers = system.recognizer(writer.scratch()), compactions(catalogue, compacted)
+        with (
+            TemporaryDirectory(dir=writer.scratch()) as scratch,
+            closing(index_batches(recognizer, audio, makers, self.cores, Path(scratch))) as finished,
+        ):
+            for place, indexed in finished:
+                add_batch(writer, batches[place], indexed)
+
+    def add_frames(self, given: Sequence[Recording]) -> None:
+        """Keep frames for examples of those given recordings that lack them, whether new or not."""
+        from kws.system.examples import ExampleSystem
+
+        writer, catalogue = self.writer, self.writer.catalogue
+        parts = catalogue.parts_of(EXAMPLES) if catalogue.examples else []
+        held = {place for part in parts for place in writer.held_by(part) or ()}
+        sources = {content_of(each): each.source for each in given}
+        lacking = [each for each in catalogue.recordings if each.place not in held]
+        at_hand = [
+            each.model_copy(update={"source": sources[content_of(each)]})
+            for each in lacking
+            if content_of(each) in sources
+        ]
+        if at_hand and catalogue.examples is None:
+            catalogue.examples = self.store(ExampleSystem.of_encoder(), at_hand)
+        if catalogue.examples:
+            self.add(ExampleSystem.of_index(catalogue.examples, writer.index, ()), at_hand)
+        if count := len(lacking) - len(at_hand):
+            logger.warning(
+                "a search by example passes over %d earlier recordings; give their audio again to mend that",
+                count,
+            )
+
+    def _channel(self, recording: Recording) -> AudioChannel:
+        channel = MIXED if recording.is_mixed else recording.channel
+        return AudioChannel(recording.id, channel, recording.source, self.turns.get(recording.place, []))
 
 
 def _keep_exhaustive(writer: IndexWriter) -> None:
     catalogue = writer.catalogue
-    if any(catalogue.parts.get(key) for key in catalogue.compact_keys.values()):
+    if any(catalogue.parts.get(key) for name, key in catalogue.compact_keys.items() if name != EXAMPLES):
         raise InputError("this index is compact; start an exhaustive one with another --index", writer.index)
     catalogue.exhaustive = True
 
@@ -102,32 +168,6 @@ def _batches(recordings: Sequence[Recording], cores: int) -> Iterator[list[Recor
         if sum(member.duration for member in batch) >= length or recording is recordings[-1]:
             yield batch
             batch = []
-
-
-def _add_batches(
-    writer: IndexWriter,
-    recognizer: Recognizer,
-    new: Sequence[Recording],
-    turns: Mapping[FileChannel, list[Turn]],
-    makers: Compactions,
-    cores: int,
-) -> None:
-    batches = list(_batches(new, cores))
-    audio = [
-        AudioBatch(
-            [_channel(each, turns.get(each.place, [])) for each in batch],
-            sum(each.duration for each in batch),
-        )
-        for batch in batches
-    ]
-    with closing(index_batches(recognizer, audio, makers, cores, writer.scratch())) as finished:
-        for place, indexed in finished:
-            add_batch(writer, batches[place], indexed)
-
-
-def _channel(recording: Recording, turns: list[Turn]) -> AudioChannel:
-    channel = MIXED if recording.is_mixed else recording.channel
-    return AudioChannel(recording.id, channel, recording.source, turns)
 
 
 def add_batch(writer: IndexWriter, recordings: Sequence[Recording], indexed: IndexedAudio) -> None:

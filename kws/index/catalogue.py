@@ -20,7 +20,7 @@ from kws.units import Seconds
 from kws.workflow.disk import explaining_full_disk, locked
 from kws.workflow.layout import RECORD_VERSION, is_finished, read_record, seal
 
-# Version 2 added recordings that are mixed down, and version 3 compact parts and removed recordings.
+# Version 2 added mixed-down recordings; version 3 compact parts, removed recordings and `examples`.
 FORMAT, VERSION = "speech index", 3
 CATALOGUE = "index.json"
 STORE = "store"
@@ -52,6 +52,8 @@ class Catalogue(BaseModel):
     format: str = FORMAT
     version: int = VERSION
     system: StoredSystem | None = None
+    examples: StoredSystem | None = None
+    """What keeps frames for spoken examples, if the index has such frames beside those of its `system`."""
     recordings: list[Recording] = []
     parts: dict[str, list[Stored]] = {}
     """By their key, oldest first. The parts of one key are of one kind and form, and so may be joined."""
@@ -80,16 +82,24 @@ class Catalogue(BaseModel):
             cause = "a key is missing or wrong" if isinstance(error, ValidationError | KeyError) else error
             raise InputError(f"damaged ({cause}); restore it, or index the recordings again", path) from error
 
+    @property
+    def systems(self) -> list[StoredSystem]:
+        return [system for system in (self.system, self.examples) if system]
+
+    @property
+    def part_keys(self) -> dict[str, str]:
+        """The key of each search's exhaustive parts."""
+        return {name: key for system in self.systems for name, key in system.part_keys.items()}
+
     def parts_of(self, search: str) -> list[str]:
         """Those of both forms, as an older index grows by compact parts."""
-        assert self.system is not None
-        keys = self.system.searches[search].index, self.compact_keys.get(search, "")
+        keys = self.part_keys[search], self.compact_keys.get(search, "")
         return [name for key in keys for name in self.parts.get(key, ())]
 
     def folders(self) -> set[str]:
         transcripts = {name for recording in self.recordings for name in recording.transcripts}
         parts = {name for names in self.parts.values() for name in names}
-        return transcripts | parts | ({self.system.folder} if self.system else set())
+        return transcripts | parts | {system.folder for system in self.systems}
 
 
 def checked(index: Path, name: str) -> Path:

@@ -22,7 +22,7 @@ from kws.fusion.by_vocabulary import HALVES
 from kws.fusion.combiner import Combiner
 from kws.fusion.fitted import FittedCombiner, FittedNormalizer, with_dev_false_alarms
 from kws.fusion.probability import HitProbability
-from kws.fusion.task import Task, count_in_training
+from kws.fusion.task import Task, TrainingText
 from kws.index.catalogue import CATALOGUE, Catalogue, checked
 from kws.index.cores import usable_cores
 from kws.index.searches import OpenPart, allow_many_open_files, stored_searches
@@ -75,7 +75,9 @@ class OpenSystem:
         self._parts: dict[str, list[OpenPart]] = {}
         self._in_dev: dict[str, Searcher] = {}
         numbers = {place: number for number, place in enumerate(self._ecf.recordings)}
-        searches = stored_searches(index, catalogue)
+        searches = {
+            name: each for name, each in stored_searches(index, catalogue).items() if name in stored.searches
+        }
         if sum(map(len, catalogue.parts.values())) > _FEW_PARTS:
             allow_many_open_files()
         for name, (kind, resources) in searches.items():
@@ -102,7 +104,7 @@ class OpenSystem:
 
     def search(self, kwlist: Kwlist, raw: bool = False) -> Hits:
         """Hits that number recordings as the catalogue does. `raw` leaves out the last normaliser."""
-        counts = count_in_training(kwlist, self._training_text) if TRAINING_TEXT in self._files else None
+        counts = self._training_text.counts(kwlist) if TRAINING_TEXT in self._files else None
         task = Task(self._ecf, kwlist, counts)
         if self._has_plugins:
             with self._one_at_a_time:
@@ -198,8 +200,8 @@ class OpenSystem:
         return with_dev_false_alarms(task, self._in_dev[name](task.kwlist), reference, is_dev=False)
 
     @cached_property
-    def _training_text(self) -> list[list[str]]:
-        return list(read_transcripts(self._files[TRAINING_TEXT]).values())
+    def _training_text(self) -> TrainingText:
+        return TrainingText(read_transcripts(self._files[TRAINING_TEXT]).values())
 
     @cached_property
     def _dev_reference(self) -> tuple[Ecf, list[RttmRow]]:

@@ -34,10 +34,7 @@ def purge_parts(writer: IndexWriter, searches: Mapping[str, ReadySearch]) -> Non
 
 def joiners(catalogue: Catalogue, searches: Mapping[str, ReadySearch]) -> dict[str, ReadySearch]:
     """For each key of parts that can be joined, a search that reads them and can."""
-    keys = [
-        *(catalogue.system.part_keys if catalogue.system else {}).items(),
-        *catalogue.compact_keys.items(),
-    ]
+    keys = [*catalogue.part_keys.items(), *catalogue.compact_keys.items()]
     return {
         key: searches[name]
         for name, key in keys

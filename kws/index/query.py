@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -20,12 +21,15 @@ from kws.index.catalogue import Catalogue, Recording, checked
 from kws.index.fusing import OpenSystem
 from kws.index.lattice_spelling import stored_spelling
 from kws.index.outputs import by_file
+from kws.index.spoken_example import Example
 from kws.index.transcripts import Transcripts
 from kws.search.index import INDEX_FORMAT
 from kws.system.plugins import only_trusted_plugins
+from kws.system.stored import EXAMPLES
 from kws.units import Floats, Seconds
 
 if TYPE_CHECKING:
+    from kws.index.examples import ExampleSearcher
     from kws.index.media import Media
 
 # Words further than this from a hit are no context for it.
@@ -60,6 +64,9 @@ class Hit:
     """That the hit is right. Unlike the score, it does not depend on what else is indexed."""
 
 
+Spoken = File | Example | Hit
+
+
 class SpeechIndex:
     """An index that `kws index` made, as it was when opened.
 
@@ -77,6 +84,7 @@ class SpeechIndex:
                     self._system = self._open(catalogue)
                 self._speller = self._keyword_speller(catalogue)
                 self._transcripts = Transcripts(self.folder, catalogue)
+                self._examples = self._open_examples(catalogue)
                 break
             except InputError:
                 # A writer may have joined the parts that we were about to open.
@@ -88,6 +96,7 @@ class SpeechIndex:
         self.finds_unknown_words = bool(
             stored.files or any(search.resources for search in stored.searches.values())
         )
+        self.takes_text, self.takes_examples = stored.name != EXAMPLES, self._examples is not None
         self.keeps_case = self._speller.spelling.case == "keep"
         is_unspaced = "charsplit" in stored.prefilters
         self._cutter = WordCutter(self._system.known_words or ()) if is_unspaced else None
@@ -110,6 +119,36 @@ class SpeechIndex:
         hits = self._system.search(self._as_indexed(kwlist), raw)
         hits = hits.decided(RAW_THRESHOLD) if raw else hits
         return self._as_named(hits)
+
+    @public
+    def search_examples(
+        self, examples: Spoken | Iterable[Spoken], *, top: int | None = 20, context: int = CONTEXT
+    ) -> list[Hit]:
+        """The `top` stretches that sound most like the examples, which are all of one word or phrase.
+
+        An example is a clip, a stretch such as "story.mp3@12.4-13.1", an `Example`, or one of the hits.
+        """
+        return list(self.describe(*self.match_examples(examples), top=top, context=context, order="score"))
+
+    @public
+    def match_examples(self, examples: Spoken | Iterable[Spoken]) -> tuple[Hits, Kwlist]:
+        """Every hit of `search_examples` as columns, and a list whose one keyword names the examples."""
+        if self._examples is None:
+            raise InputError(
+                "this index keeps no frames to match an example with; give its audio to `kws index` again, "
+                "with --examples",
+                self.folder,
+            )
+        given = list(
+            map(_as_example, [examples] if isinstance(examples, str | PathLike | Example | Hit) else examples)
+        )
+        if not given:
+            raise InputError("give at least one example")
+        kwlist = Kwlist.from_phrases([" + ".join(map(str, given))])
+        hits = self._examples.search(given, self.media, kwlist.kwids[0])
+        return self._as_named(
+            hits.renumbered(kwlist.kwids, [each.place for each in self._recordings])
+        ), kwlist
 
     @public
     def describe(
@@ -179,6 +218,13 @@ class SpeechIndex:
             raise InputError("this index holds no recordings yet; add some with `kws index`", self.folder)
         return OpenSystem(self.folder, catalogue, catalogue.system)
 
+    def _open_examples(self, catalogue: Catalogue) -> "ExampleSearcher | None":
+        if EXAMPLES not in catalogue.part_keys:
+            return None
+        from kws.index.examples import ExampleSearcher
+
+        return ExampleSearcher(self.folder, catalogue)
+
     def _as_indexed(self, kwlist: Kwlist) -> Kwlist:
         """The keywords in the index's spelling; cut into its words, if its language has no spaces."""
         respelt = self._speller(kwlist)
@@ -225,6 +271,12 @@ def probabilities(hits: Hits) -> Floats:
     """Those of the hits that an index has just found."""
     assert hits.probability is not None
     return hits.probability
+
+
+def _as_example(given: Spoken) -> Example:
+    if isinstance(given, Hit):
+        return Example(given.file, given.start, given.end, given.channel)
+    return given if isinstance(given, Example) else Example.parse(given)
 
 
 def _best_rows(hits: Hits, merits: Floats, top: int | None) -> Iterator[list[int]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from kws.formats.hits import FileChannel, Hits
 from kws.formats.kwlist import Kwlist
+from kws.formats.mapped import release_if_many
 from kws.index.catalogue import CATALOGUE, Catalogue, checked
 from kws.kinds.searches.search import Search, Searcher
 from kws.options import parse_options, to_plain
@@ -23,21 +24,18 @@ _MOST_OPEN_FILES = 1 << 16
 
 def stored_searches(index: Path, catalogue: Catalogue) -> dict[str, ReadySearch]:
     """By name. This imports the plug-ins that the index names."""
-    if (stored := catalogue.system) is None:
-        return {}
-    folder = checked(index, stored.folder)
-    return {
-        name: ReadySearch(
-            parse_options(Search, search.options, str(index / CATALOGUE)),
-            {key: folder / path for key, path in search.resources.items()},
-        )
-        for name, search in stored.searches.items()
-    }
+    searches = {}
+    for stored in catalogue.systems:
+        folder = checked(index, stored.folder)
+        for name, search in stored.searches.items():
+            kind = parse_options(Search, search.options, str(index / CATALOGUE))
+            searches[name] = ReadySearch(kind, {key: folder / path for key, path in search.resources.items()})
+    return searches
 
 
 def compactions(catalogue: Catalogue, searches: Mapping[str, ReadySearch]) -> Compactions:
     """Parts that some search can read in no other form stay exhaustive. New keys go into the catalogue."""
-    keys = catalogue.system.part_keys if catalogue.system else {}
+    keys = catalogue.part_keys
     staying = {keys[name] for name, search in searches.items() if search.kind.compaction is None}
     made: Compactions = {}
     for name, search in searches.items():
@@ -73,6 +71,7 @@ class OpenPart:
 
     def search(self, kwlist: Kwlist) -> Hits:
         hits = self._searcher(kwlist)
+        release_if_many()
         recording = self._numbers_of(hits.recordings)[hits.recording]
         return replace(hits, recordings=self._recordings, recording=recording).select(recording >= 0)
 

@@ -58,6 +58,11 @@ class Experiment(Options):
     jobs: int = Field(default=1, ge=1, le=1000)
     """Shards that the long steps are scattered over; see docs/cluster.md. Changing it reruns nothing."""
 
+    @property
+    def needs_training(self) -> bool:
+        """Whether the corpus must have a `train`."""
+        return bool(self.models) or not all(kind.is_ready_made for kind in self.searches.values())
+
     def sections(self) -> dict[str, Mapping[str, Kind]]:
         return {section: dict(self)[section] for section in SECTIONS}
 

@@ -34,8 +34,9 @@ class Planner(StagePlanner):
     def __init__(self, experiment: Experiment, workdir: Path):
         self._experiment = experiment
         self.plan = Plan(workdir, experiment.jobs)
-        corpus = experiment.corpus.with_max_failed_share(experiment.max_failed_share).plan(self.plan)
-        self.corpus = without_training_sets(corpus, experiment.training_sets())
+        corpus = experiment.corpus.with_max_failed_share(experiment.max_failed_share)
+        prepared = corpus.needing_training(experiment.needs_training).plan(self.plan)
+        self.corpus = without_training_sets(prepared, experiment.training_sets())
         self._models: dict[str, Artefact] = {}
 
     @property

@@ -1,5 +1,6 @@
 """What the search page asks of the server: hits, their audio, and their marks."""
 
+import hashlib
 import io
 import os
 import threading
@@ -16,15 +17,19 @@ from werkzeug.exceptions import HTTPException
 from kws.errors import InputError
 from kws.formats import spreadsheet
 from kws.formats.hits import Hits
+from kws.formats.kwlist import Kwlist
 from kws.index.catalogue import CATALOGUE
 from kws.index.hit_files import print_hits
 from kws.index.media import MissingAudio
 from kws.index.query import LIKELY, NOT_CALIBRATED, Hit, SpeechIndex, phrase_list, probabilities
+from kws.index.spoken_example import Example
 from kws.server.guards import confine, refuse_strangers
 from kws.server.marks import Marks, Verdict, place_of
 from kws.units import Seconds
+from kws.workflow.disk import write_atomically
 
 LONGEST_EXCERPT: Seconds = 120.0
+MOST_EXAMPLES = 50
 MAX_REQUEST_BYTES = 64 << 20
 
 Answer = dict[str, Any]
@@ -41,8 +46,14 @@ class _Excerpt(_Request):
     end: Seconds
 
 
+class _Upload(_Request):
+    upload: str = Field(pattern=r"^[0-9a-f]{64}$")
+    name: str = ""
+
+
 class _Query(_Request):
     phrase: str = ""
+    examples: list[_Excerpt | _Upload] = Field([], max_length=MOST_EXAMPLES)
     top: int = Field(50, ge=1)
 
 
@@ -77,7 +88,8 @@ class _Page:
             "name": index.folder.resolve().name,
             "recordings": index.recordings,
             "duration": index.duration,
-            "takes_text": True,
+            "takes_text": index.takes_text,
+            "takes_examples": index.takes_examples,
             "likely": LIKELY,
             "marked": len(self._marks.read()),
         }
@@ -85,17 +97,26 @@ class _Page:
     def search(self) -> Answer:
         """The best hits, and for each percentage how many of all hits are at least so likely."""
         query, index = _Query.model_validate(request.get_json()), self._index
-        kwlist = phrase_list([query.phrase])
-        hits = index.search_list(kwlist)
+        if query.examples:
+            hits, kwlist = self._match(query.examples, index)
+        else:
+            hits = index.search_list(kwlist := phrase_list([query.phrase]))
+        is_calibrated = index.is_calibrated and not query.examples
         marks = {place_of(each.hit, index.keeps_case): each.mark for each in self._marks.read()}
         best = index.describe(hits, kwlist, top=query.top, order="probability")
         below = np.searchsorted(np.sort(probabilities(hits)), np.arange(101) / 100)
         return {
             "hits": [{"hit": vars(hit), "mark": marks.get(place_of(hit, index.keeps_case))} for hit in best],
             "at_least": (len(hits) - below).tolist(),
-            "is_calibrated": index.is_calibrated,
-            "notes": list(_notes(index, hits)),
+            "is_calibrated": is_calibrated,
+            "notes": list(_notes(index, hits, is_calibrated)),
         }
+
+    def upload(self) -> Answer:
+        """Keep a clip until the server stops. It is known by its content, so no request can name a file."""
+        digest = hashlib.sha256(clip := request.get_data()).hexdigest()
+        write_atomically(self._uploads / digest, clip)
+        return {"upload": digest}
 
     def audio(self) -> Response:
         asked, index = _Excerpt.model_validate(request.args.to_dict()), self._index
@@ -126,6 +147,27 @@ class _Page:
         headers = {"Content-Disposition": "attachment; filename=marks.csv"}
         return Response(text.getvalue().encode(spreadsheet.ENCODING), mimetype="text/csv", headers=headers)
 
+    def _match(self, asked: list[_Excerpt | _Upload], index: SpeechIndex) -> tuple[Hits, Kwlist]:
+        examples, names = [], []
+        for each in asked:
+            if isinstance(each, _Excerpt):
+                recording = index.recording(each.file, each.channel)
+                examples.append(Example(recording.file, each.start, each.end, recording.channel))
+            elif (self._uploads / each.upload).is_file():
+                examples.append(Example(self._uploads / each.upload))
+            else:
+                raise InputError(f"the server no longer has the clip {each.name}; add it again")
+            names.append(each.name if isinstance(each, _Upload) else str(examples[-1]))
+        try:
+            return index.match_examples(examples)[0], Kwlist.from_phrases([" + ".join(names)])
+        except InputError as error:
+            if isinstance(error, MissingAudio):
+                raise
+            message = str(error)
+            for example, name in zip(examples, names, strict=True):
+                message = message.replace(str(example.file), name) if example.start is None else message
+            raise InputError(message) from error
+
     def _version_on_disk(self) -> tuple[int, int] | None:
         try:
             status = (self._opened.folder / CATALOGUE).stat()
@@ -143,6 +185,7 @@ def make_app(index: SpeechIndex, marks: Marks, uploads: Path) -> Flask:
     app.get("/")(lambda: app.send_static_file("page.html"))
     app.get("/about")(page.about)
     app.post("/search")(page.search)
+    app.post("/examples")(page.upload)
     app.get("/audio")(page.audio)
     app.post("/find-audio")(page.find_audio)
     app.post("/marks")(page.mark)
@@ -152,12 +195,12 @@ def make_app(index: SpeechIndex, marks: Marks, uploads: Path) -> Flask:
     return app
 
 
-def _notes(index: SpeechIndex, hits: Hits) -> Iterator[str]:
+def _notes(index: SpeechIndex, hits: Hits, is_calibrated: bool) -> Iterator[str]:
     if hits.oov_count[0] > 0 and index.finds_unknown_words:
         yield "A word of this phrase is new to the recogniser, so it was sought by its sound."
     elif hits.oov_count[0] > 0:
         yield "No lattice knows a word of this phrase. Index them again with --lexicon to find it."
-    if len(hits) and not index.is_calibrated:
+    if len(hits) and not is_calibrated:
         yield NOT_CALIBRATED
 
 

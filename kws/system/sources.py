@@ -1,16 +1,60 @@
-"""Opening the trained system that a user names: in a work directory, or in a model file."""
+"""Opening the system that a user names: in a work directory, in a model file, or by its language."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from kws.errors import InputError
 from kws.system.model_file import SystemInFile
+from kws.system.ready_made import check_as_begun, ready_made_system
 from kws.system.stored import StoredSystem
 from kws.system.trained import TrainedSystem
+from kws.system.untrained import UntrainedSystem, is_untrained
 from kws.system.workdir import SystemInWorkdir
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class SystemChoice:
+    """What a user has said of the system. An index of a ready-made system needs nothing more said."""
+
+    sources: Sequence[Path]
+    system: str | None
+    language: str | None
+    models: Sequence[str]
+    plugins: Collection[str]
+
+    def open(self, stored: StoredSystem | None, index: Path) -> TrainedSystem:
+        """`stored` is the system that the index began with, if it has begun."""
+        is_ready_made = stored is not None and is_untrained(stored)
+        if len(self.sources) + (self.language is not None) > 1 or not (
+            self.sources or self.language or is_ready_made
+        ):
+            raise InputError(
+                "give one of a work directory, a model file and a language (--from or --language)"
+            )
+        if self.models and self.sources:
+            raise InputError("--model goes with --language; a trained system has its own models")
+        if self.system and not self.sources:
+            raise InputError("--system names a system of a work directory; give that with --from")
+        if stored is None and self.sources:
+            return open_system(self.sources[0], self.system, self.plugins)
+        if stored is None:
+            return ready_made_system(str(self.language), self.models)
+        if self.sources and not is_ready_made:
+            return reopen_system(self.sources[0], self.system, self.plugins, stored, index)
+        if self.sources or not is_ready_made:
+            begun = (
+                "--language" if is_ready_made else "a trained system" if stored.indexes_audio else "lattices"
+            )
+            raise InputError(
+                f"this index was begun with {begun}; go on so, or choose another with --index", index
+            )
+        system = UntrainedSystem.of_index(stored, index, self.plugins)
+        check_as_begun(system, self.language, self.models, index)
+        return system
 
 
 def open_system(source: Path, asked: str | None, plugins: Collection[str]) -> TrainedSystem:

@@ -11,6 +11,8 @@ from kws.units import Seconds
 
 # Keys of `StoredSystem.files`.
 LEXICON, TRAINING_TEXT, DEV_ECF, DEV_RTTM = "lexicon", "training text", "dev ecf", "dev rttm"
+# The name of the search that keeps frames for spoken examples.
+EXAMPLES = "spoken_examples"
 
 # A path that stays inside its folder.
 Stored = Annotated[str, Field(pattern=r"^\w[\w.-]*(/\w[\w.-]*)*$")]

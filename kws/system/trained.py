@@ -2,12 +2,14 @@
 
 import shutil
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from kws.fusion.probability import HitProbability
-from kws.system.pipeline import Pipeline
+from kws.system.pipeline import AudioChannel, Pipeline
 from kws.system.stored import StoredSystem
+from kws.units import Seconds
 from kws.workflow.layout import RECORD, VERIFIED
 
 
@@ -21,6 +23,9 @@ class Recognizer:
 
 class TrainedSystem(ABC):
     pipeline: Pipeline
+
+    def prepare_for(self, audio: Sequence[tuple[AudioChannel, Seconds]]) -> None:  # noqa: B027
+        """Learn what it must from an index's first recordings and their lengths, before it is stored."""
 
     @abstractmethod
     def store(self, folder: Path) -> StoredSystem:

@@ -10,11 +10,11 @@ from pydantic import ValidationError
 
 from kws.corpus.sources import DEV
 from kws.errors import InputError
-from kws.formats.ecf import Ecf
+from kws.formats.ecf import Ecf, Excerpt
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
-from kws.fusion.fitted import FittedCombiner, FittedNormalizer
-from kws.fusion.probability import HitProbability
+from kws.fusion.fitted import FittedNormalizer
+from kws.fusion.normalizer import Normalizer
 from kws.fusion.task import Task
 from kws.kinds.prepared_corpus import PreparedCorpus
 from kws.options import to_plain
@@ -37,17 +37,14 @@ def is_untrained(stored: StoredSystem) -> bool:
 
 
 class UntrainedSystem(TrainedSystem):
-    def __init__(self, origin: Origin, source: Path, probability: HitProbability | None = None):
+    def __init__(self, origin: Origin, source: Path):
         # No job's folder is ever found in this stand-in for a work directory.
-        self.pipeline, self._probability = Pipeline(origin, source, workdir=Path(os.devnull)), probability
+        self.pipeline = Pipeline(origin, source, workdir=Path(os.devnull))
 
     @classmethod
-    def of_settings(
-        cls, settings: dict[str, Any], system: str, probability: HitProbability | None = None
-    ) -> Self:
-        """`settings` are a config's sections, of which `system` names a search or a combination."""
-        origin = Origin(settings=settings, corpus=NO_CORPUS, system=system, is_final=True)
-        return cls(origin, Path(system), probability)
+    def of_settings(cls, settings: dict[str, Any], system: str, source: str) -> Self:
+        """`settings` are a config's sections, of which `system` names a search. Errors cite `source`."""
+        return cls(Origin(settings=settings, corpus=NO_CORPUS, system=system, is_final=True), Path(source))
 
     @classmethod
     def of_index(cls, stored: StoredSystem, index: Path, plugins: Collection[str]) -> Self:
@@ -71,22 +68,16 @@ class UntrainedSystem(TrainedSystem):
                 name: StoredSearch(options=to_plain(kind), index=keys[name])
                 for name, kind in pipeline.searches.items()
             },
-            fitted={name: self._as_fitted_without_dev(name).to_json() for name in pipeline.systems},
+            fitted={name: _unfitted(kind.normalize).to_json() for name, kind in pipeline.searches.items()},
             least_seconds=LEAST_SECONDS,
-            probability=self._probability,
             origin=origin.model_dump(mode="json"),
         )
 
     def recognizer(self, scratch: Path) -> Recognizer:
         return Recognizer(self.pipeline, scratch)
 
-    def _as_fitted_without_dev(self, name: str) -> FittedNormalizer | FittedCombiner:
-        experiment, none, task = (
-            self.pipeline.experiment,
-            Hits.from_columns((), ()),
-            Task(Ecf(()), Kwlist(())),
-        )
-        if name in experiment.searches:
-            return FittedNormalizer.fit(experiment.searches[name].normalize, none, task, None)
-        combiner = experiment.combinations[name]
-        return FittedCombiner.fit(combiner, [none] * len(combiner.of), task, None)
+
+def _unfitted(normalizer: Normalizer) -> FittedNormalizer:
+    return FittedNormalizer.fit(
+        normalizer, Hits.from_columns((), ()), Task(Ecf((Excerpt("", 1, 0, 1),)), Kwlist(())), None
+    )

@@ -10,7 +10,7 @@ import logging
 import re
 import sys
 import tempfile
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,7 +30,7 @@ class JobTimes(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self.seconds: dict[str, float] = Counter()
+        self.seconds: dict[str, float] = defaultdict(float)
 
     def emit(self, record: logging.LogRecord) -> None:
         if found := re.fullmatch(r"(.+?)(, shard \d+ of \d+)? took ([\d.]+) CPU s", record.getMessage()):

@@ -38,7 +38,7 @@ def rows_of(path: Path) -> list[list[str]]:
 
 
 def utterances_of_part(train: Path, minutes: float) -> set[str]:
-    speaker_of, by_speaker = dict(map(tuple, rows_of(train / "utt2spk"))), defaultdict(list)
+    speaker_of, by_speaker = {row[0]: row[1] for row in rows_of(train / "utt2spk")}, defaultdict(list)
     for utterance, _, start, end in rows_of(train / "segments"):
         by_speaker[speaker_of[utterance]].append((utterance, float(end) - float(start)))
     chosen, left = set(), 60 * minutes

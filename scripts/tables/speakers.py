@@ -28,7 +28,7 @@ from kws.formats.kwlist import read_kwlist
 from kws.formats.rttm import NOT_APPLICABLE, RttmRow, read_rttm, write_rttm
 from kws.scoring.bootstrap import paired_bootstrap
 from kws.scoring.reference import Reference
-from kws.scoring.twv import score
+from kws.scoring.twv import Scores, score
 from kws.units import Floats, Seconds
 from scripts.tables.formatting import print_markdown, with_interval
 
@@ -183,10 +183,12 @@ def main() -> None:
     taken = {places[each.recording] for each in material.recordings}
     ecf = replace(ecf, excerpts=tuple(each for each in ecf.excerpts if (each.file, each.channel) in taken))
     kwlist = read_kwlist(path_of(planner, planner.corpus.kwlist(name)))
-    reference, table, first = Reference.build(ecf, rows, kwlist, planner.corpus.prefilters), [], None
+    reference, table = Reference.build(ecf, rows, kwlist, planner.corpus.prefilters), []
+    first: Scores | None = None
     for arrangement in arguments.arrangements:
         scores = score(search_arrangement(arrangement, material, speech, reference, arguments), reference)
-        gain, first = paired_bootstrap(scores, first) if first else None, first or scores
+        gain = paired_bootstrap(scores, first) if first else None
+        first = first or scores
         difference = with_interval(gain.difference, gain.low, gain.high, "+.3f") if gain else ""
         summary = scores.summary()
         table.append([arrangement, f"{summary.atwv:.3f}", difference, f"{summary.otwv:.3f}"])

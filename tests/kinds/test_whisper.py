@@ -9,7 +9,6 @@ import soundfile
 
 import kws as api
 from kws.corpus.dataset import nist_sources, read_utterances
-from kws.corpus.demo.espeak import Espeak, Prosody
 from kws.errors import InputError
 from kws.experiment.recipe import Recipe
 from kws.formats.kwslist import read_kwslist
@@ -18,57 +17,19 @@ from kws.scoring.twv import score
 from kws.search.whisper.windows import stretches
 from scripts.presets import reference_of
 from scripts.tables import whisper_baseline
+from tests.english import write_english
 from tests.experiments import plan_settings, run_jobs
 
 pytest.importorskip("ctranslate2")
 pytest.importorskip("espeakng_loader")
 
-RECORDINGS = {
-    ("train", "a"): ["good morning"],
-    ("dev", "b"): [
-        "the weather is very nice today",
-        "please open the window",
-        "my brother wants another computer",
-    ],
-    ("test", "c"): ["we will visit your university tomorrow", "about twenty five people came home"],
-    ("test", "d"): ["he never left the united states"],
-}
-KEYWORDS = ["university", "twenty five people", "united states", "computer", "elephant"]
 SEARCH = {"kind": "whisper", "checkpoint": "openai/whisper-tiny", "branching": 1}
 
 
 @pytest.fixture(scope="module")
 def corpus(tmp_path_factory):
     """The corpus's folder, and when each word begins in each recording."""
-    root, voice, starts = tmp_path_factory.mktemp("english"), Espeak(0), {}
-    voice.set_voice("en-us")
-    for (name, recording), sentences in RECORDINGS.items():
-        audio, elapsed = [], 0.0
-        files = {"wav.scp": [f"{recording} {recording}.flac"], "segments": [], "text": [], "ref.rttm": []}
-        for number, words in enumerate(map(str.split, sentences)):
-            samples, firsts = voice.speak(words, Prosody(140, 50, 50))
-            times = elapsed + 2 + np.append(firsts, len(np.trim_zeros(samples, "b"))) / voice.rate
-            for word, start, end in zip(words, times, times[1:], strict=False):
-                files["ref.rttm"].append(
-                    f"LEXEME {recording} 1 {start:.2f} {end - start:.2f} {word} lex s <NA>"
-                )
-                starts[recording, word] = start
-            audio += [np.zeros(2 * voice.rate), samples]
-            end = elapsed + 2 + len(samples) / voice.rate
-            files["segments"].append(f"{recording}{number} {recording} {elapsed:.2f} {end:.2f}")
-            files["text"].append(f"{recording}{number} {' '.join(words)}")
-            elapsed = end
-        soundfile.write(
-            root / f"{recording}.flac", np.concatenate([*audio, np.zeros(voice.rate)]), voice.rate
-        )
-        (root / name).mkdir(exist_ok=True)
-        for file, lines in files.items():
-            with (root / name / file).open("a") as out:
-                out.writelines(f"{line}\n" for line in lines)
-    voice.close()
-    (root / "train/ref.rttm").unlink()
-    (root / "kwlist.txt").write_text("\n".join(KEYWORDS))
-    return root, starts
+    return (root := tmp_path_factory.mktemp("english")), write_english(root)
 
 
 def settings_of(root, **changes):

@@ -32,10 +32,13 @@ class Search(Kind):
         "fuzzy": "kws.kinds.searches.fuzzy:FuzzySearch",
         "confusion_network": "kws.kinds.searches.confusion_network:ConfusionNetworkSearch",
         "whisper": "kws.kinds.searches.whisper:WhisperSearch",
+        "ready_made": "kws.kinds.searches.ready_made:ReadyMadeSearch",
     }
     default_kind: ClassVar[str | None] = "lattice"
     # It has `plan_lattices` and `plan_weights_for_wer`, so its lattices can be exported.
     makes_lattices: ClassVar[bool] = False
+    # It learns nothing from `train`, so a corpus needs none.
+    is_ready_made: ClassVar[bool] = False
 
     normalize: Normalizer = Field("kst", validate_default=True)
     """How scores are made comparable across keywords."""

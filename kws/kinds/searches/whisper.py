@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -43,6 +43,8 @@ logger = logging.getLogger(__name__)
 
 class WhisperSearch(Search, Pretrained):
     """Whisper's decoder, for a language that it knows: its best words, their rivals, and near misses."""
+
+    is_ready_made: ClassVar[bool] = True
 
     language: str = Field(default=AUTO, pattern=r"^[a-z]{2,4}$")
     """Whisper's code for the language, such as `en`. With `auto` it is found in the trial on dev; or, with

@@ -72,7 +72,8 @@ class _StridedProduct(nn.Module):
         self.size, self.stride = convolution.kernel_size[0], convolution.stride[0]
         weight = convolution.weight.mT.flatten(1)
         self.linear = nn.Linear(weight.shape[1], weight.shape[0], device="meta")
-        self.linear.weight, self.linear.bias = nn.Parameter(weight, requires_grad=False), convolution.bias
+        self.linear.weight = nn.Parameter(weight, requires_grad=False)
+        self.linear.register_parameter("bias", convolution.bias)  # type: ignore[arg-type]
 
     def forward(self, hidden: Tensor) -> Tensor:
         stacked = hidden.mT.contiguous().unfold(1, self.size, self.stride).mT.flatten(2)
@@ -106,7 +107,7 @@ def _babble(syllables: int = 16) -> Floats:
     random, sounds = np.random.default_rng(0), []
     for _ in range(syllables):
         length, harmonics = random.integers(1600, 4000), np.arange(1, 31)[:, None]
-        pitch = np.linspace(*random.uniform(100, 240, 2), length)
+        pitch = np.linspace(random.uniform(100, 240), random.uniform(100, 240), int(length))
         formants = random.uniform([300, 900, 2300], [800, 2200, 3200])
         gains = sum(1 / (1 + ((harmonics * pitch - formant) / 90) ** 2) for formant in formants)
         vowel = (gains * np.sin(2 * np.pi * harmonics * np.cumsum(pitch) / SAMPLE_RATE) / harmonics).sum(

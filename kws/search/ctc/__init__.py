@@ -1,0 +1,1 @@
+"""Keyword-filler search of the posteriors of a CTC model."""
