@@ -26,3 +26,10 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs ../shared, which holds data that we may not redistribute")
     return folder
+
+
+@pytest.fixture(scope="session")
+def field(tmp_path_factory):
+    from tests.index.fieldwork import write_fieldwork
+
+    return write_fieldwork(tmp_path_factory.mktemp("field"))

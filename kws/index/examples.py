@@ -3,12 +3,14 @@
 import math
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from kws.errors import InputError
 from kws.formats.audio import MIXED, read_audio, stated_duration
@@ -48,11 +50,12 @@ class ExampleSearcher:
         assert isinstance(kind, ExampleSearch)
         self._kind, self._whitening = kind, Whitening.load(resources[WHITENING])
         self._parts = [FrameIndex.load(checked(index, part)) for part in catalogue.parts_of(EXAMPLES)]
-        self._recordings, self._encoding = catalogue.recordings, threading.Lock()
+        self._recordings, self._one_at_a_time = catalogue.recordings, threading.Lock()
 
     def search(self, examples: Sequence[Example], media: Media, kwid: str) -> Hits:
         template = merge_examples([self._frames(example, media) for example in examples])
-        return find_template(self._parts, template, kwid)
+        with threadpool_limits(1, "blas"):
+            return find_template(self._parts, template, kwid)
 
     def _frames(self, example: Example, media: Media) -> Floats:
         path, recording = self._resolve(example)
@@ -78,8 +81,8 @@ class ExampleSearcher:
                 return stored
             path = media.locate(recording)
         first = max(start - CONTEXT, 0)
-        with self._encoding:
-            (states,) = self._encoder.encode([read_audio(path, SAMPLE_RATE, channel, first, end + CONTEXT)])
+        with self._encoding() as encoder:
+            (states,) = encoder.encode([read_audio(path, SAMPLE_RATE, channel, first, end + CONTEXT)])
         begin, stop = (round((time - first) / FRAME_SHIFT) for time in (start, end))
         frames = self._whitening.of_speaker(pooled(states))
         return frames[min(begin, len(frames) - 1) : stop]
@@ -110,9 +113,22 @@ class ExampleSearcher:
         if spoken is None:
             raise InputError("this example is silent; give another", path)
         _check_length((spoken.stop - spoken.start) * FRAME_SHIFT, path)
-        with self._encoding:
-            (frames,) = encode_clips(self._encoder, [samples])
+        with self._encoding() as encoder:
+            (frames,) = encode_clips(encoder, [samples])
         return self._whitening.of_clip(frames[spoken])
+
+    @contextmanager
+    def _encoding(self) -> Iterator["Encoder"]:
+        """On one thread. A query's products are small, and on a busy machine more threads mostly wait."""
+        import torch
+
+        with self._one_at_a_time:
+            encoder, threads = self._encoder, torch.get_num_threads()
+            torch.set_num_threads(1)
+            try:
+                yield encoder
+            finally:
+                torch.set_num_threads(threads)
 
     @cached_property
     def _encoder(self) -> "Encoder":

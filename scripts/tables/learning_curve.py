@@ -13,19 +13,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kws.corpus.sources import TRAIN
-from kws.report.findings import FINAL
 from scripts.presets import TEST, corpora_parser, run_preset, scores_of, word_error_rate_of
 from scripts.tables.formatting import print_markdown
 
-# Each is one network with word lattices and keyword-filler search. The two train for about as long.
+# Each is one network, with word lattices for its WER and keyword-filler search for its ATWV.
 RECIPES = {
     "from scratch": (
         "best",
-        [
-            "models.tdnn={epochs: 7}",
-            *(f"{stage}=null" for stage in ("searches.sgmm", "searches.fuzzy", "searches.tonal_filler")),
-            "combinations.final.of=[words, filler]",
-        ],
+        [f"{stage}=null" for stage in ("searches.sgmm", "searches.fuzzy", "searches.tonal_filler")]
+        + ["combinations.final.of=[words, filler]"],
     ),
     "pretrained": ("pretrained_small", []),
 }
@@ -73,7 +69,7 @@ def figures(corpus: Path, is_part: bool, workdir: Path, changes: list[str]) -> I
         longer = [f"models.tdnn.min_hours={MIN_HOURS}"] * is_part
         planner = run_preset(preset, corpus, workdir, [*settings, *longer, *changes])
         yield f"{word_error_rate_of(planner, 'words', TEST):.1f}"
-        yield f"{scores_of(planner, FINAL, TEST).summary().atwv:.3f}"
+        yield f"{scores_of(planner, 'filler', TEST).summary().atwv:.3f}"
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Print the table of docs/speakers.md: what a system loses when a set's speakers share a recording.
 
-    python -m scripts.tables.speakers WORKDIR [--system NAME] [--set test] [--arrangements files joined ...]
+    python scripts/tables/speakers.py WORKDIR [--system NAME] [--set test] [--arrangements files joined ...]
 
 The set's audio is rearranged into new files, which `kws index` is given without segments or speakers. The
 hits are moved back to where their audio came from, so every arrangement is scored against one reference.

@@ -79,4 +79,7 @@ def miniaturize(patch):
     )
     patch.setattr(DemoCorpus, "plan", lambda self, plan: plan_demo(shrunk(self), plan))
     patch.setattr("kws.cli.run.run_snakemake", run_pending)
+    for default in ("ready_made.DEFAULT_WHISPER", "examples.DEFAULT_ENCODER"):
+        patch.setattr(f"kws.kinds.searches.{default}", "openai/whisper-tiny")
+    patch.setattr("kws.kinds.searches.ready_made.DEFAULT_CTC", {})
     patch.setattr("werkzeug.serving.BaseWSGIServer.serve_forever", lambda server: server.server_close())

@@ -106,6 +106,9 @@ def _lay_out_files(desk, corpus):
             shutil.copy(source, copy)
     Path("calls").mkdir()
     soundfile.write("calls/one.wav", *soundfile.read(corpus / "audio/test0.flac", frames=80_000))
+    soundfile.write("word.wav", *soundfile.read(corpus / "audio/test1.flac", frames=4000))
+    Path("meeting.wav").symlink_to("calls/one.wav")
+    Path("meeting.rttm").write_text("SPEAKER meeting 1 0.50 3.20 <NA> <NA> anna <NA> <NA>\n")
     assert main(["export", "kaldi", "-o", "exported"]) == 0
     Path("lat.1.txt").write_bytes(gzip.decompress(Path("exported/lat.txt.gz").read_bytes()))
     for name in ("words.txt", "segments"):
@@ -163,7 +166,8 @@ def share_of_right_best_hits(desk, kwslist):
     return right / len(phrases)
 
 
-@pytest.mark.parametrize("preset", presets())
+# The ready-made system knows no toy language, and tests/index/test_ready_made.py gives it English.
+@pytest.mark.parametrize("preset", [name for name in presets() if name != "ready_made"])
 def test_each_preset_finds_the_keywords_where_they_were_said(desk, preset):
     assert main(["run", "--config", preset, "--corpus", "CORPUS"]) == 0
     rows = json.loads((desk / "exp/results.json").read_text())
@@ -186,7 +190,7 @@ def test_the_commands_run(desk, page):
                     assert main(arguments) == 0, arguments
                 else:
                     run_script(arguments[0], arguments[1:], patch)
-    for made in ("index", "theirs"):
+    for made in ("index", "theirs", "spoken"):
         shutil.rmtree(made, ignore_errors=True)
 
 

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,23 +11,9 @@ import kws as api
 from kws.index.examples import spoken_frames
 from kws.server.app import make_app
 from kws.server.marks import Marks
+from tests.index.fieldwork import TINY, WORD
 from tests.index.small_index import write_index
-from tests.toy import RATE, write_toy_corpus
-
-TINY, WORD = "openai/whisper-tiny", "musa"
-
-
-@pytest.fixture(scope="module")
-def field(tmp_path_factory):
-    """An index of two recordings, and a third that is not in it."""
-    root = tmp_path_factory.mktemp("field")
-    truth = write_toy_corpus(root, (("train", 50), ("dev", 30)))
-    api.index_audio(root / "index", root.glob("audio/train*"), language="none", model=TINY, cores=1)
-    said = {name: [start for word, start in words if word == WORD] for name, words in truth.items()}
-    samples, _ = soundfile.read(root / "audio/dev0.flac")
-    clip = samples[round(said["dev0"][0] * RATE) :][: round(0.34 * RATE)]
-    soundfile.write(root / "word.wav", np.pad(clip, RATE // 2), RATE)
-    return SimpleNamespace(root=root, index=root / "index", said=said, opened=api.SpeechIndex(root / "index"))
+from tests.toy import RATE
 
 
 def share_right(hits, said):

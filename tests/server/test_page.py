@@ -10,6 +10,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from tests.index.small_index import MARKUP, write_audio, write_index
 from tests.server.browser import start_browser
+from tests.server.conftest import serving
 
 
 class Page:
@@ -124,3 +125,18 @@ def test_a_long_list_comes_by_parts_and_a_mistake_is_shown(page, address, tmp_pa
     assert not page.find("#more").is_displayed()
     page.search("x" * 101, "")
     assert "the limit is 100" in page.text("#problem") and not page.texts("#hits li")
+
+
+def test_a_hit_or_a_stretch_becomes_the_example(page, field):
+    with serving(field.index) as address:
+        page.open(address)
+        assert not page.find("#phrase").is_displayed()
+        start = field.said["train0"][0]
+        for box, time in (("#from", start), ("#to", start + 0.34)):
+            page.find(box).send_keys(f"{time:.2f}")
+        page.find("#to").send_keys(Keys.ENTER)
+        page.wait(lambda: page.texts("#hits li"))
+        assert page.texts("#hits .file")[0] == "train0"
+        page.find("#hits li:nth-child(2) .example").click()
+        page.wait(lambda: len(page.texts("#examples li")) == 2 and page.value("hits.ariaBusy") == "false")
+        assert page.texts("#hits li") and not page.text("#problem")

@@ -18,9 +18,9 @@ from kws.units import Floats, Ints
 # In standard deviations above the mean of the query's scores.
 LEAST_SCORE = 2.0
 MOST_HITS = 10_000
-# The log odds of a hit's being right: a bias, and weights for its score and for the log of the example's
-# length in seconds. They were fitted on the dev sets of Mboshi and speechocean762.
-LOG_ODDS = (-9.0, 1.5, 0.0)
+# The log odds that a hit is right: a bias, and a weight for its score. scripts/tables/examples.py fitted them
+# on the dev set of Mboshi.
+LOG_ODDS = (-10.8, 1.46)
 MERGING_PASSES = 2
 # So many frames' similarities stay in the processor's cache.
 _BLOCK = 2048
@@ -53,8 +53,8 @@ def find_template(parts: Sequence[FrameIndex], template: Floats, kwid: str) -> H
         spans = _spans(part, template, own := own[scores[own] >= least])
         normalized, timeline = (scores[own] - mean) / deviation, Timeline(part.places, FRAME_SHIFT)
         lists.append(timeline.hits([kwid], np.zeros(len(own), int), spans, normalized, [0]))
-    hits, (bias, by_score, by_length) = Hits.concatenate(lists), LOG_ODDS
-    probability = sigmoid(bias + by_score * hits.score + by_length * np.log(len(template) * FRAME_SHIFT))
+    hits, (bias, weight) = Hits.concatenate(lists), LOG_ODDS
+    probability = sigmoid(bias + weight * hits.score)
     return replace(hits, probability=probability, decision=probability >= 0.5)
 
 
