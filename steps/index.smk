@@ -129,6 +129,7 @@ rule index_ctc:
     """The likeliest symbols of a CTC model at each frame."""
     input:
         speech=plan.input("speech"),
+        transcript=plan.input("transcript"),
     output:
         "exp/index/{job}/job.json",
     log:

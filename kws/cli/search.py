@@ -140,7 +140,7 @@ def run(arguments: argparse.Namespace) -> int:
         hits = hits.select(np.concatenate([rows[:top] for rows in hits.posting_lists()]))
     context = CONTEXT if arguments.context is None else arguments.context
     listed: Iterable[Hit] = index.describe(
-        hits, kwlist, top=top, context=context, order="probability" if form == "table" else None
+        hits, kwlist, top=top, context=context, order="score" if form == "json" else "probability"
     )
     clips = None
     if arguments.clips:

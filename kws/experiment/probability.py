@@ -23,7 +23,7 @@ class FoundInSet(NamedTuple):
 
 
 def calibrated_probability(planner: Planner, system: str) -> HitProbability:
-    """It stays uncalibrated if dev has no reference, or its hits have been deleted."""
+    """It stays uncalibrated if dev has no reference, or its files have been deleted."""
     probability = HitProbability.of_system(system, planner.experiment.combinations)
     found = found_in_set(planner, system, planner.corpus.searched_sets[0])
     return probability if found is None else probability.fitted(*found)
@@ -44,6 +44,8 @@ def found_in_set(planner: Planner, system: str, set_name: str) -> FoundInSet | N
         return path_of(planner, artefact)
 
     ecf, kwlist = located(corpus.ecf(set_name)), located(corpus.kwlist(set_name))
+    if not (ecf.is_file() and kwlist.is_file()):
+        return None
     reference = Reference.read(ecf, located(rttm), kwlist, corpus.prefilters)
     folders = [located(each) for each in (final, *raw.values())]
     hits, *lists = load_lists(folders, Task(reference.ecf, reference.kwlist), located(corpus.lexicon))

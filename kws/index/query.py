@@ -65,6 +65,7 @@ class Hit:
 
 
 Spoken = File | Example | Hit
+Order = Literal["probability", "score"]
 
 
 class SpeechIndex:
@@ -107,10 +108,12 @@ class SpeechIndex:
         self.duration: Seconds = float(self._durations.sum())
 
     @public
-    def search(self, phrase: str, *, top: int | None = 20, context: int = CONTEXT) -> list[Hit]:
-        """The `top` likeliest hits, best first, each with up to `context` words on either side."""
+    def search(
+        self, phrase: str, *, top: int | None = 20, context: int = CONTEXT, order: Order = "score"
+    ) -> list[Hit]:
+        """The `top` hits, best first, each with up to `context` words on either side."""
         kwlist = phrase_list([phrase])
-        return list(self.describe(self.search_list(kwlist), kwlist, top=top, context=context))
+        return list(self.describe(self.search_list(kwlist), kwlist, top=top, context=context, order=order))
 
     @public
     def search_list(self, keywords: Kwlist | str | Iterable[str], *, raw: bool = False) -> Hits:
@@ -128,7 +131,7 @@ class SpeechIndex:
 
         An example is a clip, a stretch such as "story.mp3@12.4-13.1", an `Example`, or one of the hits.
         """
-        return list(self.describe(*self.match_examples(examples), top=top, context=context, order="score"))
+        return list(self.describe(*self.match_examples(examples), top=top, context=context))
 
     @public
     def match_examples(self, examples: Spoken | Iterable[Spoken]) -> tuple[Hits, Kwlist]:
@@ -158,18 +161,14 @@ class SpeechIndex:
         *,
         top: int | None = None,
         context: int = CONTEXT,
-        order: Literal["probability", "score"] | None = None,
+        order: Order = "score",
     ) -> Iterator[Hit]:
-        """The rows of `search_list`, keyword by keyword and best first, with the words around them.
-
-        The `order` is by default that of the probabilities, if they are calibrated, and else of the scores.
-        """
+        """The rows of `search_list`, keyword by keyword and best first, with the words around them."""
         if min(top or 0, context) < 0:
             raise InputError("the number of hits, and of words around them, cannot be negative")
         if (hits.kwids, hits.recordings) != (kwlist.kwids, self.recordings):
             raise InputError("give the hits that `search_list` of this index returned for this list")
-        is_by_probability = order == "probability" if order else self.is_calibrated
-        merits = hits.probability if is_by_probability and hits.probability is not None else hits.score
+        merits = hits.probability if order == "probability" and hits.probability is not None else hits.score
         for keyword, rows in zip(kwlist.keywords, _best_rows(hits, merits, top), strict=True):
             for row in rows:
                 recording = self._recordings[hits.recording[row]]

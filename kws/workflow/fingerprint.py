@@ -23,7 +23,7 @@ from kws.workflow.disk import write_atomically
 PARSED_SOURCES = "exp/.sources"
 
 # These run jobs and talk to the user, and decide no result.
-_MACHINERY = ("kws.workflow.", "kws.options.", "kws.errors.", "kws.progress.")
+_MACHINERY = ("kws.workflow.", "kws.options.", "kws.errors.", "kws.progress.", "kws.kernel_cache.")
 # Any other base from a library may call any method, as `nn.Module` calls `forward`.
 _PASSIVE_BASES = {"ABC", "Generic", "Kind", "NamedTuple", "Options", "Protocol"}
 # Code that names one of these reads the files beside it, such as templates.

@@ -1,4 +1,4 @@
-"""Print the accuracy on test after training on part of a corpus, from scratch and pretrained, as Markdown.
+"""Print the ATWV on test after training on part of a corpus, from scratch and pretrained, as Markdown.
 
     python scripts/tables/learning_curve.py CORPUS --workdir DIR
 
@@ -13,20 +13,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from kws.corpus.sources import TRAIN
-from scripts.presets import TEST, corpora_parser, run_preset, scores_of, word_error_rate_of
+from scripts.presets import TEST, corpora_parser, run_preset, scores_of
 from scripts.tables.formatting import print_markdown
 
-# Each is one network, with word lattices for its WER and keyword-filler search for its ATWV.
+# Each is one network with keyword-filler search, and nothing else.
 RECIPES = {
-    "from scratch": (
-        "best",
-        [f"{stage}=null" for stage in ("searches.sgmm", "searches.fuzzy", "searches.tonal_filler")]
-        + ["combinations.final.of=[words, filler]"],
-    ),
-    "pretrained": ("pretrained_small", []),
+    "From scratch": ("filler", []),
+    "Pretrained": ("pretrained_small", ["searches.words=null", "combinations.final=null"]),
 }
-# However little speech there is, a network is trained on this many hours of it, as `pretrained_small` is.
-MIN_HOURS = 6
 
 
 def rows_of(path: Path) -> list[list[str]]:
@@ -64,11 +58,9 @@ def write_part(corpus: Path, minutes: float, out: Path) -> Path:
     return out
 
 
-def figures(corpus: Path, is_part: bool, workdir: Path, changes: list[str]) -> Iterator[str]:
+def figures(corpus: Path, workdir: Path, changes: list[str]) -> Iterator[str]:
     for preset, settings in RECIPES.values():
-        longer = [f"models.tdnn.min_hours={MIN_HOURS}"] * is_part
-        planner = run_preset(preset, corpus, workdir, [*settings, *longer, *changes])
-        yield f"{word_error_rate_of(planner, 'words', TEST):.1f}"
+        planner = run_preset(preset, corpus, workdir, [*settings, *changes])
         yield f"{scores_of(planner, 'filler', TEST).summary().atwv:.3f}"
 
 
@@ -87,12 +79,9 @@ def main() -> None:
     for corpus in arguments.corpora:
         for minutes in arguments.minutes:
             part = write_part(corpus, minutes, workdir / "data" / f"{corpus.name}-{minutes:g}-minutes")
-            rows.append(
-                [f"{corpus.name}, {minutes:g} minutes", *figures(part, True, workdir, arguments.changes)]
-            )
-        rows.append([f"{corpus.name}, all", *figures(corpus, False, workdir, arguments.changes)])
-    header = [column for name in RECIPES for column in (f"{name}: WER", "ATWV")]
-    print_markdown(["Training speech", *header], rows)
+            rows.append([f"{corpus.name}, {minutes:g} minutes", *figures(part, workdir, arguments.changes)])
+        rows.append([f"{corpus.name}, all", *figures(corpus, workdir, arguments.changes)])
+    print_markdown(["Training speech", *RECIPES], rows)
 
 
 if __name__ == "__main__":

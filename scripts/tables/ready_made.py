@@ -2,6 +2,7 @@
 
     python scripts/tables/ready_made.py CORPUS [CORPUS ...] --workdir DIR
 
+For the weights of a CTC model alone, add `--set searches.ready_made.whisper=null`.
 Nothing of the corpus's `train` is used. scripts/tables/whisper_baseline.py gives the row to compare with.
 """
 
@@ -26,15 +27,16 @@ from kws.scoring.twv import score
 from scripts.presets import TEST, corpora_parser, located, reference_of, run_preset
 from scripts.tables.formatting import print_markdown
 
-COUNT_SCALES, COUNT_OFFSETS = (0.5, 0.7, 1.0, 1.4, 2.0), (0.0, 0.03, 0.1, 0.3, 0.6, 1.0)
+# Nearly all of dev's keywords occur, which favours an offset of 0. But then any keyword's only hit is a YES.
+COUNT_SCALES, COUNT_OFFSETS = (0.5, 0.7, 1.0, 1.4, 2.0), (0.1, 0.3, 0.6, 1.0)
 
 
 def variants(planner: Planner) -> dict[str, ReadyMadeSearch]:
     """All read one index."""
     both = planner.experiment.searches[PRESET]
     assert isinstance(both, ReadyMadeSearch)
-    alone = {"Whisper's part alone": {"ctc": None}, "The CTC model's alone": {"whisper": None}}
-    return {"`ready_made`": both} | {name: both.model_copy(update=without) for name, without in alone.items()}
+    alone = {"Without the CTC model": both.model_copy(update={"ctc": None})} if both.whisper else {}
+    return {"`ready_made`": both} | alone
 
 
 def decided(hits: Hits, normalizer: Normalizer, reference: Reference) -> Hits:
@@ -63,12 +65,12 @@ def print_fitted(planner: Planner) -> None:
     ecf, rttm, tokens = (located(planner, file) for file in files)
     truth = DevTruth(ecf, rttm, tokens, planner.corpus.prefilters)
     reference = truth.reference(Kwlist.from_prepared(truth.draw(CALIBRATION_KEYWORDS)))
-    both, _, ctc_alone = variants(planner).values()
+    both = variants(planner)["`ready_made`"]
     index = located(planner, both.plan_index(planner, PRESET, DEV))
-    for option, kind in (("ctc_weights", ctc_alone), ("weights", both)):
-        evidence = kind.open_evidence(index, {})(reference.kwlist)
-        weights = evidence.refit(dict.fromkeys(kind.given_weights, 0), reference)
-        print(f"{option}: {{{', '.join(f'{name}: {weight:.2f}' for name, weight in weights.items())}}}")
+    evidence = both.open_evidence(index, {})(reference.kwlist)
+    weights = evidence.refit(dict.fromkeys(both.given_weights, 0), reference)
+    numbers = ", ".join(f"{name}: {weight:.2f}" for name, weight in weights.items())
+    print(f"{'weights' if both.whisper else 'ctc_weights'}: {{{numbers}}}")
     listed = reference_of(planner, DEV)
     hits = both.open_evidence(index, {})(listed.kwlist).posteriors(weights)
     normalizers = [

@@ -83,8 +83,7 @@ def test_hits_go_by_probability_where_it_disagrees_with_the_score(index):
     opened, kwlist = api.SpeechIndex(index), phrase_list("pear")
     hits = opened.search_list(kwlist)
     hits = replace(hits, probability=1 - hits.probability)
-    for is_calibrated, order, start in ((True, None, 6.5), (False, None, 2), (False, "probability", 6.5)):
-        opened.is_calibrated = is_calibrated
+    for order, start in (("probability", 6.5), ("score", 2)):
         assert [hit.start for hit in opened.describe(hits, kwlist, top=1, order=order)] == [start]
 
 

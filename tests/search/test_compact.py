@@ -134,3 +134,11 @@ def test_compact_phones_are_joined_without_what_was_removed(tmp_path):
     kept = {key: score for key, score in apart.items() if key[1] != ("a", 1)}
     assert 2 < len(kept) < len(apart)
     assert fuzzy_rows(joined, "sami") == pytest.approx(kept)
+
+
+@pytest.mark.parametrize("spoken", [[], [0], [1], [2]])
+def test_utterances_without_words_are_passed_over(spoken):
+    words = index_of(*(chain(("a" if number in spoken else "<eps>", 30)) for number in range(3)))
+    assert find_phrase(CompactIndex.of_index(words), [1])["utterance"].tolist() == spoken
+    phones = phone_index(*({spelt("sami") if number in spoken else "<eps>": 1} for number in range(3)))
+    assert [start for _, _, start in fuzzy_rows(compacted(phones), "sami")] == [9 * each for each in spoken]

@@ -5,13 +5,17 @@ from itertools import groupby, product
 import numpy as np
 import pytest
 
+from kws.formats.ctm import TimedWord
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
+from kws.fusion.recognizers import Evidence
 from kws.search.ctc.alignment import COST, UNREACHED, align
 from kws.search.ctc.alphabet import BLANK, SPACE, Alphabet, TokenMap
+from kws.search.ctc.doubts import doubtful_parts
 from kws.search.ctc.index import FRAME, CtcIndex, frames_of
 from kws.search.ctc.spotter import CtcSpotter
 from kws.search.places import Place
+from kws.search.whisper.windows import Piece
 
 SYMBOLS = ["", " ", *"abcdehlnorstw"]
 
@@ -107,3 +111,21 @@ def test_tokens_are_merged_by_case_and_accents_fall_back_on_their_letters():
     np.testing.assert_allclose(posteriors, [[0.3, 0.1, 0.5, 0.1]])
     assert tokens.alphabet.spellings(("été",)) == [(1, 2, 3, 2, 1)]
     assert Alphabet(["", " ", "北", "京"]).spellings(("北", "京")) == [(2, 3)]
+
+
+def test_the_model_hears_only_around_doubts_and_skipped_speech():
+    piece = Piece("u", 10.0, np.zeros(12 * 16000), np.arange(600) < 500)
+    said = [(10, 2, 0.9), (12, 0.4, 0.5), (12.4, 4, 1), (18, 2, 1)]
+    parts = doubtful_parts(
+        piece, [TimedWord("f", 1, start, length, "w", sure) for start, length, sure in said], 0.7
+    )
+    spans = [(part.start, part.start + len(part.samples) / 16000) for part in parts]
+    np.testing.assert_allclose(spans, [(11.5, 12.9), (16.2, 18.2)])
+
+
+def test_an_index_of_no_speech_finds_and_judges_nothing():
+    empty, kwlist = CtcIndex.joined([index_of().inverted()] * 2), Kwlist.from_phrases(["cat"])
+    heard = Hits.from_columns(kwlist.kwids, [("talk", 1)], [0], [0], [1], [0.3], [0.8])
+    assert Evidence.gather(kwlist, CtcSpotter(empty, "en"), heard).posteriors(
+        {"log_cost": -1}
+    ).score.tolist() == [0.8]

@@ -57,6 +57,9 @@ class ReadyMadeSearch(Search):
     leaves it out."""
     ctc: Pretrained | None = Field(default=None)
     """A CTC model, by its id or folder. By default, English has wav2vec2-base-960h, and others none."""
+    ctc_below: float = Field(default=0.7, gt=0, le=1)
+    """Beside Whisper, the CTC model hears only the speech around words with a lower posterior than this, and
+    speech that Whisper skipped. With 1 it hears all."""
     weights: dict[str, float] = Field(default_factory=partial(_in_preset, "weights"))
     """Of the logistic regression that joins the two models' evidence. By default, the preset's."""
     ctc_weights: dict[str, float] = Field(default_factory=partial(_in_preset, "ctc_weights"))
@@ -106,7 +109,7 @@ class ReadyMadeSearch(Search):
         if whisper := self._whisper_search():
             indexes[WHISPER] = whisper.plan_index(planner, name, set_name)
         if self.ctc:
-            indexes[CTC] = self._plan_ctc(planner, self.ctc, set_name)
+            indexes[CTC] = self._plan_ctc(planner, self.ctc, name, set_name)
         return planner.plan.add("index", gather_indexes, f"gather the indexes of {set_name}", indexes=indexes)
 
     def plan_resources(self, planner: StagePlanner, name: str) -> dict[str, Artefact]:
@@ -168,7 +171,7 @@ class ReadyMadeSearch(Search):
         if whisper := self._whisper_search():
             return whisper.plan_transcript(planner, name, set_name)
         assert self.ctc
-        index = self._plan_ctc(planner, self.ctc, set_name)
+        index = self._plan_ctc(planner, self.ctc, name, set_name)
         return planner.plan.add("index", transcribe_ctc, f"transcribe {set_name} with {name}", index=index)
 
     def plan_word_error_rate(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
@@ -184,7 +187,8 @@ class ReadyMadeSearch(Search):
     def _open_whisper(self, part: Path, resources: dict[str, Path]) -> Callable[[Kwlist], Hits]:
         return partial(open_spotter(part / WHISPER).search, calibration=calibration_among(resources))
 
-    def _plan_ctc(self, planner: StagePlanner, model: Pretrained, set_name: str) -> Artefact:
+    def _plan_ctc(self, planner: StagePlanner, model: Pretrained, name: str, set_name: str) -> Artefact:
+        whisper = self._whisper_search() if self.ctc_below < 1 else None
         if not is_ctc(model):
             raise InputError(
                 f"{model.checkpoint} has no CTC output layer; give a model that was trained to write"
@@ -197,6 +201,8 @@ class ReadyMadeSearch(Search):
             adapter=adapter_for(model, self.language),
             device=self.device,
             speech=planner.corpus.speech(set_name),
+            transcript=whisper and whisper.plan_transcript(planner, name, set_name),
+            sure=self.ctc_below if whisper else 1.0,
         )
         config = model.config()
         weights = 12 * config.get("num_hidden_layers", 0) * config.get("hidden_size", 0) ** 2

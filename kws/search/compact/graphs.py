@@ -71,7 +71,8 @@ def _read(
     it; where none does, the words that reach it are summed.
     """
     frames, posteriors = np.zeros(end - first, np.int64), np.zeros(end - first)
-    reached, rows = np.zeros(end - first), [(0.0, 0.0, 0.0, 0.0)][:0]
+    # The first row is there so that an utterance without words has an array too.
+    reached, rows = np.zeros(end - first), [(0.0, 0.0, 0.0, 0.0)]
     for node in range(end - first):
         after = states[first + node]
         if after.final == np.inf:
@@ -87,7 +88,7 @@ def _read(
             posteriors[node] = np.exp(np.float64(arc.cost) - entry_cost)
             posteriors[target] += np.exp(-np.float64(entry_cost))
             rows.append((float(node), float(target), float(arc.ilabel), np.exp(-np.float64(arc.cost))))
-    return frames, posteriors, np.array(rows).reshape(-1, 4)
+    return frames, posteriors, np.array(rows)[1:]
 
 
 @njit(cache=True)

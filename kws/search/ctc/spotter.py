@@ -14,7 +14,7 @@ from kws.search.ctc.alphabet import BLANK, SPACE, Alphabet
 from kws.search.ctc.index import HIGHEST_COST, LEAD, NAT, TAIL, TICK, CtcIndex
 from kws.search.filler.posteriorgram import Pattern
 from kws.search.whisper.written_forms import letter_count, spoken_forms
-from kws.units import Floats, Ints, Seconds
+from kws.units import Bools, Floats, Ints, Seconds
 
 # A match of n letters may cost (n - FREE_LETTERS) x COST_PER_LETTER nats, and always LEAST_LIMIT.
 COST_PER_LETTER = 3.0
@@ -24,6 +24,8 @@ LEAST_LIMIT = 2.0
 SCAN_SLACK, SCAN_MARGIN = 0.5, 4
 # Another search's times may be off by this much.
 REACH: Seconds = 0.5
+# A hit that reaches further than this out of what the model heard is not judged.
+OVERHANG: Seconds = 0.2
 # No recording is longer, so a recording's number and a time make one sorted key.
 _LONGEST: Seconds = 1e7
 
@@ -52,7 +54,7 @@ class CtcSpotter:
         return self._hits(kwlist, np.concatenate(keywords), np.concatenate(found))
 
     def costs_at(self, kwlist: Kwlist, hits: Hits) -> Floats:
-        """The cost of each hit's keyword near it; NaN where the model cannot write it, or heard no speech.
+        """The cost of each hit's keyword near it; NaN where the model cannot write it, or did not hear it.
 
         The hits must number recordings as the index does.
         """
@@ -63,7 +65,7 @@ class CtcSpotter:
         for keyword, rows in zip(kwlist.keywords, hits.posting_lists(), strict=True):
             if not (len(rows) and len(index.frames) and (spellings := self._spellings(keyword.words))):
                 continue
-            rows = np.sort(rows[index.places.recording[pieces[rows]] == hits.recording[rows]])
+            rows = np.sort(rows[self._lie_within(hits, rows, pieces[rows])])
             bounds, offset = (
                 (index.bounds[pieces[rows] + end] for end in (0, 1)),
                 index.places.start[pieces[rows]],
@@ -79,6 +81,12 @@ class CtcSpotter:
                 window, _, _, cost = align(index.frames, spelling, *windows, UNREACHED - 1, True).T
                 costs[rows[window]] = np.minimum(costs[rows[window]], cost / NAT)
         return costs
+
+    def _lie_within(self, hits: Hits, rows: Ints, pieces: Ints) -> Bools:
+        index, start = self.index, hits.start[rows] - self.index.places.start[pieces]
+        length = TICK * index.frames["time"][index.bounds[pieces + 1] - 1]
+        is_inside = (start >= -OVERHANG) & (start + hits.duration[rows] <= length + OVERHANG)
+        return is_inside & (index.places.recording[pieces] == hits.recording[rows])
 
     def _spellings(self, words: Sequence[str]) -> list[Ints]:
         forms = spoken_forms(" ".join(words), [self._language]) if len(self.index.frames) else []

@@ -114,3 +114,16 @@ def test_the_scan_covers_each_match_of_the_forward_algorithm_and_little_else(see
     assert len(matches) > 5
     assert all(((starts <= end - len(keyword) + 1) & (end < stops)).any() for end in matches)
     assert all(ends[start:stop].max() > least - 1 for start, stop in zip(starts, stops, strict=True))
+
+
+def test_an_index_of_silence_is_searched_and_joined(loop, tmp_path):
+    silence = 9 * np.eye(loop.hmm.pdf_count)[loop.hmm.tree.senones(contexts_of([SILENCE_PHONE])).repeat(20)]
+    for name, utterances in (("nothing", []), ("silence", [(Place("z", 1, 0.0), silence)])):
+        write_index(tmp_path / f"whole {name}", loop, utterances, 1, 0.02)
+        write_compact(
+            tmp_path / name, ScoreIndex.load(tmp_path / f"whole {name}", loop.hmm), SparseCode(loop), 0.5
+        )
+        assert indexed_rows(loop, tmp_path / name) == {}
+    spoken = write_both(tmp_path, loop, "a")[1]
+    join_compact(tmp_path / "all", [tmp_path / "nothing", spoken, tmp_path / "silence"], SparseCode(loop))
+    assert indexed_rows(loop, tmp_path / "all") == indexed_rows(loop, spoken)
