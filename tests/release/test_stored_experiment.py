@@ -99,7 +99,10 @@ def test_the_released_config_trains_nothing_and_gives_the_same_results(rerun, un
 def test_the_released_models_index_the_released_audio_alike(desk, released_hits, source):
     if source != "work":
         kws.export_model("work", source)
-    assert main(f"index --from {source} --index of_{source} --cores 1 calls".split()) == 0
+    # The release took a recording for one speaker, and kept every score.
+    Path("one.rttm").write_text("SPEAKER first 1 0 118 <NA> <NA> all <NA> <NA>\n")
+    options = "--turns one.rttm --exhaustive --cores 1"
+    assert main(f"index --from {source} --index of_{source} {options} calls".split()) == 0
     # Networks round differently on other processors, which can reorder the faintest hits.
     best = max(released_hits, key=lambda hit: hit["score"])
     (hit,) = kws.SpeechIndex(f"of_{source}").search(best["keyword"], top=1)
