@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 # In bytes, besides the libraries. The page cache keeps what is let go, so mapping it again costs little.
-MOST_RESIDENT = 400 << 20
+MOST_RESIDENT = 300 << 20
 
 _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
 _changing = threading.Lock()

@@ -39,6 +39,8 @@ _OVERRUN = 0.1
 # A long list is searched and fused in batches of this many keywords, which bounds its memory.
 KEYWORDS_IN_A_BATCH = 64
 MAX_THREADS = 8
+# A search's fainter hits are not worth verifying by another.
+LEAST_LEAD = 0.01
 _FEW_PARTS = 16
 
 # A search's name, and the ids of the keywords that it is asked for.
@@ -146,13 +148,34 @@ class OpenSystem:
                 yield from self._queries(system, part)
 
     def _find(self, queries: dict[_Query, Kwlist], each: _Map) -> _Found:
+        """Keyword-filler searches come last, one by one, and verify the places that the others have found.
+
+        Only the first of them also scans, as a second network seldom finds what all the rest have missed.
+        """
+        led = [query for query in queries if any(part.takes_leads for part in self._parts[query[0]])]
+        found = self._find_at_once({query: queries[query] for query in queries if query not in led}, each)
+        for place, query in enumerate(led):
+            tables = [
+                self._numbered(hits.select(hits.score >= LEAST_LEAD), queries[query])
+                for hits in found.values()
+            ]
+            scans = not any(set(query[1]) <= set(earlier[1]) for earlier in led[:place])
+            leads = Hits.concatenate(tables) if tables else None
+            found |= self._find_at_once({query: queries[query]}, each, leads, scans)
+        return found
+
+    def _find_at_once(
+        self, queries: dict[_Query, Kwlist], each: _Map, leads: Hits | None = None, scans: bool = True
+    ) -> _Found:
         # The oldest parts are the largest, and threads end together if they begin with those.
         work = [(query, part) for query in queries for part in range(len(self._parts[query[0]]))]
         work.sort(key=lambda item: item[1])
 
         def search(item: tuple[_Query, int]) -> Hits:
             query, part = item
-            return self._numbered(self._parts[query[0]][part].search(queries[query]), queries[query])
+            return self._numbered(
+                self._parts[query[0]][part].search(queries[query], leads, scans), queries[query]
+            )
 
         lists: dict[_Query, list[Hits]] = {query: [] for query in queries}
         for (query, _), hits in zip(work, each(search, work), strict=True):

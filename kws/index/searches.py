@@ -14,7 +14,7 @@ from kws.formats.hits import FileChannel, Hits
 from kws.formats.kwlist import Kwlist
 from kws.formats.mapped import release_if_many
 from kws.index.catalogue import CATALOGUE, Catalogue, checked
-from kws.kinds.searches.search import Search, Searcher
+from kws.kinds.searches.search import LedSearcher, Search, Searcher
 from kws.options import parse_options, to_plain
 from kws.system.stored import Compactions, ReadySearch
 from kws.units import Ints
@@ -69,8 +69,21 @@ class OpenPart:
         self._hidden = frozenset(hidden)
         self._known: tuple[tuple[FileChannel, ...], Ints] = (), np.empty(0, np.int32)
 
-    def search(self, kwlist: Kwlist) -> Hits:
-        hits = self._searcher(kwlist)
+    @property
+    def takes_leads(self) -> bool:
+        return isinstance(self._searcher, LedSearcher)
+
+    def search(self, kwlist: Kwlist, leads: Hits | None = None, scans: bool = True) -> Hits:
+        """`leads` are other searches' hits, numbered by the list and as the whole index numbers recordings."""
+        if leads is not None and isinstance(self._searcher, LedSearcher):
+            own = self._searcher.recordings
+            # The last place takes the recordings that have been removed, whose number is -1.
+            places = np.full(len(self._recordings) + 1, -1, np.int32)
+            places[self._numbers_of(own)] = np.arange(len(own))
+            leads = replace(leads, recordings=own, recording=places[leads.recording])
+            hits = self._searcher.search(kwlist, leads.select(leads.recording >= 0), scans)
+        else:
+            hits = self._searcher(kwlist)
         release_if_many()
         recording = self._numbers_of(hits.recordings)[hits.recording]
         return replace(hits, recordings=self._recordings, recording=recording).select(recording >= 0)

@@ -22,7 +22,7 @@ from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.models.model import ALIGNMENTS, HMM, Model
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import utterance_places
-from kws.kinds.searches.search import Search, Searcher
+from kws.kinds.searches.search import LedSearcher, Search, Searcher
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.hmm import Hmm
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
@@ -125,7 +125,12 @@ class KeywordFillerSearch(Search, SpotterOptions):
         def open_part(part: Path) -> Searcher:
             if is_compact(part):
                 compact = CompactIndex(part, spotter.loop.hmm)
-                return lambda kwlist: scored(compact, kwlist, indexed.find(compact, kwlist))
+                return LedSearcher(
+                    compact.places.recordings,
+                    lambda kwlist, leads, scans: scored(
+                        compact, kwlist, indexed.find(compact, kwlist, leads, scans)
+                    ),
+                )
             whole = ScoreIndex.load(part, spotter.loop.hmm)
             return lambda kwlist: scored(whole, kwlist, spotter.verify(whole, spotter.detect(whole, kwlist)))
 

@@ -1,6 +1,7 @@
 """The config's `searches:` section: what every kind of search provides."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeAlias
 
@@ -16,6 +17,18 @@ from kws.workflow.plan import Artefact
 
 # From keywords to hits with raw scores.
 Searcher: TypeAlias = Callable[[Kwlist], Hits]
+
+
+@dataclass(frozen=True)
+class LedSearcher:
+    """A searcher that is quicker, and misses less, if it is told where other searches found the keywords."""
+
+    recordings: tuple[FileChannel, ...]
+    search: Callable[[Kwlist, Hits | None, bool], Hits]
+    """It takes those hits, numbered by the list and by `recordings`; and whether to look anywhere else."""
+
+    def __call__(self, kwlist: Kwlist) -> Hits:
+        return self.search(kwlist, None, True)
 
 
 class Search(Kind):

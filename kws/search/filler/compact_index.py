@@ -3,19 +3,20 @@
 import os
 import weakref
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from kws.errors import InputError
-from kws.formats.hits import FileChannel
+from kws.formats.hits import FileChannel, Hits
 from kws.formats.store import StoreFormat, read_header
 from kws.lang.hmm import Hmm
 from kws.search.filler.index import ScoreIndex, check_model, kept_runs
 from kws.search.filler.posteriorgram import Events, Posteriorgram
 from kws.search.filler.sparse_scores import FRAME, SparseCode
 from kws.search.places import PLACES, Places, Timeline
-from kws.units import Bools, Ints, Seconds
+from kws.units import Bools, Floats, Ints, Seconds
 
 COMPACT_FORMAT = StoreFormat("compact filler index", 1)
 FRAMES_FILE = "frames.bin"
@@ -24,6 +25,7 @@ FRAMES_FILE = "frames.bin"
 SILENCE_POSTERIOR = 0.8
 SILENCE_MARGIN: Seconds = 0.06
 _FRAMES_AT_ONCE = 2**16
+_LONGEST_RECORDING: Seconds = 1e7
 
 
 class CompactIndex:
@@ -54,6 +56,28 @@ class CompactIndex:
         bounds = self.posteriorgram.bounds
         stretches = np.searchsorted(bounds, frames, "right") - 1
         return self.utterances[stretches], frames - bounds[stretches] + self.offsets[stretches]
+
+    def windows_of(self, hits: Hits, margin: Seconds) -> Ints:
+        """Rows of keywords, first frames and end frames. Each hit is cut to the stretch that holds its middle."""
+        (times, order), bounds = self._stretch_times, self.posteriorgram.bounds
+        if not len(order):
+            return np.empty((3, 0), np.int64)
+        start = hits.recording * _LONGEST_RECORDING + hits.start
+        ranks = np.maximum(np.searchsorted(times, start + hits.duration / 2, "right") - 1, 0)
+        first, length = bounds[order[ranks]], np.diff(bounds)[order[ranks]]
+        edges = (start - times[ranks] + each for each in (-margin, hits.duration + margin))
+        begins, ends = (
+            np.clip(np.rint(each / self.frame_shift), 0, length).astype(np.int64) for each in edges
+        )
+        return np.stack([hits.keyword, first + begins, first + ends])[:, begins < ends]
+
+    @cached_property
+    def _stretch_times(self) -> tuple[Floats, Ints]:
+        """The stretches' starts in order, with the recordings one after another; and the stretch of each."""
+        recording, start = self.places.recording[self.utterances], self.places.start[self.utterances]
+        times = recording * _LONGEST_RECORDING + start + self.offsets * self.frame_shift
+        order = np.argsort(times, kind="stable")
+        return times[order], order
 
 
 def is_compact(folder: Path) -> bool:

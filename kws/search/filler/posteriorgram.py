@@ -145,8 +145,13 @@ class Posteriorgram(NamedTuple):
         origins, first_pieces = self.bounds[stretches], self.piece_bounds[stretches]
         starts = origins + np.maximum(STEPS * (first - first_pieces) - margin, 0)
         ends = np.minimum(origins + STEPS * (last + 1 - first_pieces) + margin, self.bounds[stretches + 1])
-        order = np.argsort(starts)
-        starts, ends = starts[order], np.maximum.accumulate(ends[order])
-        is_apart = np.ones(len(starts) + 1, bool)
-        is_apart[1:-1] = starts[1:] >= ends[:-1]
-        return starts[is_apart[:-1]], ends[is_apart[1:]]
+        return merge_windows(starts, ends)
+
+
+def merge_windows(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """In order, with those that overlap made one."""
+    order = np.argsort(starts)
+    starts, ends = starts[order], np.maximum.accumulate(ends[order])
+    is_apart = np.ones(len(starts) + 1, bool)
+    is_apart[1:-1] = starts[1:] >= ends[:-1]
+    return starts[is_apart[:-1]], ends[is_apart[1:]]

@@ -41,7 +41,8 @@ TERM = np.dtype(
 # (SURE_LETTERS / n) ** STEEPNESS times the evidence that the exhaustive search asks for.
 SURE_LETTERS = 12
 STEEPNESS = 4.0
-LEAST_POSTERIOR = 1e-3
+# A fusion learns from very faint hits that another search's hit is no false alarm.
+LEAST_POSTERIOR = 1e-5
 
 
 def spotter_for(index: WordIndex) -> Spotter:

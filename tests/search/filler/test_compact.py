@@ -1,9 +1,12 @@
 """The indexed keyword-filler search, against the exhaustive one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from kws.errors import InputError
+from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.lang.phones import SILENCE_PHONE
 from kws.search.filler.compact_index import (
@@ -127,3 +130,22 @@ def test_an_index_of_silence_is_searched_and_joined(loop, tmp_path):
     spoken = write_both(tmp_path, loop, "a")[1]
     join_compact(tmp_path / "all", [tmp_path / "nothing", spoken, tmp_path / "silence"], SparseCode(loop))
     assert indexed_rows(loop, tmp_path / "all") == indexed_rows(loop, spoken)
+
+
+def test_another_searchs_hits_are_verified_without_a_scan(loop, tmp_path):
+    index = CompactIndex(write_both(tmp_path, loop, "ab")[1], loop.hmm)
+    spotter = Spotter(loop, PRONOUNCER, None, SpotterOptions())
+    indexed = IndexedSpotter(spotter, SparseCode(loop))
+    scanned = indexed.find(index, KWLIST)
+    wanted = scanned[scanned["log_ratio"] > 2][::2]
+    leads = spotter.hits(index, KWLIST, wanted, wanted["log_ratio"])
+    # One lead lies where nothing was said.
+    leads = Hits.concatenate([leads, replace(leads.select([0]), start=leads.start[:1] + 7)])
+    found = indexed.find(index, KWLIST, leads, scans=False)
+    found = found[found["log_ratio"] > 2]
+    assert len(wanted) > 5
+    assert (
+        found[["keyword", "utterance", "start"]].tolist()
+        == wanted[["keyword", "utterance", "start"]].tolist()
+    )
+    np.testing.assert_allclose(found["log_ratio"], wanted["log_ratio"], atol=0.1)
