@@ -160,6 +160,8 @@ def _parse_row(row: TableRow, places: Mapping[Role, int], width: int, path: Path
             raise InputError(f"this row has more than the {width} cells of the first; quote its text", *place)
         # The last column's own commas were not quoted.
         cells["text"] = ", ".join(filter(None, row.cells[width - 1 :]))
+    if "start" in places and cells["end"] and not cells["start"]:
+        raise InputError("this row has an end but no start; give both times, or neither", *place)
     start, end = _seconds(cells["start"] or "0", place), None
     if cells["end"]:
         end = _seconds(cells["end"], place)

@@ -62,7 +62,7 @@ def index_audio(
     if any(not isinstance(number, str | None) and number < 1 for number in (channel, cores)):
         raise InputError("channels and cores are counted from 1")
     folder, cores = Path(index).absolute(), cores or usable_cores()
-    models = list(map(os.fspath, [model] if isinstance(model, str | PathLike) else model))
+    models = [os.fspath(name) for name in ([model] if isinstance(model, str | PathLike) else model)]
     sources = [Path(source).absolute() for source in (workdir, model_file) if source is not None]
     choice = SystemChoice(sources, system, language, models, plugins)
     before = existing_catalogue(folder)

@@ -74,7 +74,7 @@ class OpenPart:
         return isinstance(self._searcher, LedSearcher)
 
     def search(self, kwlist: Kwlist, leads: Hits | None = None, scans: bool = True) -> Hits:
-        """`leads` are other searches' hits, numbered by the list and as the whole index numbers recordings."""
+        """`leads` are other searches' hits, numbered by the list and by the whole index's recordings."""
         if leads is not None and isinstance(self._searcher, LedSearcher):
             own = self._searcher.recordings
             # The last place takes the recordings that have been removed, whose number is -1.

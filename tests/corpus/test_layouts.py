@@ -11,7 +11,7 @@ from pympi.Elan import Eaf
 from kws.corpus.dataset import read_transcripts, read_utterances
 from kws.corpus.summary import read_summary
 from kws.experiment.recipe import Recipe
-from tests.corpus.making import RATE, assert_reports, prepare, problems_of, tone, write
+from tests.corpus.making import RATE, assert_reports, prepare, problems_of, replace_in, tone, write
 
 SAID = [(0.5, 1.5, "ann", "Café noir"), (2.0, 2.75, "bob", "the noir, please")]
 EXPECTED = [(0.5, 1.5, "café noir"), (2.0, 2.75, "the noir please")]
@@ -138,6 +138,11 @@ def test_a_truncated_transcript_is_named(tmp_path, workdir, writer, suffix, mess
     path = corpus_of(tmp_path / "c", writer) / "dev" / f"dev talk{suffix}"
     path.write_bytes(path.read_bytes()[: path.read_bytes().index(b"00:00:02") + 5 if writer is srt else -60])
     assert_reports(problems_of(workdir, path=path.parents[1]), (path.name, message))
+
+
+def test_a_row_that_has_lost_its_start_is_refused(tmp_path, workdir):
+    replace_in(corpus_of(tmp_path / "c", table) / "dev/metadata.csv", ";2.0;", ";;")
+    assert_reports(problems_of(workdir, path=tmp_path / "c"), ("metadata.csv:3", "no start"))
 
 
 def test_common_voice_keeps_its_splits_and_its_open_quotes(tmp_path, workdir):

@@ -59,7 +59,7 @@ def peaks(scores: Floats, radius: int, least: float) -> Ints:
     while frame < len(scores):
         if scores[frame] >= least:
             first = max(frame - radius, 0)
-            highest = first + scores[first : frame + radius + 1].argmax()
+            highest = first + int(scores[first : frame + radius + 1].argmax())
             if highest == frame:
                 found.append(frame)
             frame = max(frame, highest - 1)

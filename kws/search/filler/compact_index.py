@@ -58,7 +58,7 @@ class CompactIndex:
         return self.utterances[stretches], frames - bounds[stretches] + self.offsets[stretches]
 
     def windows_of(self, hits: Hits, margin: Seconds) -> Ints:
-        """Rows of keywords, first frames and end frames. Each hit is cut to the stretch that holds its middle."""
+        """Rows of keywords, first frames and end frames. A hit is cut to the stretch at its middle."""
         (times, order), bounds = self._stretch_times, self.posteriorgram.bounds
         if not len(order):
             return np.empty((3, 0), np.int64)

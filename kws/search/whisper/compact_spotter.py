@@ -41,8 +41,7 @@ TERM = np.dtype(
 # (SURE_LETTERS / n) ** STEEPNESS times the evidence that the exhaustive search asks for.
 SURE_LETTERS = 12
 STEEPNESS = 4.0
-# A fusion learns from very faint hits that another search's hit is no false alarm.
-LEAST_POSTERIOR = 1e-5
+LEAST_POSTERIOR = 1e-3
 
 
 def spotter_for(index: WordIndex) -> Spotter:
