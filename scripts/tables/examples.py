@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import soundfile
 
-from kws import SpeechIndex, index_audio
+from kws import Example, SpeechIndex, index_audio
 from kws.corpus.dataset import nist_sources, read_clip, read_utterances
 from kws.corpus.sources import TRAIN
 from kws.experiment.systems import HITS, plan_system
@@ -120,11 +120,29 @@ def mfcc_search(planner: Planner, set_name: str) -> Callable[[str, Sequence[Rttm
     return search
 
 
+def audio_files(speech: Path) -> dict[str, Path]:
+    """By the names that the reference gives them."""
+    paths = read_prepared_table(speech / "wav.scp")
+    return {
+        file: (speech / " ".join(paths[key])).resolve() for key, (file, _) in nist_sources(speech).items()
+    }
+
+
+def search_stretches(index: SpeechIndex, speech: Path, examples: Examples) -> Hits:
+    """Each keyword's first example, as a stretch of its recording."""
+    files = audio_files(speech)
+    stretches = {
+        kwid: Example(files[row.file], row.start, row.start + row.duration)
+        for kwid, (row, *_) in examples.items()
+    }
+    return Hits.concatenate(
+        [replace(index.match_examples(each)[0], kwids=(kwid,)) for kwid, each in stretches.items()]
+    )
+
+
 def index_set(speech: Path, folder: Path, model: Sequence[str]) -> SpeechIndex:
-    """Its recordings are named as the reference names them."""
     (links := folder / "audio").mkdir(parents=True, exist_ok=True)
-    for key, (file, _) in nist_sources(speech).items():
-        audio = (speech / " ".join(read_prepared_table(speech / "wav.scp")[key])).resolve()
+    for file, audio in audio_files(speech).items():
         if not (link := links / f"{file}{audio.suffix}").exists():
             link.symlink_to(audio)
     index_audio(folder / "index", links, language="none", model=model)
@@ -187,7 +205,8 @@ def main() -> None:
             index_set(located(planner, speech), folder, arguments.model),
             mfcc_search(planner, name),
         )
-        clips, figures = write_clips(located(planner, planner.corpus.speech(TRAIN)), examples, folder), []
+        clips = write_clips(training := located(planner, planner.corpus.speech(TRAIN)), examples, folder)
+        figures = [mean_average_precision(search_stretches(index, training, examples), reference, examples)]
         for count in COUNTS:
             ours = [
                 replace(index.match_examples(own[:count])[0], kwids=(kwid,)) for kwid, own in clips.items()
@@ -211,7 +230,15 @@ def main() -> None:
                 speed,
             ]
         )
-    columns = ["One example", "MFCCs", "Up to five", "MFCCs", "Typed", f"A query of {HOURS} hours"]
+    columns = [
+        "One stretch",
+        "One clip",
+        "MFCCs",
+        "Up to five clips",
+        "MFCCs",
+        "Typed",
+        f"A query of {HOURS} hours",
+    ]
     print_markdown(["Mean average precision", "Keywords", *columns], rows)
     scores, is_true = map(np.concatenate, zip(*evidence, strict=True))
     bias, weight = fit_logistic(np.column_stack([np.ones(len(scores)), scores]), is_true, 1e-3)
