@@ -8,7 +8,7 @@ from pathlib import PurePath
 from types import NoneType
 from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from kws.errors import Problems
 
@@ -19,6 +19,11 @@ OptionalStageName = Annotated[str | None, NAMES_A_STAGE]
 StageNames = Annotated[tuple[str, ...], NAMES_A_STAGE]
 # Marks a field that says where or how fast a job runs, and not what it makes.
 NAMES_NO_JOB = "names no job"
+Item = TypeVar("Item")
+# A list, for which a config may give the one item alone.
+OneOrMore = Annotated[
+    tuple[Item, ...], BeforeValidator(lambda value: [value] if isinstance(value, str | PurePath) else value)
+]
 # Called with a module's name before a kind is imported from it. It raises InputError to refuse.
 import_guard: ContextVar[Callable[[str], None]] = ContextVar("import_guard", default=lambda module: None)
 

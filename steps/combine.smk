@@ -17,3 +17,19 @@ rule combine:
         gpu=plan.gpus,
     shell:
         plan.call("kws.experiment.systems:combine_systems", or_any_other=True)
+
+
+rule unite_lattices:
+    """Several recognisers' lattices of one set, side by side."""
+    input:
+        lattices=plan.input("lattices"),
+        weights=plan.input("weights"),
+    output:
+        "exp/combine/{job}/job.json",
+    log:
+        "exp/log/combine/{job}.log",
+    resources:
+        mem_mb=plan.memory(8000),
+        runtime=plan.minutes(120),
+    shell:
+        plan.call("kws.kinds.searches.lattice_combination:unite_lattices")

@@ -6,6 +6,7 @@ rule make_graph:
     input:
         model=plan.input("hmm"),
         language_model=plan.input("units"),
+        probabilities=plan.input("probabilities"),
     output:
         "exp/graph/{job}/job.json",
     log:

@@ -4,7 +4,7 @@
 rule report:
     """This experiment's results.json and report.html."""
     input:
-        scores=plan.input("findings"),
+        scores=plan.input("findings", "stated_findings"),
         systems=plan.input("rows"),
         speech=plan.input("speech"),
         corpus=plan.input("corpus"),

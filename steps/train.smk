@@ -11,6 +11,7 @@ rule train_gmm:
         text=plan.input("text"),
         lexicon=plan.input("lexicon"),
         alignments=plan.input("previous"),
+        confidences=plan.input("confidences"),
     output:
         "exp/train/{job}/job.json",
     log:
@@ -31,6 +32,7 @@ rule train_sgmm:
         text=plan.input("text"),
         lexicon=plan.input("lexicon"),
         alignments=plan.input("previous"),
+        confidences=plan.input("confidences"),
     output:
         "exp/train/{job}/job.json",
     log:
@@ -72,6 +74,7 @@ rule train_dnn:
         text=plan.input("text"),
         lexicon=plan.input("lexicon"),
         alignments=plan.input("previous"),
+        confidences=plan.input("confidences"),
     output:
         "exp/train/{job}/job.json",
     log:
@@ -112,6 +115,7 @@ rule train_tdnn:
         features=plan.input("features"),
         alignments=plan.input("previous"),
         tree_features=plan.input("previous_features"),
+        confidences=plan.input("confidences"),
     output:
         "exp/train/{job}/job.json",
     log:
@@ -131,6 +135,7 @@ rule train_bottleneck:
     input:
         features=plan.input("features"),
         alignments=plan.input("previous"),
+        confidences=plan.input("confidences"),
     output:
         "exp/train/{job}/job.json",
     log:
@@ -169,6 +174,7 @@ rule fine_tune_encoder:
         frozen_layers=plan.input("features"),
         alignments=plan.input("previous"),
         tree_features=plan.input("previous_features"),
+        confidences=plan.input("confidences"),
     output:
         "exp/train/{job}/job.json",
     log:

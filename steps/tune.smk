@@ -98,3 +98,38 @@ rule calibrate_detectors:
         runtime=plan.minutes(360),
     shell:
         plan.call("kws.kinds.searches.point_process_lattice:calibrate_vocabulary")
+
+
+rule set_acoustic_scale:
+    """A GMM or SGMM with a given acoustic scale, or with the one that its training speech calls for."""
+    input:
+        model=plan.input("trained"),
+        features=plan.input("features"),
+    output:
+        "exp/tune/{job}/job.json",
+    log:
+        "exp/log/tune/{job}.log",
+    resources:
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(60),
+    shell:
+        plan.call("kws.kinds.models.rescaling:rescale_model")
+
+
+rule choose_iteration:
+    """The iteration of MMI or sMBR with the lowest WER on dev."""
+    input:
+        first_model=plan.input("start"),
+        iterations=plan.input("trained"),
+        graph=plan.input("graph"),
+        features=plan.input("features"),
+        text=plan.input("text"),
+    output:
+        "exp/tune/{job}/job.json",
+    log:
+        "exp/log/tune/{job}.log",
+    resources:
+        mem_mb=plan.memory(4000),
+        runtime=plan.minutes(1440),
+    shell:
+        plan.call("kws.kinds.models.iterations:choose_iteration")

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from kws.units import Seconds
 
+ITERATIONS = "iterations"
+
 
 class Checkpoints:
     """Keeps the newest state in `folder`. Saves at most once per `interval`, which keeps the cost small."""
@@ -32,3 +34,12 @@ class Checkpoints:
             if older != newest:
                 shutil.rmtree(older)
         self._last_saved = time.monotonic()
+
+    def keep_iteration(self, number: int, write: Callable[[Path], None]) -> None:
+        """Have `write` store the model after an iteration. Unlike states, all of these are kept."""
+        folder = self.folder / ITERATIONS / str(number)
+        shutil.rmtree(folder, ignore_errors=True)
+        write(folder / "model")
+
+    def copy_iterations(self, out: Path) -> None:
+        shutil.copytree(self.folder / ITERATIONS, out / ITERATIONS)

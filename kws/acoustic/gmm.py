@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from kws.acoustic.mixtures import Mixtures
+from kws.acoustic.scale import load_scale, save_scale
 from kws.features.transforms import add_deltas, splice
 from kws.formats.store import StoreFormat
 from kws.lang.hmm import Hmm
 from kws.units import Floats, Ints, Seconds
 
 GMM_FORMAT = StoreFormat("gmm", 1)
+GMM_SCALE = 1 / 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class GmmModel:
     front_end: FrontEnd
     mixtures: Mixtures
     frame_shift: Seconds
-    acoustic_scale: float = 1 / 15
+    acoustic_scale: float = GMM_SCALE
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         return self.mixtures.log_likelihoods(self.front_end(features), pdfs)
@@ -59,11 +61,11 @@ class GmmModel:
         arrays = {field.name: getattr(self.mixtures, field.name) for field in fields(Mixtures)}
         arrays |= self.front_end.arrays
         GMM_FORMAT.write(folder, arrays, frame_shift=self.frame_shift, **self.front_end.header)
+        save_scale(folder, self.acoustic_scale, GMM_SCALE)
 
     @classmethod
     def load(cls, folder: Path) -> "GmmModel":
         arrays, header = GMM_FORMAT.read(folder)
         mixtures = Mixtures(*(arrays[field.name] for field in fields(Mixtures)))
-        return cls(
-            Hmm.load(folder / "hmm"), FrontEnd.of_stored(arrays, header), mixtures, header["frame_shift"]
-        )
+        front_end, scale = FrontEnd.of_stored(arrays, header), load_scale(folder, GMM_SCALE)
+        return cls(Hmm.load(folder / "hmm"), front_end, mixtures, header["frame_shift"], scale)

@@ -180,7 +180,8 @@ class GmmTrainer:
         def accumulate(buffers: list[list[str]]) -> GaussianStatistics:
             total = mixtures.no_statistics()
             for buffer in buffers:
-                targets = alignment_to_posteriors(pdfs[self._frames.span(buffer)])
+                aligned = {utterance: self.alignments[utterance] for utterance in buffer}
+                targets = self.data.targets(aligned, pdfs[self._frames.span(buffer)])
                 mixtures.accumulate(
                     total, self._frames.read(buffer), targets, of.read(buffer) if of else None
                 )

@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.model import AcousticModel, align_utterances
+from kws.acoustic.pdf_posteriors import alignment_to_posteriors
 from kws.acoustic.workers import ALONE, Workers
 from kws.errors import InputError
 from kws.features.table import FeatureTable
 from kws.lang.dictionary import Dictionary
 from kws.lang.transcript import TranscriptGraph, transcript_graph
 from kws.lattice.alignment import Alignment
+from kws.lattice.states import PdfPosteriors
+from kws.units import Ints
 
 STATES_PER_PHONE = 3
 
@@ -25,7 +31,9 @@ class TrainingSet:
         transcripts: Mapping[str, Sequence[str]],
         dictionary: Dictionary,
         workers: Workers = ALONE,
+        confidences: Confidences | None = None,
     ):
+        self.confidences = confidences or Confidences()
         self.table, self.transcripts, self.dictionary, self.workers = table, transcripts, dictionary, workers
         self.graphs: dict[str, TranscriptGraph] = {}
         self.too_short: list[str] = []
@@ -46,6 +54,14 @@ class TrainingSet:
         sizes = [self.table.frame_counts[utterance] for utterance in self.graphs]
         shards = self.workers.map(align_shard, list(self.graphs), sizes)
         return {utterance: alignment for shard in shards for utterance, alignment in shard if alignment}
+
+    def targets(self, alignments: Mapping[str, Alignment], pdfs: Ints) -> PdfPosteriors:
+        """The `pdfs` of these utterances' frames, each weighted by the confidence in its word."""
+        posteriors = alignment_to_posteriors(pdfs)
+        if not self.confidences:
+            return posteriors
+        weights = self.confidences.of_frames(alignments).astype(np.float64)
+        return PdfPosteriors(*(column[weights > 0] for column in posteriors._replace(weights=weights)))
 
     def usable(self, alignments: Mapping[str, Alignment]) -> dict[str, Alignment]:
         """Another model's alignments, checked against these features."""

@@ -64,7 +64,7 @@ def _with_keyword_maps(task: Task, arguments: argparse.Namespace) -> Task:
         return task
     reference = Reference.read(
         arguments.dev_ecf, arguments.dev_rttm, arguments.kwlist, arguments.prefilter, arguments.encoding
-    )
+    ).as_if_lasting(arguments.hours)
     hits = read_kwslist(arguments.dev_kwslist)
     check_belongs(hits, reference.ecf, reference.kwlist, arguments.dev_kwslist)
     return with_dev_false_alarms(task, hits, reference, is_dev=reference.ecf == task.ecf)

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,20 @@ def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many
         choices=PREFILTERS,
         help="split words into characters, spare ASCII runs from that, split at hyphens; may be repeated",
     )
+    files.add_argument(
+        "--hours",
+        type=_hours,
+        metavar="N",
+        help="weigh false alarms as a set of N hours would; such figures are not NIST's",
+    )
     files.add_argument("--encoding", metavar="NAME", help="of an RTTM or a plain list that is not in Unicode")
+
+
+def _hours(text: str) -> float:
+    with suppress(ValueError):
+        if 0.1 <= (hours := float(text.replace(",", "."))) <= 10000:
+            return hours
+    raise argparse.ArgumentTypeError(f"give a number of hours from 0.1 to 10000, not '{text}'")
 
 
 def add_method_arguments(parser: argparse.ArgumentParser, kinds: Sequence[str], default: str) -> None:
@@ -139,7 +152,8 @@ def read_set(
         spelling = Spelling("keep" if arguments.keep_case else "lower")
         asked = {word for keyword in kwlist.keywords for word in keyword.words}
         counts = count_in_training(kwlist, (spelling.words(tokens, asked) for tokens in utterances))
-    return Task(ecf, kwlist, counts), reference, lists
+    hours = getattr(arguments, "hours", None)
+    return Task(ecf.as_if_lasting(hours), kwlist, counts), reference and reference.as_if_lasting(hours), lists
 
 
 def names_of(paths: Sequence[Path]) -> list[str]:

@@ -3,7 +3,7 @@
 import argparse
 import json
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from kws.errors import InputError
 from kws.formats.kwlist import VOCABULARY_ATTRIBUTE
 from kws.options import suggest
 from kws.report.table import print_table
+from kws.report.wording import stated_length
 from kws.scoring.tables import keyword_rows, write_alignment_csv, write_det_csv, write_keyword_csv
 from kws.scoring.twv import Scores, score
 
@@ -56,8 +57,11 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if not reference.targets.any():
         logger.warning("%s: no keyword occurs inside the ECF, so there is no TWV", arguments.rttm)
+    stated, reference = reference, replace(reference, ecf=replace(reference.ecf, stated_hours=None))
     scores = score(hits, reference)
-    result = asdict(scores.summary()) | {"by": _by_attribute(scores, arguments)}
+    result = _figures(scores, arguments)
+    if arguments.hours:
+        result["stated"] = {"hours": arguments.hours} | _figures(score(hits, stated), arguments)
     if arguments.by_keyword:
         result["by_keyword"] = keyword_rows(scores)
     if arguments.keyword_csv:
@@ -70,7 +74,13 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps(result, indent=1))
     else:
         _print(result, f"{arguments.kwslist.name}, over {reference.ecf.trials} trials")
+        if arguments.hours:
+            _print(result["stated"], stated_length(arguments.hours))
     return 0
+
+
+def _figures(scores: Scores, arguments: argparse.Namespace) -> dict[str, Any]:
+    return asdict(scores.summary()) | {"by": _by_attribute(scores, arguments)}
 
 
 def _by_attribute(scores: Scores, arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:

@@ -11,7 +11,16 @@ from typing import Literal
 from kws.corpus.importing import ImportOptions, load_lexicon, locate
 from kws.corpus.indus import find_partitions
 from kws.corpus.reference_files import attach_references
-from kws.corpus.sources import DEV, TRAIN, Recording, Segment, SourceCorpus, SourceSet, is_hidden
+from kws.corpus.sources import (
+    DEV,
+    TRAIN,
+    UNTRANSCRIBED,
+    Recording,
+    Segment,
+    SourceCorpus,
+    SourceSet,
+    is_hidden,
+)
 from kws.corpus.tokens import SILENCE, interpret
 from kws.errors import InputError, Problems
 from kws.formats.audio import AUDIO_SUFFIXES
@@ -24,6 +33,7 @@ CONVERSATIONAL = "conversational"
 SCRIPTED = "scripted"
 REFERENCE_MATERIALS = "reference_materials"
 SET_FOLDERS = {TRAIN: "training", DEV: "dev", "eval": "eval"}
+UNTRANSCRIBED_FOLDER = "untranscribed-training"
 FILE_NAME = re.compile(
     r"BABEL_[^_]+_(?P<language>[^_]+)_(?P<speaker>[^_]+)_.*?(?P<side>inLine|outLine|scripted)?"
 )
@@ -65,6 +75,8 @@ def read_babel_pack(root: Path, options: BabelOptions, workdir: Path, problems: 
         name: _read_pack_folder(folders[name], options.encoding, problems, only if name == TRAIN else None)
         for name in options.choose_sets(available)
     }
+    if UNTRANSCRIBED in options.untranscribed:
+        sets[UNTRANSCRIBED] = _read_untranscribed(pack, sets.get(TRAIN), problems)
     if options.scripted and TRAIN in sets:
         scripted = _read_pack_folder(pack / SCRIPTED / SET_FOLDERS[TRAIN], options.encoding, problems)
         if not scripted.transcribed:
@@ -171,6 +183,22 @@ def _read_pack_folder(
             continue
         with problems.catching():
             source.segments += _spoken_segments(key, transcripts[key], encoding)
+    return source
+
+
+def _read_untranscribed(pack: Path, training: SourceSet | None, problems: Problems) -> SourceSet:
+    """All the conversational training audio whose transcripts are not trained on."""
+    folders = [pack / CONVERSATIONAL / name for name in (UNTRANSCRIBED_FOLDER, SET_FOLDERS[TRAIN])]
+    source = SourceSet(folders[0], segmented=False, source_type="splitcts")
+    for folder in folders:
+        for key, path in _files_by_id(folder / "audio", AUDIO_SUFFIXES, problems).items():
+            if key not in source.recordings and not (training and key in training.recordings):
+                source.recordings[key] = Recording(path, FileLine(path))
+                source.segments.append(Segment(key, key, _speaker(key), 0.0, None, FileLine(path)))
+    if not source.recordings:
+        problems.add(
+            "there is no untranscribed audio; restore it, or remove `untranscribed`", folders[0] / "audio"
+        )
     return source
 
 

@@ -65,6 +65,8 @@ class ImportOptions(Options):
     """The speakers to hold out if there is no `dev`, in place of those that `seed` draws."""
     training: Annotated[bool, NAMES_NO_JOB] = True
     """Whether the corpus must have speech to train on. An experiment that trains nothing turns this off."""
+    untranscribed: Annotated[tuple[str, ...], NAMES_NO_JOB] = ()
+    """Sets that are read only to be decoded and trained on. An experiment fills this in."""
     voice_activity: VoiceActivityOptions = Field(default_factory=VoiceActivityOptions)
     """How a searched set without segments is cut into utterances."""
     prefilters: tuple[Prefilter, ...] | None = None
@@ -106,7 +108,9 @@ class ImportOptions(Options):
             for name in names:
                 if name not in known:
                     raise InputError(f"corpus.{option}: no set '{name}' to search; {suggest(name, known)}")
-        chosen = dict.fromkeys([TRAIN, DEV, *(searched if self.search is None else self.search)])
+        chosen = dict.fromkeys(
+            [TRAIN, DEV, *(searched if self.search is None else self.search), *self.untranscribed]
+        )
         if not (names := tuple(name for name in chosen if name in available)):
             raise InputError("corpus.search leaves no set to search; name one")
         return list(names)

@@ -10,6 +10,8 @@ from kws.units import Seconds
 
 TRAIN = "train"
 DEV = "dev"
+# The usual name of a set that is decoded to be trained on.
+UNTRANSCRIBED = "untranscribed"
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from kws.kinds.models.external import pdf_targets
 from kws.kinds.models.model import HMM
 from kws.kinds.planner import Planner
 from kws.kinds.searches.indexing import FILLERS, utterance_places
-from kws.kinds.searches.weights import load_weights
 from kws.kinds.training_sets import sets_in
+from kws.kinds.weights import load_weights
 from kws.lang.hmm import Hmm
 from kws.lattice.exchange import to_word_graph
 from kws.lattice.lattice import LatticeSet, Weights

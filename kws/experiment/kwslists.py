@@ -25,9 +25,11 @@ class SetLists:
     """Each list's file name, and its prepared copy."""
 
 
-def plan_kwslists(planner: "Planner", system: str) -> dict[tuple[str, str], Artefact]:
+def plan_kwslists(
+    planner: "Planner", system: str, hours: float | None = None
+) -> dict[tuple[str, str], Artefact]:
     """By the names of the set and of the keyword list."""
-    corpus, folder = planner.corpus, plan_system(planner, system)
+    corpus, folder = planner.corpus, plan_system(planner, system, hours)
     kwlists = {name: corpus.kwlists(name) for name in corpus.searched_sets}
     kwslists = {
         (name, list_name): folder.part(f"{name}/{KWSLIST}") for name in kwlists for list_name in kwlists[name]

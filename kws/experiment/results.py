@@ -36,6 +36,7 @@ RESULTS = "results.json"
 REPORT = "report.html"
 
 _FIGURES = ("atwv", "atwv_iv", "atwv_oov", "mtwv", "otwv", "stwv")
+_STATED_FIGURES = ("atwv", "mtwv")
 _BLEMISHES_SHOWN = 5
 
 
@@ -92,20 +93,10 @@ def final_system(experiment: "Experiment") -> str:
 def plan_results(planner: "Planner") -> Artefact:
     """The folder that holds RESULTS and REPORT."""
     corpus, experiment = planner.corpus, planner.experiment
-    inputs: dict[str, list[str]] = {name: [] for name in experiment.searches} | {
-        name: list(combiner.of) for name, combiner in experiment.combinations.items()
-    }
-    folders = {name: plan_system(planner, name) for name in inputs}
-    kwslists = {name: plan_kwslists(planner, name) for name in inputs}
-    final = final_system(experiment)
-    findings = planner.plan.add(
-        "score",
-        score_systems,
-        "score all systems",
-        systems=[{"name": name, "folder": folders[name], "inputs": inputs[name]} for name in inputs],
-        sets=[each for name in corpus.searched_sets for each in _scored_sets(planner, name, kwslists)],
-        final=final,
-    )
+    systems, final = [*experiment.searches, *experiment.combinations], final_system(experiment)
+    findings = _plan_findings(planner)
+    kwslists = {name: plan_kwslists(planner, name) for name in systems}
+    stated = experiment.stated_hours and _plan_findings(planner, experiment.stated_hours)
     rows = [
         {
             "system": listed_as,
@@ -116,19 +107,39 @@ def plan_results(planner: "Planner") -> Artefact:
             "kwslist": kwslist,
             **_plan_error_rates(planner, name, set_name),
         }
-        for listed_as, name in ({name: name for name in inputs} | {FINAL: final}).items()
+        for listed_as, name in ({name: name for name in systems} | {FINAL: final}).items()
         for (set_name, list_name), kwslist in kwslists[name].items()
     ]
     return planner.plan.add(
         "report",
         write_results,
         "write the report",
-        findings=findings.part(FINDINGS),
+        findings=findings,
         rows=rows,
         corpus=corpus.folder,
         speech={name: corpus.speech(name) for name in corpus.searched_sets},
         job_folders=[folder for folder, job in planner.plan.jobs.items() if job.step != "report"],
+        stated_findings=stated,
     )
+
+
+def _plan_findings(planner: "Planner", hours: float | None = None) -> Artefact:
+    """By NIST's rules; or with `hours`, as if each set were that long."""
+    experiment, sets = planner.experiment, planner.corpus.searched_sets
+    inputs: dict[str, list[str]] = {name: [] for name in experiment.searches} | {
+        name: list(combiner.of) for name, combiner in experiment.combinations.items()
+    }
+    folders = {name: plan_system(planner, name, hours) for name in inputs}
+    kwslists = {name: plan_kwslists(planner, name, hours) for name in inputs}
+    return planner.plan.add(
+        "score",
+        score_systems,
+        "score all systems" + (f" for {hours:g} hours" if hours else ""),
+        systems=[{"name": name, "folder": folders[name], "inputs": inputs[name]} for name in inputs],
+        sets=[each for name in sets for each in _scored_sets(planner, name, kwslists)],
+        final=final_system(experiment),
+        hours=hours,
+    ).part(FINDINGS)
 
 
 def _scored_sets(
@@ -156,12 +167,16 @@ def _plan_error_rates(planner: "Planner", system: str, set_name: str) -> dict[st
     return {"wer": wer, "cer": counted.part(CER)}
 
 
-def score_systems(out: Path, systems: list[System], sets: list[ScoredSet], final: str) -> None:
+def score_systems(
+    out: Path, systems: list[System], sets: list[ScoredSet], final: str, hours: float | None = None
+) -> None:
     """Score the kwslists as they were written, so that `kws score` and KWSEval give the same figures."""
     described = {}
     baselines: dict[str, str] = {}
     for scored in sets:
-        reference = Reference.read(scored.ecf, scored.rttm, scored.kwlist, scored.prefilters)
+        reference = Reference.read(scored.ecf, scored.rttm, scored.kwlist, scored.prefilters).as_if_lasting(
+            hours
+        )
         if reference.targets.any():
             scores = {
                 system.name: score(read_kwslist(scored.kwslist(system)), reference) for system in systems
@@ -170,7 +185,7 @@ def score_systems(out: Path, systems: list[System], sets: list[ScoredSet], final
                 systems, {name: each.twv.sum() for name, each in scores.items()}
             )
             described[scored.name] = describe_set(scores, baselines, final)
-    write_findings(out, {"final": final, "sets": described})
+    write_findings(out, {"final": final, "sets": described} | ({"hours": hours} if hours else {}))
 
 
 def _baselines(systems: list[System], dev_merit: Mapping[str, float]) -> dict[str, str]:
@@ -182,12 +197,29 @@ def _baselines(systems: list[System], dev_merit: Mapping[str, float]) -> dict[st
 
 
 def write_results(
-    out: Path, findings: Path, rows: list[Row], corpus: Path, speech: dict[str, Path], job_folders: list[str]
+    out: Path,
+    findings: Path,
+    rows: list[Row],
+    corpus: Path,
+    speech: dict[str, Path],
+    job_folders: list[str],
+    stated_findings: Path | None = None,
 ) -> None:
     from kws.report.page import render_report
 
     found = read_findings(findings.parent)
     results = [_result(row, found) for row in rows]
+    if stated_findings:
+        stated = read_findings(stated_findings.parent)
+        found["stated"] = {
+            "hours": stated["hours"],
+            "sets": {name: each["systems"] for name, each in stated["sets"].items()},
+        }
+        for row, result in zip(rows, results, strict=True):
+            figures = _figures(row, stated)
+            result |= {"stated_hours": stated["hours"]} | {
+                f"stated_{name}": figures.get(name) for name in _STATED_FIGURES
+            }
     (out / RESULTS).write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     found["results"] = results
     found["corpus"] = describe_corpus(corpus, _BLEMISHES_SHOWN)
@@ -197,9 +229,13 @@ def write_results(
     (out / REPORT).write_text(render_report(found, jobs, speech), encoding="utf-8")
 
 
-def _result(row: Row, found: Mapping[str, Any]) -> dict[str, Any]:
+def _figures(row: Row, found: Mapping[str, Any]) -> Mapping[str, Any]:
     systems = found["sets"].get(section_of(found, row.set, row.kwlist), {}).get("systems", {})
-    figures = systems.get(found["final"] if row.system == FINAL else row.system, {})
+    return systems.get(found["final"] if row.system == FINAL else row.system, {})
+
+
+def _result(row: Row, found: Mapping[str, Any]) -> dict[str, Any]:
+    figures = _figures(row, found)
     rates = {"wer": row.wer, "cer": row.cer}
     return {
         "system": row.system,

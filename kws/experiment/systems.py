@@ -48,6 +48,7 @@ class FittingInputs:
     lexicon: Path
     training_text: Path | None
     prefilters: tuple[str, ...] = ()
+    stated_hours: float | None = None
 
     def tasks(self) -> list[Task]:
         transcripts = list(read_transcripts(self.training_text).values()) if self.training_text else None
@@ -55,28 +56,29 @@ class FittingInputs:
         for searched in self.sets:
             kwlist = read_kwlist(searched.kwlist)
             counts = None if transcripts is None else count_in_training(kwlist, transcripts)
-            tasks.append(Task(read_ecf(searched.ecf), kwlist, counts))
+            tasks.append(Task(read_ecf(searched.ecf).as_if_lasting(self.stated_hours), kwlist, counts))
         return tasks
 
     def dev_reference(self, keywords_of: SearchedSet | None = None) -> Reference | None:
         dev = self.sets[0]
         if self.dev_rttm is None:
             return None
-        return Reference.read(dev.ecf, self.dev_rttm, (keywords_of or dev).kwlist, self.prefilters)
+        reference = Reference.read(dev.ecf, self.dev_rttm, (keywords_of or dev).kwlist, self.prefilters)
+        return reference.as_if_lasting(self.stated_hours)
 
 
-def plan_system(planner: "Planner", name: str) -> Artefact:
-    """The folder of the search or combination called `name`."""
-    sets = planner.corpus.searched_sets
+def plan_system(planner: "Planner", name: str, hours: float | None = None) -> Artefact:
+    """The folder of the search or combination called `name`; with `hours`, tuned for sets of that length."""
+    sets, title = planner.corpus.searched_sets, f"{name} for {hours:g} hours" if hours else name
     if name in planner.experiment.searches:
         normalizer = planner.experiment.searches[name].normalize
         other_sets = sets[1:] if normalizer.uses_dev_false_alarms else ()
         return planner.plan.add(
             "normalize",
             normalize_search,
-            f"normalise {name}",
+            f"normalise {title}",
             normalizer=normalizer,
-            corpus=_fitting_inputs(planner, normalizer),
+            corpus=_fitting_inputs(planner, normalizer, hours),
             raw_hits=[planner.raw_hits(name, each) for each in sets],
             hits_in_dev=[planner.raw_hits(name, sets[0], keywords_of=each) for each in other_sets],
         )
@@ -84,20 +86,24 @@ def plan_system(planner: "Planner", name: str) -> Artefact:
     return planner.plan.add(
         "combine",
         combine_systems,
-        f"combine {name}",
+        f"combine {title}",
         combiner=combiner,
-        corpus=_fitting_inputs(planner, combiner.normalize),
-        inputs=[[_input(planner, combiner, system, each) for system in combiner.of] for each in sets],
+        corpus=_fitting_inputs(planner, combiner.normalize, hours),
+        inputs=[[_input(planner, combiner, system, each, hours) for system in combiner.of] for each in sets],
     )
 
 
-def _input(planner: "Planner", combiner: Combiner, system: str, set_name: str) -> Artefact:
+def _input(
+    planner: "Planner", combiner: Combiner, system: str, set_name: str, hours: float | None
+) -> Artefact:
     if combiner.inputs == "raw" and system in planner.experiment.searches:
         return planner.raw_hits(system, set_name)
-    return plan_system(planner, system).part(f"{set_name}/{RAW_HITS if combiner.inputs == 'raw' else HITS}")
+    return plan_system(planner, system, hours).part(
+        f"{set_name}/{RAW_HITS if combiner.inputs == 'raw' else HITS}"
+    )
 
 
-def _fitting_inputs(planner: "Planner", normalizer: Normalizer) -> dict[str, Any]:
+def _fitting_inputs(planner: "Planner", normalizer: Normalizer, hours: float | None) -> dict[str, Any]:
     corpus = planner.corpus
     return {
         "sets": [
@@ -108,6 +114,7 @@ def _fitting_inputs(planner: "Planner", normalizer: Normalizer) -> dict[str, Any
         "lexicon": corpus.lexicon,
         "training_text": corpus.text(TRAIN) if normalizer.uses_training_counts else None,
         **corpus.scoring_rules,
+        **({"stated_hours": hours} if hours else {}),
     }
 
 

@@ -41,6 +41,12 @@ class Excerpt:
 class Ecf:
     excerpts: tuple[Excerpt, ...]
     language: str = ""
+    stated_hours: float | None = None
+    """A length to count the trials by, in place of the excerpts'. No file holds it."""
+
+    def as_if_lasting(self, hours: float | None) -> "Ecf":
+        """The set as if audio with no keyword and no hit made up that length, which is not NIST's rule."""
+        return self if hours is None else replace(self, stated_hours=hours)
 
     @cached_property
     def recordings(self) -> tuple[FileChannel, ...]:
@@ -60,6 +66,8 @@ class Ecf:
     @cached_property
     def trials(self) -> int:
         """T of the TWV formula: one trial a second, as KWSEval counts them."""
+        if self.stated_hours is not None:
+            return round(3600 * self.stated_hours)
         by_file = defaultdict(list)
         for excerpt in sorted(self.excerpts, key=lambda excerpt: (excerpt.start, excerpt.duration)):
             by_file[excerpt.file].append(excerpt)

@@ -35,12 +35,15 @@ class KeywordSpeller:
         word = self._known_form(token, self.spelling.word(token, self._known) or self.spelling.fold(token))
         return self._stored_as.get(word, word)
 
-    def _respelt(self, keyword: Keyword) -> Keyword:
-        tokens = split_fields(keyword.text)
+    def words(self, tokens: list[str]) -> tuple[str, ...]:
+        """The vocabulary's forms of a phrase's words, without its punctuation."""
         words = self.spelling.words(tokens, self._known)
         if len(words) == len(tokens):
             words = list(map(self._known_form, tokens, words))
-        stored = tuple(self._stored_as.get(word, word) for word in words)
+        return tuple(self._stored_as.get(word, word) for word in words)
+
+    def _respelt(self, keyword: Keyword) -> Keyword:
+        stored = self.words(split_fields(keyword.text))
         if not stored or stored == keyword.words:
             return keyword
         respelt = replace(keyword, text=" ".join(stored))

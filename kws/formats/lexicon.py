@@ -38,7 +38,7 @@ def read_kaldi_lexicon(
     words keep their case.
     """
     problems, entries = Problems(), []
-    for number, word, symbols in lexicon_rows(read_lines(path, encoding), path, problems):
+    for number, word, symbols, _ in lexicon_rows(read_lines(path, encoding), path, problems):
         spelt = normalize_word(VARIANT_NUMBER.sub("", word), "keep" if as_written else "lower")
         if phones := parse_phones(symbols, tagged):
             entries.append(Entry(spelt, phones))

@@ -3,8 +3,8 @@
 import csv
 import logging
 import re
-from collections.abc import Collection, Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,10 +30,12 @@ class Row(NamedTuple):
     line: int
     word: str
     symbols: list[str]
+    numbers: tuple[float, ...] = ()
+    """Its probability, and any of silence."""
 
 
 def lexicon_rows(lines: Sequence[tuple[int, str]], path: Path, problems: Problems) -> list[Row]:
-    """A row for each pronunciation, without comments, probabilities and the marks that Kaldi adds."""
+    """A row for each pronunciation, without comments and the marks that Kaldi adds."""
     lines = _without_comments(_with_tabs_for_commas([line for line in lines if line[1][:3] != ";;;"]))
     if lines and _HEADING.fullmatch(lines[0][1]):
         lines = lines[1:]
@@ -100,10 +102,19 @@ def _rows_of(number: int, columns: list[str], spaced_symbols: Collection[str]) -
         word = columns[0]
     # One number stands for them all, so that a SAMPA vowel that comes first is not taken for one.
     weight = ["1.0"] * (word != columns[0] or _are_weights(others[0]))
+    given = [
+        rest * (word != columns[0]),
+        *takewhile(lambda symbols: all(map(_NUMBER.fullmatch, symbols)), others),
+    ]
+    numbers = _as_numbers(chain(*given)) if weight else ()
     for symbols in texts:
         # A column of one strange symbol is a romanisation or a part of speech.
         if len(symbols) > 1 or symbols[0] in spaced_symbols or len(symbols[0]) == 1:
-            yield Row(number, word, weight + symbols)
+            yield Row(number, word, weight + symbols, numbers)
+
+
+def _as_numbers(symbols: Iterable[str]) -> tuple[float, ...]:
+    return tuple(float(symbol.replace(",", ".")) for symbol in symbols)
 
 
 def _are_weights(symbols: Sequence[str]) -> bool:
@@ -137,7 +148,8 @@ def _without_numbers(rows: list[Row], path: Path, problems: Problems) -> list[Ro
                 symbol
                 for symbol in row.symbols[count:]
                 if symbol.isdecimal() or not _NUMBER.fullmatch(symbol)
-            ]
+            ],
+            numbers=row.numbers or _as_numbers(row.symbols[:count]),
         )
         for row, count in zip(rows, counts, strict=True)
     ]

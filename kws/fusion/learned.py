@@ -16,7 +16,7 @@ from kws.fusion.task import Parameters, Task
 from kws.logistic import fit_with_bias, sigmoid
 from kws.scoring.alignment import align, list_of
 from kws.scoring.reference import Reference
-from kws.units import Floats
+from kws.units import Bools, Floats
 
 _MIN_FALSE_ALARMS = 5
 _FLOOR = 1e-6
@@ -36,6 +36,9 @@ class MachineLearned(Normalizer):
     """Take the rank features from keyword-specific maps, rather than from the global one."""
     then_kst: bool = False
     """Pass the result through KST (the paper's optional step 4)."""
+    refit_in_folds: bool = False
+    """In cross-validation, fit KST and the maps behind the features anew in each fold. Otherwise KST, the
+    rival to beat, is tuned on the very keywords that are held out."""
 
     @property
     def uses_dev_false_alarms(self) -> bool:
@@ -44,24 +47,25 @@ class MachineLearned(Normalizer):
     def fit(self, hits: Hits, task: Task, reference: Reference | None) -> Parameters:
         assert reference is not None
         alignment = align(hits, reference)
-        parameters = Kst().fit(hits, task, reference) | {
-            "global_map": fit_global_map(hits.select(~alignment.is_true), _MIN_FALSE_ALARMS),
-            "input_p_corr": fit_p_corr(hits.score, alignment.is_true),
-        }
-        columns = self._features(parameters, hits, task)
-        names, features = list(columns), np.column_stack(list(columns.values()))
-        del columns
-        mean, spread = (features.mean(axis=0), features.std(axis=0)) if len(hits) else (0, 1)
-        # A feature that is constant on dev must not gain a weight that acts on another set.
-        spread = np.where(spread > 1e-9, spread, np.inf)
-        features = (features - mean) / spread
-        starts: dict[str, Learner] = {
-            "KST": lambda rows: np.eye(len(names))[names.index("kst")],
-            "logistic regression": lambda rows: _logistic_weights(
-                features[rows], alignment.gain[rows], self.ridge
-            ),
-        }
-        weights, record = learn_weights(features, alignment, starts, self.powell)
+        parameters = _fit_features(hits, task, reference, alignment.is_true)
+        names, features, mean, spread = self._standard_features(parameters, hits, task)
+
+        def starts(table: Floats) -> dict[str, Learner]:
+            return {
+                "KST": lambda rows: np.eye(len(names))[names.index("kst")],
+                "logistic regression": lambda rows: _logistic_weights(
+                    table[rows], alignment.gain[rows], self.ridge
+                ),
+            }
+
+        def refit(rows: Bools) -> tuple[Floats, dict[str, Learner]]:
+            of_fold = _fit_features(hits.select(rows), task, reference, alignment.is_true[rows])
+            table = self._standard_features(of_fold, hits, task)[1]
+            return table, starts(table)
+
+        weights, record = learn_weights(
+            features, alignment, starts(features), self.powell, refit=refit if self.refit_in_folds else None
+        )
         # Centred on the true hits, where the sigmoid has most room to tell scores apart.
         linear = features @ weights
         centre = float(np.median(linear[alignment.is_true])) if alignment.is_true.any() else 0.0
@@ -89,6 +93,20 @@ class MachineLearned(Normalizer):
         probability = p_corr(sigmoid(linear + parameters["bias"]), parameters["output_p_corr"])
         return kst(hits.with_scores(probability), task.ecf.trials) if self.then_kst else probability
 
+    def _standard_features(
+        self, parameters: Parameters, hits: Hits, task: Task
+    ) -> tuple[list[str], Floats, Floats, Floats]:
+        """Their names, their standardised values, and the mean and the spread that were taken out."""
+        columns = self._features(parameters, hits, task)
+        names, features = list(columns), np.column_stack(list(columns.values()))
+        del columns
+        mean, spread = (
+            (features.mean(axis=0), features.std(axis=0)) if len(hits) else (np.zeros(1), np.ones(1))
+        )
+        # A feature that is constant on dev must not gain a weight that acts on another set.
+        spread = np.where(spread > 1e-9, spread, np.inf)
+        return names, (features - mean) / spread, mean, spread
+
     def _features(self, parameters: Parameters, hits: Hits, task: Task) -> dict[str, Floats]:
         rank = ranks(hits, task, parameters["global_map"], _MIN_FALSE_ALARMS if self.keyword_maps else None)
         normalized = Kst().apply(parameters, hits, task)
@@ -107,6 +125,13 @@ class MachineLearned(Normalizer):
             **_list_features(hits, task),
             **_keyword_features(hits, task),
         }
+
+
+def _fit_features(hits: Hits, task: Task, reference: Reference, is_true: Bools) -> Parameters:
+    return Kst().fit(hits, task, reference) | {
+        "global_map": fit_global_map(hits.select(~is_true), _MIN_FALSE_ALARMS),
+        "input_p_corr": fit_p_corr(hits.score, is_true),
+    }
 
 
 def _list_features(hits: Hits, task: Task) -> dict[str, Floats]:

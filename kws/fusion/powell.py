@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from kws.fusion.threshold import smoothed_peak, top_rows
-from kws.fusion.validation import MIN_KEYWORDS_PER_FOLD, cautious_choice, held_out_twv
+from kws.fusion.validation import MIN_KEYWORDS_PER_FOLD, cautious_choice, held_out_twvs
 from kws.options import Options
 from kws.scoring.alignment import Alignment
 from kws.units import Bools, Floats
@@ -42,23 +42,15 @@ def learn_weights(
     options: PowellOptions,
     *,
     nonnegative: bool = False,
+    refit: Callable[[Bools], tuple[Floats, Mapping[str, Learner]]] | None = None,
 ) -> tuple[Floats, dict[str, object]]:
     """The weights, and a record of how they were chosen.
 
     `starts` runs from the most cautious on. Powell's method sets out from the last, and cross-validation
-    chooses among the starts themselves and the penalties.
+    chooses among the starts themselves and the penalties. `refit` makes the features and the starts anew,
+    with all that they learn from dev taken from some rows only.
     """
-    *_, start = starts.values()
-
-    def refine(penalty: float, rows: Bools) -> Floats:
-        rows = rows & (alignment.gain != 0)
-        keywords = len(np.unique(alignment.hits.keyword[rows]))
-        gain = alignment.gain[rows] / max(keywords, 1)
-        return maximize_mtwv(features[rows], gain, start(rows), penalty, options.iterations, nonnegative)
-
-    learners = dict(starts)
-    for penalty in sorted(options.penalties, reverse=True):
-        learners[f"Powell, penalty {penalty:g}"] = partial(refine, penalty)
+    learners = _learners(features, alignment, starts, options, nonnegative)
     names, held_out = list(learners), {}
     if options.folds == 1:
         chosen = names[-1]
@@ -66,8 +58,15 @@ def learn_weights(
         chosen = names[0]
         logger.warning("too few keywords are found on dev to learn weights from; using %s", chosen)
     else:
-        for name, learn in learners.items():
-            held_out[name] = held_out_twv(alignment, partial(_scores, features, learn), options.folds)
+
+        def scores(rows: Bools) -> list[Floats]:
+            table, of_fold = refit(rows) if refit else (features, starts)
+            return [
+                table @ learn(rows)
+                for learn in _learners(table, alignment, of_fold, options, nonnegative).values()
+            ]
+
+        held_out = dict(zip(names, held_out_twvs(alignment, scores, options.folds), strict=True))
         chosen = names[cautious_choice(list(held_out.values()), options.standard_errors)]
     record: dict[str, object] = {
         "chosen": chosen,
@@ -77,8 +76,23 @@ def learn_weights(
     return learners[chosen](np.ones(len(features), bool)), record
 
 
-def _scores(features: Floats, learn: Learner, rows: Bools) -> Floats:
-    return features @ learn(rows)
+def _learners(
+    features: Floats,
+    alignment: Alignment,
+    starts: Mapping[str, Learner],
+    options: PowellOptions,
+    nonnegative: bool,
+) -> dict[str, Learner]:
+    *_, start = starts.values()
+
+    def refine(penalty: float, rows: Bools) -> Floats:
+        rows = rows & (alignment.gain != 0)
+        keywords = len(np.unique(alignment.hits.keyword[rows]))
+        gain = alignment.gain[rows] / max(keywords, 1)
+        return maximize_mtwv(features[rows], gain, start(rows), penalty, options.iterations, nonnegative)
+
+    penalties = sorted(options.penalties, reverse=True)
+    return {**starts, **{f"Powell, penalty {penalty:g}": partial(refine, penalty) for penalty in penalties}}
 
 
 def maximize_mtwv(

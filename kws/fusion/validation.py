@@ -1,5 +1,6 @@
 """Cross-validation over keywords, which keeps a method from learning the accidents of a short dev set."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,19 +17,22 @@ def deal_into_folds(keywords: int, folds: int, seed: int = 0) -> Ints:
     return np.random.default_rng(seed).permutation(keywords) % folds
 
 
-def held_out_twv(alignment: Alignment, learn: Callable[[Bools], Floats], folds: int) -> Floats:
-    """Each keyword's TWV under a model that never saw it.
+def held_out_twvs(
+    alignment: Alignment, learn: Callable[[Bools], Sequence[Floats]], folds: int
+) -> list[Floats]:
+    """For each of several models, each keyword's TWV when the model never saw it.
 
     `learn` takes a mask of the rows to train on, and scores all rows. Ranks put the folds on one scale.
     """
     fold_of_row = deal_into_folds(len(alignment.hits.kwids), folds)[alignment.hits.keyword]
-    pooled = np.zeros(len(fold_of_row))
+    pooled: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(len(fold_of_row)))
     for fold in range(folds):
         held_out = fold_of_row == fold
-        rank = np.empty(len(pooled))
-        rank[np.argsort(learn(~held_out))] = np.arange(len(pooled))
-        pooled[held_out] = rank[held_out]
-    return smoothed_keyword_twv(alignment, pooled)
+        for model, scores in enumerate(learn(~held_out)):
+            rank = np.empty(len(fold_of_row))
+            rank[np.argsort(scores)] = np.arange(len(rank))
+            pooled[model][held_out] = rank[held_out]
+    return [smoothed_keyword_twv(alignment, ranks) for ranks in pooled.values()]
 
 
 def cautious_choice(keyword_twvs: Sequence[Floats], standard_errors: float) -> int:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.neural.options import BottleneckOptions
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.kinds.features import Features
@@ -33,6 +34,7 @@ class Bottleneck(Features, BottleneckOptions):
             options=self.without("threads"),
             features=planner.features(self.features, training_set),
             previous=planner.model(self.align_with),
+            confidences=planner.confidences(self.align_with),
         )
         # The first network is held while the second trains.
         planner.plan.request(trained, memory.scoring + memory.training, gpu=asks_for_gpu(self))
@@ -50,12 +52,19 @@ class Bottleneck(Features, BottleneckOptions):
 
 
 def train_extractor(
-    out: Path, checkpoints: Checkpoints, options: Bottleneck, features: Path, previous: Path
+    out: Path,
+    checkpoints: Checkpoints,
+    options: Bottleneck,
+    features: Path,
+    previous: Path,
+    confidences: Path | None = None,
 ) -> None:
     from kws.acoustic.neural.bottleneck import train_bottleneck
 
     table = FeatureTable(features)
-    extractor, history = train_bottleneck(table, *frame_targets(table, previous), options, checkpoints, out)
+    extractor, history = train_bottleneck(
+        table, *frame_targets(table, previous), options, checkpoints, out, Confidences.load(confidences)
+    )
     extractor.save(out)
     save_history(out, history)
 

@@ -2,6 +2,7 @@
 
 import logging
 from abc import abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar, Self, TypeVar
 
@@ -66,6 +67,10 @@ class Corpus(Kind):
         """The corpus for an experiment that trains, or for one that needs no `train` and no `dev`."""
         return self
 
+    def with_untranscribed(self, sets: Sequence[str]) -> Self:
+        """The corpus for an experiment that decodes these sets to train on them."""
+        return self
+
     def cutting_options(self) -> VoiceActivityOptions:
         """How new audio is cut into utterances for a system that was trained on this corpus."""
         return VoiceActivityOptions()
@@ -113,6 +118,9 @@ class ImportedCorpus(Corpus, ImportOptions):
 
     def needing_training(self, is_needed: bool) -> Self:
         return self if is_needed or self.path is None else self.model_copy(update={"training": False})
+
+    def with_untranscribed(self, sets: Sequence[str]) -> Self:
+        return self.model_copy(update={"untranscribed": tuple(sets)}) if sets and self.path else self
 
     def cutting_options(self) -> VoiceActivityOptions:
         return self.voice_activity.without("resegment")

@@ -25,6 +25,7 @@ SECTIONS_OF_FIELD = {
     "align_with": ("models",),
     "members": ("models",),
     "reference_model": ("models",),
+    "decoded_by": ("searches",),
     "of": ("searches", "combinations"),
 }
 
@@ -53,6 +54,9 @@ class Experiment(Options):
     """Systems that merge the hits of others, by name."""
     reference_model: OptionalStageName = None
     """The model that aligns the transcripts of a set with no RTTM; by default, the most refined GMM."""
+    stated_hours: float | None = Field(default=None, ge=0.1, le=10000)
+    """Also tune and score every system as if each set lasted so many hours, which sets what a false alarm
+    costs. These figures are not NIST's, and are reported beside them."""
     max_failed_share: float = Field(default=0.05, ge=0, le=1)
     """A job stops the run if it cannot process more than this share of its utterances."""
     jobs: int = Field(default=1, ge=1, le=1000)
@@ -76,6 +80,11 @@ class Experiment(Options):
         named = {f"units.{name}": kind.training_sets for name, kind in self.units.items()}
         named |= {f"models.{name}": kind.training_sets for name, kind in self.models.items()}
         return {key: sets for key, sets in named.items() if sets}
+
+    def decoded_sets(self) -> dict[str, tuple[str, ...]]:
+        """The sets that are decoded to be trained on, by the key of the model that names them."""
+        named = {name: kind.untranscribed_speech for name, kind in self.models.items()}
+        return {f"models.{name}": speech.sets or () for name, speech in named.items() if speech}
 
     def stages_behind(self, system: str) -> list[Kind]:
         """A search or combination, and every stage that it names, directly or through others."""

@@ -15,15 +15,19 @@ from kws.kinds.searches.decoding import decode_set, join_lattices
 from kws.kinds.searches.scattering import scatter_search
 from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.training_sets import (
+    DECODED_BY,
     TEXT,
+    decoded_set,
     pool_features,
     pool_of,
     pool_speech,
     pool_text,
     sets_in,
+    without_decoded_sets,
     without_training_sets,
 )
 from kws.kinds.units.units import make_graph
+from kws.kinds.untranscribed import CONFIDENCES, UntranscribedOptions, transcribe_for_training, weigh_words
 from kws.lattice.decoder import BeamOptions
 from kws.workflow.plan import Artefact, Plan
 
@@ -35,7 +39,11 @@ class Planner(StagePlanner):
         self._experiment = experiment
         self.plan = Plan(workdir, experiment.jobs)
         corpus = experiment.corpus.with_max_failed_share(experiment.max_failed_share)
-        prepared = corpus.needing_training(experiment.needs_training).plan(self.plan)
+        decoded = experiment.decoded_sets()
+        corpus = corpus.with_untranscribed(sorted({name for sets in decoded.values() for name in sets}))
+        prepared = without_decoded_sets(
+            corpus.needing_training(experiment.needs_training).plan(self.plan), decoded
+        )
         self.corpus = without_training_sets(prepared, experiment.training_sets())
         self._models: dict[str, Artefact] = {}
 
@@ -50,16 +58,35 @@ class Planner(StagePlanner):
             return hashlib.file_digest(file, "sha256").hexdigest()
 
     def training_set(self, model: str) -> str:
-        kind = self.experiment.models[model]
-        if kind.training_sets is None and (earlier := kind.earlier_model or kind.alignments_from):
-            return self.training_set(earlier)
-        return pool_of(kind.training_sets or [TRAIN])
+        transcribed, speech = self._training_speech(model)
+        if speech is None:
+            return pool_of(transcribed)
+        if twice := set(transcribed) & set(speech.sets or ()):
+            raise InputError(
+                f"models.{model}: '{min(twice)}' is both in train_on and untranscribed; keep one"
+            )
+        return pool_of([*transcribed, *(decoded_set(name, speech.decoded_by) for name in speech.sets or ())])
+
+    def confidences(self, model: str) -> Artefact | None:
+        if (speech := self._training_speech(model)[1]) is None:
+            return None
+        return self.plan.add(
+            "language",
+            weigh_words,
+            f"weigh the words that {speech.decoded_by} decoded",
+            parts=[self._decoding(name, speech.decoded_by).part(CONFIDENCES) for name in speech.sets or ()],
+            min_confidence=speech.min_confidence,
+            weight=speech.weight,
+        )
 
     def speech(self, set_name: str) -> Artefact:
         return self._pooled(pool_speech, "speech", set_name, self.corpus.speech)
 
     def text(self, set_name: str) -> Artefact | None:
-        parts = [self.corpus.text(name) for name in sets_in(set_name)]
+        parts = [
+            self._decoding(name, search).part(TEXT) if search else self.corpus.text(name)
+            for name, _, search in (each.partition(DECODED_BY) for each in sets_in(set_name))
+        ]
         if len(parts) == 1:
             return parts[0]
         return self.plan.add("language", pool_text, f"pool the text of {set_name}", parts=parts).part(TEXT)
@@ -129,6 +156,7 @@ class Planner(StagePlanner):
             hmm=self.model(model).part(HMM),
             units=self.units(units),
             silence_probability=self.experiment.units[units].silence_probability,
+            probabilities=self.experiment.units[units].plan_probabilities(self, units),
         )
 
     def lattices(self, model: str, units: str, set_name: str, beams: BeamOptions) -> Artefact:
@@ -148,8 +176,9 @@ class Planner(StagePlanner):
     def raw_hits(self, search: str, set_name: str, keywords_of: str | None = None) -> Artefact:
         """Hits in a set, for the set's keywords or for those of another set."""
         kwlist = self.corpus.kwlist(keywords_of or set_name)
-        hits = self.experiment.searches[search].plan_hits(self, search, set_name, kwlist)
-        return scatter_search(self.plan, hits)
+        kind = self.experiment.searches[search]
+        hits = kind.plan_hits(self, search, set_name, kwlist)
+        return hits if kind.weighs_keywords_together else scatter_search(self.plan, hits)
 
     def word_error_rate(self, search: str, set_name: str) -> Artefact | None:
         return self.experiment.searches[search].plan_word_error_rate(self, search, set_name)
@@ -175,6 +204,29 @@ class Planner(StagePlanner):
         )
         return self.request_scoring(reference, model).part(RTTM)
 
+    def _training_speech(self, model: str) -> tuple[tuple[str, ...], UntranscribedOptions | None]:
+        """A model that names no sets takes those of the one before it, and may add untranscribed ones."""
+        kind = self.experiment.models[model]
+        if kind.training_sets is None and (earlier := kind.earlier_model or kind.alignments_from):
+            transcribed, untranscribed = self._training_speech(earlier)
+            return transcribed, kind.untranscribed_speech or untranscribed
+        return kind.training_sets or (TRAIN,), kind.untranscribed_speech
+
+    def _decoding(self, set_name: str, search: str) -> Artefact:
+        kind = self.experiment.searches[search]
+        units = self.experiment.units.get(kind.decoding_units or "")
+        if not kind.makes_lattices or (units is not None and not units.are_words):
+            raise InputError(
+                f"untranscribed.decoded_by: '{search}' makes no word lattices; name a search that does"
+            )
+        return self.plan.add(
+            "language",
+            transcribe_for_training,
+            f"transcribe {set_name} with {search}",
+            lattices=kind.plan_lattices(self, set_name),
+            weights=kind.plan_weights_for_wer(self, search),
+        )
+
     def _heard_by(
         self, model: str, set_name: str, plan: Callable[[StagePlanner, str, str], Artefact]
     ) -> Artefact:
@@ -186,7 +238,7 @@ class Planner(StagePlanner):
     def _pooled(
         self, pool: Callable[..., None], what: str, set_name: str, plan_part: Callable[[str], Artefact]
     ) -> Artefact:
-        parts = [plan_part(name) for name in sets_in(set_name)]
+        parts = [plan_part(name.partition(DECODED_BY)[0]) for name in sets_in(set_name)]
         if len(parts) == 1:
             return parts[0]
         return self.plan.add("features", pool, f"pool the {what} of {set_name}", parts=parts)

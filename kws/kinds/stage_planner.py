@@ -7,6 +7,7 @@ from typing import Protocol
 from kws.kinds.capabilities import FeatureCapabilities, ModelCapabilities, UnitCapabilities
 from kws.kinds.prepared_corpus import PreparedCorpus
 from kws.lattice.decoder import BeamOptions
+from kws.options import Kind
 from kws.workflow.plan import Artefact, Plan
 
 
@@ -21,6 +22,9 @@ class Stages(Protocol):
 
     @property
     def models(self) -> Mapping[str, ModelCapabilities]: ...
+
+    @property
+    def searches(self) -> Mapping[str, Kind]: ...
 
     @property
     def max_failed_share(self) -> float: ...
@@ -46,6 +50,9 @@ class StagePlanner(Protocol):
 
     def text(self, set_name: str) -> Artefact | None:
         """A set's transcripts, if it has any."""
+
+    def confidences(self, model: str) -> Artefact | None:
+        """The `Confidences` in the words of a model's training set, if a recogniser transcribed any of it."""
 
     def features(self, name: str, set_name: str, speed: float = 1.0) -> Artefact:
         """A set's feature table: a folder with `feats.scp`."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from kws.corpus.prepare import ECF
 from kws.corpus.sources import DEV, TRAIN
 from kws.errors import InputError
 from kws.features.table import FeatureTable, join_feature_tables
@@ -16,6 +17,8 @@ from kws.options import NAMES_NO_JOB, suggest
 
 # It joins the names of pooled sets. A set is named after a folder, so none has a slash.
 POOL_SEPARATOR = " / "
+# It joins a set's name to that of the search whose decoding stands for its transcripts.
+DECODED_BY = ", as decoded by "
 # Inside the folder of `pool_text`.
 TEXT = "text"
 _TABLES_BY_RECORDING = ("wav.scp", "reco2channel", "reco2dur", "reco2file_and_channel")
@@ -38,6 +41,27 @@ def pool_of(sets: Iterable[str]) -> str:
 
 def sets_in(pool: str) -> tuple[str, ...]:
     return tuple(pool.split(POOL_SEPARATOR))
+
+
+def decoded_set(name: str, search: str) -> str:
+    return f"{name}{DECODED_BY}{search}"
+
+
+def without_decoded_sets(
+    corpus: PreparedCorpus, sets_by_stage: Mapping[str, Iterable[str]]
+) -> PreparedCorpus:
+    """The corpus in which the sets that are decoded for training are not searched."""
+    choices = [name for name in corpus.digests if "/" not in name and f"{name}/{ECF}" in corpus.digests]
+    decoded = set()
+    for stage, sets in sets_by_stage.items():
+        for name in sets:
+            if name in (TRAIN, DEV):
+                raise InputError(f"{stage}.untranscribed.sets: '{name}' has another use; name other sets")
+            if name not in choices:
+                hint = suggest(name, [each for each in choices if each != DEV])
+                raise InputError(f"{stage}.untranscribed.sets: the corpus has no set '{name}'; {hint}")
+            decoded.add(name)
+    return replace(corpus, searched_sets=tuple(name for name in corpus.searched_sets if name not in decoded))
 
 
 def without_training_sets(

@@ -14,19 +14,25 @@ from kws.lang.dictionary import Dictionary, lexicon_fst
 from kws.lang.graph import BOUNDARY, NO_SENONE, DecodingGraph
 from kws.lang.hmm import CENTRE, Hmm
 from kws.lang.minimization import minimize
+from kws.lang.pronunciation_model import PronunciationModel
 
 # OpenFst's default of 1/1024 would add visible error to path costs.
 COST_RESOLUTION = 1e-5
 
 
 def compile_graph(
-    hmm: Hmm, dictionary: Dictionary, grammar: FlatFst, silence_probability: float = 0.5
+    hmm: Hmm,
+    dictionary: Dictionary,
+    grammar: FlatFst,
+    silence_probability: float = 0.5,
+    probabilities: PronunciationModel | None = None,
 ) -> DecodingGraph:
     if hmm.phones != dictionary.phones:
         raise InputError(
             "the lexicon and the acoustic model have different phones; they do not belong together"
         )
-    lexicon = to_openfst(lexicon_fst(dictionary, silence_probability), "log").arcsort("olabel")
+    make_lexicon = probabilities.lexicon_fst if probabilities else lexicon_fst
+    lexicon = to_openfst(make_lexicon(dictionary, silence_probability), "log").arcsort("olabel")
     # Each step's result goes straight to the next, so that no large FST outlives its use.
     lg = _optimize(pywrapfst.compose(lexicon, to_openfst(grammar, "log").arcsort("ilabel")).project("input"))
 

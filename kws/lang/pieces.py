@@ -35,16 +35,20 @@ class Piece(NamedTuple):
         """A tag such as <noise> is read as a whole word of one symbol."""
         return cls(tuple(name.strip(JOINER).split("|")), name[0] != JOINER, name[-1] != JOINER)
 
+    def without_tags(self) -> "Piece":
+        return self._replace(symbols=tuple(symbol.partition("^")[0] for symbol in self.symbols))
+
 
 def phone_symbols(phones: Pronunciation, alphabet: Alphabet = "phones") -> Symbols:
     with_tags = alphabet == "phones"
     return tuple("^".join(map(_escaped, (phone.base, *phone.tags * with_tags))) for phone in phones)
 
 
-def phone_symbols_of(lexicon: Lexicon) -> set[str]:
+def phone_symbols_of(lexicon: Lexicon, alphabet: Alphabet = "phones") -> set[str]:
     return set(
         phone_symbols(
-            tuple({phone for variants in lexicon.values() for variant in variants for phone in variant})
+            tuple({phone for variants in lexicon.values() for variant in variants for phone in variant}),
+            alphabet,
         )
     )
 

@@ -34,7 +34,7 @@ def with_phrases(model: NgramModel, phrases: Iterable[Sequence[str]], share: flo
     # Shorter histories first: what a longer one backs off to is worked out from theirs.
     for history in sorted(followers.keys() | boosted.keys(), key=len):
         if history:
-            _fit_backoff(extended, history, followers[history])
+            fit_backoff(extended, history, followers[history])
         if wanted := boosted.get(history):
             for word in followers[history] | wanted:
                 probability = (1 - share) * 10 ** extended.log10_probability(word, history)
@@ -44,11 +44,11 @@ def with_phrases(model: NgramModel, phrases: Iterable[Sequence[str]], share: flo
                     backoff,
                 )
             if history:
-                _fit_backoff(extended, history, followers[history] | wanted)
+                fit_backoff(extended, history, followers[history] | wanted)
     return extended
 
 
-def _fit_backoff(model: NgramModel, history: Ngram, followers: Collection[str]) -> None:
+def fit_backoff(model: NgramModel, history: Ngram, followers: Collection[str]) -> None:
     spare, lower_spare = (
         1 - math.fsum(10 ** model.log10_probability(word, context) for word in followers)
         for context in (history, history[1:])

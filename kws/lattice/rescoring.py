@@ -1,12 +1,13 @@
-"""Posteriors of a decoded utterance under new log-likelihoods, without decoding it again."""
+"""Posteriors and paths of a decoded utterance under new log-likelihoods, without decoding it again."""
 
 import numpy as np
 import scipy.sparse
+from numba import njit
 
 from kws.lattice.paths import arc_posteriors
 from kws.lattice.states import LinkStates, PdfPosteriors
 from kws.lattice.trellis import Trellis
-from kws.units import Floats
+from kws.units import Floats, Ints
 
 
 class RescorableTrellis:
@@ -28,9 +29,33 @@ class RescorableTrellis:
 
     def pdf_posteriors(self, log_likelihoods: Floats, acoustic_scale: float) -> PdfPosteriors:
         """The posteriors of (frame, pdf) pairs. `log_likelihoods` has a column for each of `used_pdfs`."""
-        trellis, scores = self._trellis, log_likelihoods[self._frames, self._columns]
-        costs = trellis.graph_costs + acoustic_scale * (
-            self._transition_costs - self._pairs_of_links @ scores
-        )
+        trellis = self._trellis
+        costs = trellis.graph_costs + acoustic_scale * self._acoustic_costs(log_likelihoods)
         posteriors = arc_posteriors(trellis.sources, trellis.targets, costs, trellis.final_costs)
         return PdfPosteriors(self._frames, self._pdfs, posteriors @ self._pairs_of_links)
+
+    def rescored(self, log_likelihoods: Floats, acoustic_scale: float) -> Trellis:
+        """The same links, with the costs and the slack that these scores give them."""
+        trellis, acoustic_costs = self._trellis, self._acoustic_costs(log_likelihoods)
+        costs = (trellis.graph_costs + acoustic_scale * acoustic_costs).astype(np.float64)
+        before, after = _best_costs(trellis.sources, trellis.targets, costs, trellis.final_costs)
+        return trellis._replace(
+            acoustic_costs=acoustic_costs.astype(trellis.acoustic_costs.dtype),
+            link_slack=before[trellis.sources] + costs - before[trellis.targets],
+            node_slack=before + after - after[0],
+        )
+
+    def _acoustic_costs(self, log_likelihoods: Floats) -> Floats:
+        return self._transition_costs - self._pairs_of_links @ log_likelihoods[self._frames, self._columns]
+
+
+@njit(cache=True)
+def _best_costs(sources: Ints, targets: Ints, costs: Floats, final_costs: Floats) -> tuple[Floats, Floats]:
+    """For each node, the cost of the best path from node 0 to it, and of the best from it to an end."""
+    before, after = np.full(len(final_costs), np.inf), final_costs.astype(np.float64)
+    before[0] = 0.0
+    for link in range(len(costs)):
+        before[targets[link]] = min(before[targets[link]], before[sources[link]] + costs[link])
+    for link in range(len(costs) - 1, -1, -1):
+        after[sources[link]] = min(after[sources[link]], after[targets[link]] + costs[link])
+    return before, after

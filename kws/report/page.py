@@ -20,7 +20,7 @@ from kws.errors import InputError
 from kws.report import wording
 from kws.report.cautions import cautions
 from kws.report.findings import error_rates, section_of, set_of
-from kws.report.plots import COLOURS, det_plot, threshold_plot
+from kws.report.plots import COLOURS, det_plot, replicates_plot, threshold_plot
 from kws.units import Hertz, Seconds
 
 _CLIP_RATE: Hertz = 8000
@@ -55,6 +55,7 @@ def render_report(
         final=findings["final"],
         cautions=list(cautions(findings)),
         sets={name: _set_view(findings, name, colours, (speech or {}).get(set_of(name))) for name in names},
+        replicates=_replicates(findings, names, list(colours)),
         corpus=findings.get("corpus", {}),
         rates=error_rates(results),
         footnotes=wording.outside_resources(results),
@@ -73,6 +74,16 @@ def _colours(findings: Mapping[str, Any], sets: Sequence[str]) -> dict[str, str]
     systems = findings["sets"][sets[0]]["systems"] if sets else {}
     ranked = sorted(systems, key=lambda system: (system != findings["final"], -systems[system]["atwv"]))
     return dict(zip(ranked, COLOURS, strict=False))
+
+
+def _replicates(findings: Mapping[str, Any], sets: Sequence[str], systems: Sequence[str]) -> str | None:
+    """The plot of dev's bootstrap beside the other sets, if there are both."""
+    described = {name: findings["sets"][name]["systems"] for name in reversed(sets)}
+    if len(sets) < 2 or set_of(sets[-1]) != DEV:
+        return None
+    boxes = {name: box["quartiles"] for name in systems if (box := described[sets[-1]][name]["interval"])}
+    atwvs = {name: {system: each[system]["atwv"] for system in boxes} for name, each in described.items()}
+    return _data_uri("image/svg+xml", replicates_plot(boxes, atwvs)) if boxes else None
 
 
 def _set_view(
@@ -94,6 +105,8 @@ def _set_view(
         "det": _data_uri("image/svg+xml", det_plot(curves)),
         "by_threshold": _data_uri("image/svg+xml", threshold_plot(curves)),
         "plotted": len(curves),
+        "stated": (stated := findings.get("stated"))
+        and {"title": wording.stated_length(stated["hours"]), "systems": stated["sets"][name]},
         "errors": dict(errors),
         "keywords": sorted(described["keywords"], key=lambda row: (row["kwid"] not in errors, row["twv"])),
     }

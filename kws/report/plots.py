@@ -2,13 +2,15 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -56,6 +58,26 @@ def threshold_plot(curves: Curves) -> bytes:
     return _svg(axes, curves)
 
 
+@mpl.rc_context(_STYLE)
+def replicates_plot(boxes: Mapping[str, Sequence[float]], atwvs: Mapping[str, Mapping[str, float]]) -> bytes:
+    """Wegmann et al.'s Figure 2. A box is the five-number summary of a system's bootstrap replicates on dev.
+
+    `atwvs` has, for each set, the real ATWV of each system.
+    """
+    axes = _axes("", "ATWV")
+    names = ("whislo", "q1", "med", "q3", "whishi")
+    summaries = [dict(zip(names, box, strict=True)) | {"label": system} for system, box in boxes.items()]
+    axes.bxp(summaries, showfliers=False, medianprops={"color": "black"})
+    axes.tick_params("x", labelrotation=20)
+    marks = [
+        axes.plot(
+            range(1, len(boxes) + 1), [of_set[system] for system in boxes], shape, color="black", mfc="none"
+        )[0]
+        for of_set, shape in zip(atwvs.values(), cycle("oD^sv"))
+    ]
+    return _svg(axes, atwvs, marks)
+
+
 def _axes(x_label: str, y_label: str) -> Axes:
     axes = Figure(figsize=(5.4, 3.8), layout="constrained").subplots()
     axes.set(xlabel=x_label, ylabel=y_label)
@@ -71,8 +93,8 @@ def _draw(axes: Axes, x: np.ndarray, y: np.ndarray, curve: Mapping[str, Any]) ->
     axes.plot(x, y, color=curve["colour"], linewidth=1.4, marker="o", markevery=marked, zorder=layer)
 
 
-def _svg(axes: Axes, curves: Curves) -> bytes:
-    axes.legend(axes.lines, list(curves), frameon=False, fontsize=8)
+def _svg(axes: Axes, labels: Iterable[str], lines: Sequence[Line2D] = ()) -> bytes:
+    axes.legend(lines or axes.lines, list(labels), frameon=False, fontsize=8)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # The browser draws the text, with its own fonts.

@@ -155,6 +155,16 @@ def _print_scored(name: str, rows: Sequence[Mapping[str, Any]], findings: Mappin
         ),
     )
     print_comparisons(systems)
+    if stated := findings.get("stated"):
+        print_table(
+            f"{name}: {wording.stated_length(stated['hours'])}",
+            ("system", "ATWV", "95% interval", "MTWV"),
+            (
+                (system, each["atwv"], wording.interval(each["interval"]), wording.figure(each["mtwv"], 3))
+                for system, each in stated["sets"][name].items()
+            ),
+        )
+        print_comparisons(stated["sets"][name])
 
 
 def print_comparisons(systems: Mapping[str, Mapping[str, Any]]) -> None:

@@ -57,3 +57,7 @@ def outside_resources(results: Iterable[Mapping[str, Any]]) -> list[str]:
         f"{OUTSIDE_MARK} {', '.join(systems)} used outside resources: {resources}"
         for resources, systems in users.items()
     ]
+
+
+def stated_length(hours: float) -> str:
+    return f"As if the set lasted {hours:g} hours (not NIST's figure)"

@@ -114,6 +114,10 @@ class Reference:
         inside = inside_excerpts(ecf, occurrences.recording, start, start + first_word_duration)
         return cls(ecf, kwlist, occurrences.select(inside))
 
+    def as_if_lasting(self, hours: float | None) -> "Reference":
+        """The reference in which a false alarm costs what it would in a set of that length."""
+        return self if hours is None else replace(self, ecf=self.ecf.as_if_lasting(hours))
+
     @cached_property
     def targets(self) -> Ints:
         """How often each keyword occurs."""

@@ -12,7 +12,7 @@ from pydantic import Field
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.lang.confusions import Confusions
-from kws.lang.pieces import phone_symbols
+from kws.lang.pieces import Alphabet, phone_symbols
 from kws.lang.pronouncer import Pronouncer, is_tag
 from kws.lang.proxies import ProxyFinder
 from kws.options import Options
@@ -38,6 +38,13 @@ class ProxyOptions(Options):
     """A proxy is dropped if it costs this much more than the best."""
     word_cost: float = Field(default=2.0, ge=0)
     """What each further word of a proxy costs. Without it, strings of tiny words crowd out the rest."""
+    absolute_cost: bool = False
+    """A proxy pays all of its cost. Otherwise it pays what it costs over the keyword's best proxy, so that a
+    poor best proxy, such as "care" for "careful", weighs like a homophone."""
+    cost_weight: float = Field(default=1.0, gt=0, le=10)
+    """A proxy's hits are multiplied by exp(-cost), raised to this power."""
+    base_phones: bool = False
+    """Compare phones without their tones and stresses, which would split the counts of their confusions."""
 
 
 class ProxySearcher:
@@ -46,6 +53,7 @@ class ProxySearcher:
     ):
         """`words` are those of the indexes that it will search."""
         self.pronouncer, self.confusions, self.options = pronouncer, confusions, options
+        self._alphabet: Alphabet = "bases" if options.base_phones else "phones"
         self._ids = {word: number for number, word in enumerate(words) if number}
         self.proxies_of = lru_cache(_WORDS_REMEMBERED)(self._proxies_of)
 
@@ -62,7 +70,9 @@ class ProxySearcher:
                 )
                 proxies = heapq.nsmallest(self.options.proxies, joined)
             found.append(
-                merge_overlaps(_spans(index, proxies)) if oov_count else find_hits(index, proxies[0][1])
+                merge_overlaps(_spans(index, proxies, self.options))
+                if oov_count
+                else find_hits(index, proxies[0][1])
             )
         return spans_to_hits(index.timeline, kwlist.kwids, found, oov_counts)
 
@@ -72,14 +82,16 @@ class ProxySearcher:
         costs: dict[tuple[int, ...], float] = {}
         width = STATES_PER_PROXY * self.options.proxies
         for phones, weight in self.pronouncer.pronounce(word):
-            for words, cost in self._finder.find(phone_symbols(phones), width, self.options.proxy_beam):
+            for words, cost in self._finder.find(
+                phone_symbols(phones, self._alphabet), width, self.options.proxy_beam
+            ):
                 costs[words] = min(costs.get(words, math.inf), cost - math.log(weight))
         return heapq.nsmallest(self.options.proxies, ((cost, words) for words, cost in costs.items()))
 
     @cached_property
     def _finder(self) -> ProxyFinder:
         lexicon = (
-            (number, phone_symbols(phones))
+            (number, phone_symbols(phones, self._alphabet))
             for word, number in self._ids.items()
             if not is_tag(word)
             for phones in self.pronouncer.lexicon.get(word, ())
@@ -87,12 +99,15 @@ class ProxySearcher:
         return ProxyFinder(lexicon, self.confusions, self.options.word_cost)
 
 
-def _spans(index: AnyIndex, proxies: Sequence[Proxy]) -> np.ndarray:
+def _spans(index: AnyIndex, proxies: Sequence[Proxy], options: ProxyOptions) -> np.ndarray:
     """The proxies' spans. Each proxy's weight is shared by its spans, so a common word's count little."""
     found, least = [np.empty(0, SPAN)], 0.0
+    free = 0.0 if options.absolute_cost or not proxies else proxies[0][0]
     for cost, words in proxies:
         if len(spans := find_phrase(index, words)):
-            spans["posterior"] *= math.exp(proxies[0][0] - cost) / (1 + spans["posterior"].sum())
+            spans["posterior"] *= math.exp(options.cost_weight * (free - cost)) / (
+                1 + spans["posterior"].sum()
+            )
             least = max(least, MIN_SHARE * spans["posterior"].max())
             found.append(spans.compress(spans["posterior"] >= least))
     spans = concatenate_rows(found)

@@ -22,6 +22,9 @@ PLUGIN_PATH = "KWS_PLUGIN_PATH"
 PATH_KEYS = (
     ("corpus", "path"),
     ("units", "*", "arpa"),
+    ("units", "*", "extra_text", "files"),
+    ("units", "*", "extra_text", "pronunciations", "dictionary"),
+    ("units", "*", "probabilities", "lexiconp"),
     ("*", "*", "transliteration", "pairs"),
     ("*", "*", "pronunciations", "dictionary"),
     ("models", "*", "archives", "*"),
@@ -129,6 +132,8 @@ def merged(base: Any, changes: Any, depth: int = 0) -> Any:
 
 
 def _anchored(value: Any, keys: Sequence[str], folder: Path) -> Any:
+    if not keys and isinstance(value, list):
+        return [_anchored(item, keys, folder) for item in value]
     if not keys:
         return str((folder / Path(value).expanduser()).absolute()) if isinstance(value, str) else value
     if not isinstance(value, dict):

@@ -19,7 +19,7 @@ from kws.formats.kwslist import read_kwslist
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.rttm import read_rttm
 from kws.kinds.planner import Planner
-from kws.kinds.searches.word_errors import UNSCORED_WORDS
+from kws.kinds.wer_tuning import UNSCORED_WORDS
 from kws.report.wording import MISSING
 from kws.scoring.bootstrap import REPLICATES, confidence_interval, paired_bootstrap
 from kws.scoring.reference import Reference

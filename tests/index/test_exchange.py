@@ -18,7 +18,7 @@ from kws.formats.kwlist import Kwlist
 from kws.formats.kwslist import read_kwslist
 from kws.formats.lattice_files import read_word_graphs
 from kws.kinds.searches.indexing import FILLERS, utterance_places
-from kws.kinds.searches.weights import load_weights
+from kws.kinds.weights import load_weights
 from kws.lattice.lattice import LatticeSet, Weights
 from kws.search.index import build_index
 from kws.search.keywords import search_keywords

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.neural.device import PLAIN_CPU, Hardware
 from kws.acoustic.neural.frames import FrameTrainer, LabelledSpeech
 from kws.acoustic.neural.options import BottleneckOptions
@@ -55,9 +56,10 @@ def train_bottleneck(
     options: BottleneckOptions,
     checkpoints: Checkpoints,
     scratch: Path,
+    confidences: Confidences | None = None,
 ) -> tuple[StackedBottleneck, dict[str, History]]:
     """Both networks learn the pdfs of `hmm`. The first's outputs are kept under `scratch` for a while."""
-    speech = LabelledSpeech(table.__getitem__, alignments, hmm)
+    speech = LabelledSpeech(table.__getitem__, alignments, hmm, confidences or Confidences())
     offsets = tuple(range(-options.context, options.context + 1))
     first = FrameTrainer(speech, options, checkpoints, offsets, options.first_dimension)
     first.train("first network")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.model import align_utterances
 from kws.acoustic.neural.frames import FrameTrainer, LabelledSpeech
 from kws.acoustic.neural.options import DnnOptions
@@ -30,10 +31,12 @@ def train_dnn(
     graph_of: Callable[[str], TranscriptGraph],
     options: DnnOptions,
     checkpoints: Checkpoints,
+    confidences: Confidences | None = None,
 ) -> DnnResult:
     """The outputs are the pdfs of `hmm`. `graph_of` gives an utterance's transcript, to realign."""
     offsets = tuple(range(-options.context, options.context + 1))
-    trainer = FrameTrainer(LabelledSpeech(table.__getitem__, alignments, hmm), options, checkpoints, offsets)
+    speech = LabelledSpeech(table.__getitem__, alignments, hmm, confidences or Confidences())
+    trainer = FrameTrainer(speech, options, checkpoints, offsets)
 
     def current_model() -> DnnModel:
         return DnnModel(hmm, trainer.network, trainer.speech.log_priors(), table.frame_shift)

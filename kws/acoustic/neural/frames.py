@@ -1,23 +1,23 @@
 """Training on shuffled frames: by cross-entropy, and a layer at a time before that."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.neural.device import choose_hardware
 from kws.acoustic.neural.options import PerceptronOptions
 from kws.acoustic.neural.perceptron import HiddenLayer, Perceptron, PerceptronShape
 from kws.acoustic.neural.rbm import Rbm
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.streaming import plan_blocks
-from kws.acoustic.neural.trainer import History, Loss, Trainer
+from kws.acoustic.neural.trainer import History, Loss, Trainer, weighted_cross_entropy
 from kws.lang.hmm import Hmm
 from kws.lattice.alignment import Alignment
 from kws.units import Floats, Ints
@@ -33,6 +33,7 @@ class Frames(NamedTuple):
     buffer: Floats
     neighbours: Ints  # (frames, offsets): rows of the buffer
     pdfs: Ints
+    weights: Floats | None = None
 
     def spliced(self, device: torch.device) -> Tensor:
         return torch.from_numpy(self.buffer.take(self.neighbours, axis=0)).flatten(1).to(device)
@@ -43,12 +44,19 @@ class LabelledSpeech:
     features_of: Callable[[str], Floats]
     alignments: Mapping[str, Alignment]
     hmm: Hmm
+    confidences: Confidences = field(default_factory=Confidences)
 
     def log_priors(self) -> Floats:
         counts = np.ones(self.hmm.pdf_count)
-        for alignment in self.alignments.values():
-            counts += np.bincount(alignment.pdfs(self.hmm), minlength=len(counts))
+        for name, alignment in self.alignments.items():
+            counts += np.bincount(alignment.pdfs(self.hmm), self.weights([name]), len(counts))
         return np.log(counts / counts.sum()).astype(np.float32)
+
+    def weights(self, utterances: list[str]) -> Floats | None:
+        """Of these utterances' frames; None where every transcript is trusted."""
+        if not self.confidences:
+            return None
+        return self.confidences.of_frames({name: self.alignments[name] for name in utterances})
 
 
 class FrameTrainer:
@@ -123,14 +131,17 @@ class FrameTrainer:
         buffer = np.concatenate(matrices)
         # Once for the buffer, not once for each spliced copy of a frame: drawing is slow.
         buffer += self.options.input_noise * random.standard_normal(buffer.shape, np.float32)
-        return [Frames(buffer, neighbours[rows], pdfs[rows]) for rows in order]
+        weights = self.speech.weights(utterances)
+        return [
+            Frames(buffer, neighbours[rows], pdfs[rows], None if weights is None else weights[rows])
+            for rows in order
+        ]
 
     def _cross_entropy(self, network: nn.Module, batch: Frames) -> Loss:
         with self.hardware.autocast():
             scores = network(batch.spliced(self.hardware.device))
-        targets = torch.from_numpy(batch.pdfs).to(self.hardware.device, torch.int64)
-        value = functional.cross_entropy(scores.float(), targets)
-        return Loss(value, len(targets), {"cross-entropy": value.item()})
+        value = weighted_cross_entropy(scores, batch.pdfs, batch.weights)
+        return Loss(value, len(batch.pdfs), {"cross-entropy": value.item()})
 
     def _contrast(self, rbm: Rbm, lower: nn.Module, batch: Frames) -> Loss:
         with self.hardware.autocast():

@@ -141,6 +141,9 @@ class SmbrOptions(TrainingOptions):
     """Adam's, at the peak of the schedule."""
     batch_utterances: int = Field(default=4, ge=1)
     """Utterances in a step."""
+    frame_smoothing: float = Field(default=0.0, ge=0, lt=1)
+    """The share of the criterion that is the cross-entropy of the alignment. It holds in place the states
+    that the lattices lack, so that training can go on for longer."""
 
 
 class BottleneckOptions(PerceptronOptions):

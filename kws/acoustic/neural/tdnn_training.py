@@ -2,15 +2,15 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.neural.augmentation import Augmenter, InputLayout
 from kws.acoustic.neural.device import Hardware, choose_hardware
 from kws.acoustic.neural.lfmmi import ENTRY, LOOP, Denominator, lfmmi
@@ -19,7 +19,7 @@ from kws.acoustic.neural.options import LfmmiOptions
 from kws.acoustic.neural.standardizer import Standardizer
 from kws.acoustic.neural.streaming import frame_counts_of, plan_blocks
 from kws.acoustic.neural.tdnn import MAX_SCORE, NetworkMaker, TdnnModel, TdnnNetwork, TdnnShape
-from kws.acoustic.neural.trainer import History, Loss, Trainer, with_gradient
+from kws.acoustic.neural.trainer import History, Loss, Trainer, weighted_cross_entropy, with_gradient
 from kws.acoustic.tree import ContextStatistics, context_statistics, grow_tree
 from kws.features.framing import FRAME_SHIFT
 from kws.features.table import FeatureTable
@@ -39,6 +39,7 @@ class Chunks(NamedTuple):
     features: Floats  # (chunks, input frames, inputs)
     senones: Ints  # (chunks, output frames)
     starts: Bools
+    weights: Floats | None = None  # of the output frames, where some transcripts are a recogniser's
 
 
 class Pretraining(NamedTuple):
@@ -56,6 +57,7 @@ def train_tdnn(
     options: LfmmiOptions,
     checkpoints: Checkpoints,
     pretraining: Pretraining | None = None,
+    confidences: Confidences | None = None,
 ) -> tuple[TdnnModel, History]:
     """`hmm` is from `biphone_hmm`, and `alignments` are at the frame rate of `table`."""
     hardware, senone_count = choose_hardware(options.device, options.precision), hmm.tree.senone_count
@@ -90,7 +92,7 @@ def train_tdnn(
         "LF-MMI",
         network,
         _optimizers(network, options, hardware, pretraining),
-        Chunker(table, alignments, hmm, augment, options),
+        Chunker(table, alignments, hmm, augment, options, confidences or Confidences()),
         LfmmiLoss(network, denominator, options, hardware),
         options.seed,
     )
@@ -140,35 +142,39 @@ class Chunker:
     hmm: Hmm
     augment: Augmenter
     options: LfmmiOptions
+    confidences: Confidences = field(default_factory=Confidences)
 
     def __call__(self, utterances: list[str], random: np.random.Generator) -> list[Chunks]:
-        features, senones, starts = self._join(utterances, random)
+        features, senones, starts, weights = self._join(utterances, random)
         length, step = min(self.options.chunk_frames, len(senones)), self.augment.subsampling
         count = len(senones) // length
         everything = Chunks(
             features[: count * length * step].reshape(count, length * step, -1),
             senones[: count * length].reshape(count, length),
             starts[: count * length].reshape(count, length),
+            weights[: count * length].reshape(count, length) if self.confidences else None,
         )
         # A ragged last batch is left out: the kernels are tuned to a shape, and the next epoch differs.
         size = min(self.options.batch_chunks, count)
         order = random.permutation(count)[: count // size * size].reshape(-1, size)
-        return [Chunks(*(column[rows] for column in everything)) for rows in order]
+        return [Chunks(*(column[rows] for column in everything if column is not None)) for rows in order]
 
-    def _join(self, utterances: list[str], random: np.random.Generator) -> tuple[Floats, Ints, Bools]:
+    def _join(self, utterances: list[str], random: np.random.Generator) -> tuple[Floats, Ints, Bools, Floats]:
         pieces = []
         for utterance in utterances:
             contexts, durations, _ = self.alignments[utterance]
             is_pause = contexts[:, CENTRE] == SILENCE_PHONE
             distorted = self.augment(self.table[utterance], durations.sum(axis=1), is_pause, random)
-            pieces.append((*distorted, contexts))
-        features, durations, contexts = map(np.concatenate, zip(*pieces, strict=True))
+            weights = self.confidences.of_phones(utterance, self.alignments[utterance])
+            pieces.append((*distorted, contexts, weights))
+        features, durations, contexts, weights = map(np.concatenate, zip(*pieces, strict=True))
         contexts[1:, LEFT] = contexts[:-1, CENTRE]
         # Two silences that meet are one.
         is_new = (contexts[:, [LEFT, CENTRE]] != SILENCE_PHONE).any(axis=1)
         starts = np.zeros(durations.sum(), bool)
         starts[durations.cumsum() - durations] = is_new
-        return features, np.repeat(self.hmm.tree.senones(contexts)[:, 0], durations), starts
+        senones = self.hmm.tree.senones(contexts)[:, 0]
+        return features, np.repeat(senones, durations), starts, np.repeat(weights, durations)
 
 
 @dataclass(frozen=True)
@@ -186,8 +192,11 @@ class LfmmiLoss:
             scores = torch.addmm(output.bias[:, None], output.weight, hidden.T)
             frame_scores = self.network.frame_output(hidden)
         objective, gradient = self._objective(scores.detach(), batch)
-        targets = torch.from_numpy(batch.senones.T.ravel()).to(device, torch.int64)
-        cross_entropy = functional.cross_entropy(frame_scores.float(), targets)
+        weights = None if batch.weights is None else batch.weights.T.ravel()
+        if weights is not None:
+            # As Kaldi's derivative weights: a doubtful frame stays in the paths, but teaches less.
+            gradient *= torch.from_numpy(weights).to(gradient)
+        cross_entropy = weighted_cross_entropy(frame_scores, batch.senones.T.ravel(), weights)
         value = (
             self.options.cross_entropy_weight * cross_entropy
             - with_gradient(scores, objective, gradient) / frames

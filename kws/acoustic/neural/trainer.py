@@ -11,6 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.neural.streaming import Block
@@ -18,6 +19,7 @@ from kws.acoustic.neural.weights import set_weights, weights_of
 from kws.errors import InputError
 from kws.formats.store import StoreFormat
 from kws.progress import track
+from kws.units import Floats, Ints
 
 CHECKPOINT_FORMAT = StoreFormat("network checkpoint", 1)
 
@@ -54,6 +56,15 @@ def with_gradient(scores: Tensor, value: float, gradient: Tensor) -> Tensor:
     return _KnownGradient.apply(scores, value, gradient)
 
 
+def weighted_cross_entropy(scores: Tensor, targets: Ints, weights: Floats | None) -> Tensor:
+    """The mean over the rows of `scores`, each times its weight if there are any."""
+    classes = torch.from_numpy(targets).to(scores.device, torch.int64)
+    if weights is None:
+        return functional.cross_entropy(scores.float(), classes)
+    losses = functional.cross_entropy(scores.float(), classes, reduction="none")
+    return (losses * torch.from_numpy(weights).to(losses)).mean()
+
+
 def one_cycle(progress: float) -> float:
     """The share of the peak learning rate: a short rise, then a straight fall to zero."""
     return min(progress / WARM_UP_SHARE, (1 - progress) / (1 - WARM_UP_SHARE))
@@ -69,6 +80,7 @@ class Trainer(Generic[Batch]):
     make_batches: Callable[[list[str], np.random.Generator], Sequence[Batch]]
     loss_of: Callable[[Batch], Loss]
     seed: int
+    after_epoch: Callable[[int], None] = lambda epochs_done: None
 
     def __post_init__(self) -> None:
         self._totals: dict[str, Counter[str]] = {}
@@ -88,6 +100,7 @@ class Trainer(Generic[Batch]):
             if number + 1 == len(blocks) or blocks[number + 1].epoch != epoch:
                 figures = ", ".join(f"{name} {value:.4f}" for name, value in self._history()[-1].items())
                 logger.info("%s, epoch %d of %d: %s", self.phase, epoch + 1, blocks[-1].epoch + 1, figures)
+                self.after_epoch(epoch + 1)
             if number + 1 == len(blocks):
                 # Always, so that a job killed in a later phase does not repeat this one.
                 checkpoints.interval = 0

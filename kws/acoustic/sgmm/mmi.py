@@ -48,10 +48,12 @@ def train_mmi(
     options: MmiOptions,
     checkpoints: Checkpoints,
     scratch: Path,
+    scale: float | None = None,
+    keeps_iterations: bool = False,
 ) -> TrainingState:
     """The model after boosted MMI, with its objective before each iteration and after the last.
 
-    The features of `data` end with the speakers' vectors.
+    The features of `data` end with the speakers' vectors. `scale` replaces the model's in the criterion.
     """
     table = data.table
     with stopping_on_divergence("lower this model's learning_rate"):
@@ -61,12 +63,13 @@ def train_mmi(
         speech = SelectedSpeech(scratch, model, data, alignments, lambda name: model.split(table[name])[0])
         for done in range(len(state.objectives), options.iterations + 1):
             statistics = Statistics(state.model.subspace) if done < options.iterations else None
-            state.record(
-                mmi_pass(state.model, state.vectors, speech, lattices, options, statistics), MAX_FALL
-            )
+            scaled = replace(state.model, acoustic_scale=scale or model.acoustic_scale)
+            state.record(mmi_pass(scaled, state.vectors, speech, lattices, options, statistics), MAX_FALL)
             logger.info("objective %.4f a frame after %d iterations", state.objectives[-1], done)
             if statistics is not None:
                 state.model = replace(model, subspace=extended_baum_welch(statistics, options.learning_rate))
+                if keeps_iterations:
+                    checkpoints.keep_iteration(done + 1, state.model.save)
                 checkpoints.offer(done + 1, state.save)
         state.alignments |= speech.align(state.model, state.vectors)
     return state

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from kws.acoustic.gmm import FrontEnd
+from kws.acoustic.scale import load_scale, save_scale
 from kws.acoustic.sgmm.density import SpeakerDensities, Subspace
 from kws.acoustic.sgmm.ubm import Ubm
 from kws.formats.store import StoreFormat
@@ -14,6 +15,7 @@ from kws.units import Floats, Ints, Seconds
 
 SGMM_FORMAT = StoreFormat("sgmm", 1)
 UBM_PREFIX = "ubm_"
+SGMM_SCALE = 1 / 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class SgmmModel:
     subspace: Subspace
     selected: int  # Gaussians evaluated at each frame
     frame_shift: Seconds
-    acoustic_scale: float = 1 / 13
+    acoustic_scale: float = SGMM_SCALE
 
     def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         if not len(features):
@@ -49,6 +51,7 @@ class SgmmModel:
         SGMM_FORMAT.write(
             folder, arrays, selected=self.selected, frame_shift=self.frame_shift, **self.front_end.header
         )
+        save_scale(folder, self.acoustic_scale, SGMM_SCALE)
 
     @classmethod
     def load(cls, folder: Path) -> "SgmmModel":
@@ -60,6 +63,7 @@ class SgmmModel:
             Subspace(*(arrays[field.name] for field in fields(Subspace))),
             header["selected"],
             header["frame_shift"],
+            load_scale(folder, SGMM_SCALE),
         )
 
 

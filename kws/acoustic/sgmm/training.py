@@ -99,7 +99,7 @@ def train_sgmm(
         for iteration in track(remaining, "iterations", len(remaining)):
             if iteration in SPEAKER_ITERATIONS and options.speaker_dimension:
                 _adapt(state, speech, data)
-            _reestimate(state, speech, options, iteration)
+            _reestimate(state, speech, data, options, iteration)
             if iteration == math.ceil(REALIGNING_SHARE * options.iterations):
                 _realign(state, speech)
             checkpoints.offer(iteration, state.save)
@@ -148,14 +148,19 @@ def _aligned_pdfs(state: TrainingState, batch: Batch) -> Ints:
     return join_alignments({name: state.alignments[name] for name in batch.rows}).pdfs(state.model.hmm)
 
 
-def _reestimate(state: TrainingState, speech: SelectedSpeech, options: SgmmOptions, iteration: int) -> None:
-    model, statistics, frame_count = state.model, Statistics(state.model.subspace), 0
+def _reestimate(
+    state: TrainingState, speech: SelectedSpeech, data: TrainingSet, options: SgmmOptions, iteration: int
+) -> None:
+    model, statistics, frame_count = state.model, Statistics(state.model.subspace), 0.0
 
-    def accumulate(batches: Iterator[Projected]) -> tuple[tuple[Floats, ...], int]:
-        part, seen = Statistics(model.subspace), 0
+    def accumulate(batches: Iterator[Projected]) -> tuple[tuple[Floats, ...], float]:
+        part, seen = Statistics(model.subspace), 0.0
         for batch, densities, frames in batches:
-            part.add(densities, batch.features, frames, alignment_to_posteriors(_aligned_pdfs(state, batch)))
-            seen += len(batch.features)
+            targets = data.targets(
+                {name: state.alignments[name] for name in batch.rows}, _aligned_pdfs(state, batch)
+            )
+            part.add(densities, batch.features, frames, targets)
+            seen += float(targets.weights.sum())
         return part.totals(), seen
 
     for totals, seen in speech.scatter(accumulate, model, state.vectors):

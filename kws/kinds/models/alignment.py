@@ -1,20 +1,19 @@
 """The job that aligns a set which a model was not trained on, as Kaldi's align_si.sh does."""
 
-import shutil
 from pathlib import Path
 
 from kws.acoustic.model import align_utterances
 from kws.acoustic.workers import Workers
 from kws.corpus.dataset import read_transcripts
-from kws.features.table import SCP, FeatureTable
+from kws.features.table import FeatureTable
 from kws.formats.lexicon import read_prepared_lexicon
+from kws.kinds.model_folder import copy_model_folder
 from kws.kinds.models.model import ALIGNMENTS, Model
 from kws.lang.dictionary import Dictionary
 from kws.lang.transcript import transcript_graph
 from kws.lattice.alignment import Alignment, save_alignments
 from kws.progress import track
 from kws.workflow.failures import Failures
-from kws.workflow.layout import RECORD, VERIFIED
 
 
 def align_set(
@@ -44,10 +43,6 @@ def align_set(
                 alignments[name] = alignment
             else:
                 failures.add(name, "is too short for its transcript")
-    # The feature tables that a model keeps are those of its training set.
-    left_out = {ALIGNMENTS, RECORD, VERIFIED, *(path.parent.name for path in trained.glob(f"*/{SCP}"))}
-    shutil.copytree(
-        trained, out, ignore=lambda folder, _: left_out if Path(folder) == trained else (), dirs_exist_ok=True
-    )
+    copy_model_folder(trained, out, without=[ALIGNMENTS])
     failures.check(out)
     save_alignments(out / ALIGNMENTS, alignments)

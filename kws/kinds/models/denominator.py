@@ -38,6 +38,9 @@ class DenominatorOptions(BeamOptions):
     """The share of the training utterances to decode, and so to train on."""
     seed: int = Field(default=0, ge=0)
     """Decides which utterances are in that share."""
+    acoustic_scale: float | None = Field(default=None, gt=0)
+    """The weight of the model's scores in this decoding and in the criterion; by default, the model's own.
+    A lower one lets more rivals into the lattices, and gives them more weight."""
 
 
 def plan_denominators(
@@ -93,7 +96,9 @@ def decode_denominators(
         FeatureTable(features),
         load_alignments(trained / ALIGNMENTS),
     )
-    decoder = Decoder(DecodingGraph.load(graph), model.hmm, options, model.acoustic_scale)
+    decoder = Decoder(
+        DecodingGraph.load(graph), model.hmm, options, options.acoustic_scale or model.acoustic_scale
+    )
     finder = StateFinder(decoder.graph, model.hmm)
     aligned = [utterance for utterance in table if utterance in alignments]
     order = np.random.default_rng(options.seed).permutation(len(aligned))
@@ -122,7 +127,7 @@ def decode_denominators(
 
     write_denominator_lattices(out, lattices())
     failures.check(out, shard)
-    logger.debug("%d frames, with %.1f pdfs each", frames, pairs / max(frames, 1))
+    logger.info("%d frames, with %.1f pdfs each", frames, pairs / max(frames, 1))
 
 
 def join_denominators(out: Path, parts: list[Path], max_failed_share: float) -> None:

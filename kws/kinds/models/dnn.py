@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 from pydantic import Field
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.memory import Memory, scores_mb
 from kws.acoustic.model import AcousticModel
 from kws.acoustic.neural.options import DnnOptions, SmbrOptions, TrainingOptions
@@ -16,6 +17,7 @@ from kws.features.table import FeatureTable
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.kinds.capabilities import Models
 from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
+from kws.kinds.models.iterations import IterationOptions
 from kws.kinds.models.model import ALIGNMENTS, MODEL, TrainableModel
 from kws.kinds.models.neural import (
     asks_for_gpu,
@@ -58,6 +60,7 @@ class Dnn(TrainableModel, DnnOptions):
             text=planner.text(training_set),
             lexicon=planner.corpus.lexicon,
             previous=planner.aligned(self.align_with, training_set),
+            confidences=planner.confidences(name),
         )
         return self.request_training(planner, trained, asks_for_gpu(self))
 
@@ -76,7 +79,7 @@ class Dnn(TrainableModel, DnnOptions):
         return _load(trained, self, scoring_device(self.device))
 
 
-class Smbr(TrainableModel, SmbrOptions):
+class Smbr(TrainableModel, SmbrOptions, IterationOptions):
     """A hybrid DNN, trained further by state-level minimum Bayes risk on lattices of the training set."""
 
     continued_by: ClassVar[tuple[str, ...]] = ("smbr",)
@@ -104,7 +107,8 @@ class Smbr(TrainableModel, SmbrOptions):
             lattices=plan_denominators(planner, self.align_with, self.denominator, set_name=training_set),
             previous=planner.aligned(self.align_with, training_set),
         )
-        return self.request_training(planner, trained, asks_for_gpu(self))
+        self.request_training(planner, trained, asks_for_gpu(self))
+        return self.plan_choice(planner, name, self.align_with, trained, self.epochs)
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         return planner.model_inputs(self.align_with, set_name)
@@ -140,6 +144,7 @@ def train_dnn_model(
     text: Path,
     lexicon: Path,
     previous: Path,
+    confidences: Path | None = None,
 ) -> None:
     from kws.acoustic.neural.dnn_training import train_dnn
 
@@ -150,7 +155,7 @@ def train_dnn_model(
     def graph_of(utterance: str) -> TranscriptGraph:
         return transcript_graph(transcripts[utterance], dictionary)
 
-    result = train_dnn(table, alignments, hmm, graph_of, options, checkpoints)
+    result = train_dnn(table, alignments, hmm, graph_of, options, checkpoints, Confidences.load(confidences))
     result.model.save(out / MODEL)
     save_alignments(out / ALIGNMENTS, result.alignments)
     save_history(out, result.history)
@@ -162,7 +167,11 @@ def train_smbr_model(
     from kws.acoustic.neural.smbr import train_smbr
 
     model = _load(previous, options, options.device)
-    history = train_smbr(model, FeatureTable(features), DenominatorLattices(lattices), options, checkpoints)
+    table, rivals = FeatureTable(features), DenominatorLattices(lattices)
+    scale, keeps_all = options.denominator.acoustic_scale, options.keep != "last"
+    history = train_smbr(model, table, rivals, options, checkpoints, scale, keeps_all)
+    if keeps_all:
+        checkpoints.copy_iterations(out)
     model.save(out / MODEL)
     shutil.copytree(previous / ALIGNMENTS, out / ALIGNMENTS)
     save_history(out, history)

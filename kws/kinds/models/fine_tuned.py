@@ -88,6 +88,7 @@ class FineTuned(LfmmiModel, EncoderSource):
             features=self.plan_inputs(planner, name, training_set),
             previous=planner.aligned(self.align_with, training_set),
             previous_features=planner.adapted_features(self.align_with, training_set),
+            confidences=planner.confidences(name),
         )
         return self.request_training(planner, trained, asks_for_gpu(self))
 
@@ -161,10 +162,19 @@ def fine_tune_encoder(
     features: Path,
     previous: Path,
     previous_features: Path,
+    confidences: Path | None = None,
 ) -> None:
     from kws.acoustic.neural.tdnn_training import Pretraining
 
     pretraining = Pretraining(options.network_maker(), options.encoder_learning_rate)
     train_lfmmi_model(
-        out, checkpoints, options, features, InputLayout(), previous, previous_features, pretraining
+        out,
+        checkpoints,
+        options,
+        features,
+        InputLayout(),
+        previous,
+        previous_features,
+        confidences,
+        pretraining,
     )

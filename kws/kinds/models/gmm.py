@@ -9,6 +9,7 @@ from pydantic import Field
 
 from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.gmm import GmmModel
 from kws.acoustic.gmm_recipes import (
     GmmOptions,
@@ -28,7 +29,9 @@ from kws.corpus.dataset import read_transcripts
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.kinds.capabilities import Models
+from kws.kinds.model_folder import UNADAPTED
 from kws.kinds.models.model import ALIGNMENTS, MODEL, TrainableModel
+from kws.kinds.models.rescaling import ScaleOptions
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.graph import DecodingGraph
@@ -40,7 +43,6 @@ from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
 
 # Inside a SAT model's folder.
-UNADAPTED = "unadapted"
 ADAPTED_FEATURES = "features"
 
 
@@ -59,11 +61,17 @@ class GmmTraining:
         return self.data.usable(load_alignments(self.previous / ALIGNMENTS))
 
 
-class Gmm(TrainableModel, GmmOptions):
+class Gmm(TrainableModel, GmmOptions, ScaleOptions):
     has_front_end: ClassVar[bool] = True
     scores_in_workers: ClassVar[bool] = True
     suits_references: ClassVar[bool] = True
     continued_by: ClassVar[tuple[str, ...]] = ("sat",)
+
+    def plan(self, planner: StagePlanner, name: str) -> Artefact:
+        return self.plan_scale(planner, name, self._plan_unscaled(planner, name))
+
+    def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
+        raise NotImplementedError
 
     def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
         """The trained model, and its alignments of the training set."""
@@ -93,6 +101,7 @@ class Gmm(TrainableModel, GmmOptions):
             lexicon=planner.corpus.lexicon,
             previous=previous,
             max_failed_share=planner.experiment.max_failed_share,
+            confidences=planner.confidences(name),
         )
         return self.request_training(planner, trained)
 
@@ -103,7 +112,7 @@ class Mono(MonoOptions, Gmm):
     features: StageName
     """The entry of `features` to train on."""
 
-    def plan(self, planner: StagePlanner, name: str) -> Artefact:
+    def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
         return self._plan_training(planner, name, f"train {name}", None)
 
     def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
@@ -118,7 +127,7 @@ class TiedGmm(Gmm, TriOptions):
     align_with: StageName
     """The model whose alignments training starts from."""
 
-    def plan(self, planner: StagePlanner, name: str) -> Artefact:
+    def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
         return self._plan_training(planner, name, f"train {name}", self._plan_alignments(planner, name))
 
     def _plan_alignments(self, planner: StagePlanner, name: str) -> Artefact:
@@ -156,7 +165,7 @@ class Sat(TiedGmm, SatOptions):
     units: StageName = "word"
     """The units of the decodings that find those transforms."""
 
-    def plan(self, planner: StagePlanner, name: str) -> Artefact:
+    def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
         previous = self._plan_alignments(planner, name)
         same_features = planner.features_of(self.align_with) == planner.features_of(name)
         if not (same_features and "sat" in planner.experiment.models[self.align_with].continued_by):
@@ -183,7 +192,10 @@ class Sat(TiedGmm, SatOptions):
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name == planner.training_set(name):
-            return planner.model(name).part(ADAPTED_FEATURES)
+            trained = (
+                planner.model(name) if self.acoustic_scale is None else self._plan_unscaled(planner, name)
+            )
+            return trained.part(ADAPTED_FEATURES)
         adapted = planner.plan.add(
             "adapt",
             adapt_speakers,
@@ -208,9 +220,12 @@ def train_gmm(
     lexicon: Path,
     previous: Path | None,
     max_failed_share: float,
+    confidences: Path | None = None,
 ) -> None:
     dictionary = Dictionary.of_lexicon(read_prepared_lexicon(lexicon))
-    data = TrainingSet(FeatureTable(features), read_transcripts(text), dictionary, workers)
+    data = TrainingSet(
+        FeatureTable(features), read_transcripts(text), dictionary, workers, Confidences.load(confidences)
+    )
     failures = Failures("alignment", len(data.table), max_failed_share)
     for utterance in data.too_short:
         failures.add(utterance, "is too short for its transcript")

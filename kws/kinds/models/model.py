@@ -1,14 +1,15 @@
 """The config's `models:` section: what every kind of acoustic model provides."""
 
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from kws.acoustic.model import AcousticModel
 from kws.kinds.capabilities import ModelCapabilities
 from kws.kinds.model_folder import ALIGNMENTS, HMM, MODEL
 from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.training_sets import SetNames
-from kws.options import OptionalStageName
+from kws.kinds.untranscribed import UntranscribedOptions
+from kws.options import NAMES_NO_JOB, OptionalStageName
 from kws.workflow.plan import Artefact
 
 __all__ = ["ALIGNMENTS", "HMM", "MODEL", "Model", "TrainableModel"]
@@ -34,6 +35,11 @@ class Model(ModelCapabilities):
 
     features: OptionalStageName = None
     """The entry of `features` to train on; by default, that of the model it aligns with."""
+
+    @property
+    def untranscribed_speech(self) -> UntranscribedOptions | None:
+        """The sets that are decoded for it to train on, beside its `training_sets`."""
+        return None
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
         """Plan the training. Its folder holds MODEL with the HMM in it, and the training set's ALIGNMENTS."""
@@ -62,6 +68,13 @@ class TrainableModel(Model):
     train_on: SetNames = None
     """The transcribed set or sets to train on, which are then not searched; by default those of the model
     that it aligns with, or else `train`."""
+    untranscribed: Annotated[UntranscribedOptions | None, NAMES_NO_JOB] = None
+    """Semi-supervised training: it also learns from speech that a search decodes, and so do the models that
+    align with it. A word's frames count by the confidence in it, except in MMI, sMBR and plug-ins."""
+
+    @property
+    def untranscribed_speech(self) -> UntranscribedOptions | None:
+        return self.untranscribed
 
     @property
     def training_sets(self) -> tuple[str, ...] | None:

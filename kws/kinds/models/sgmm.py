@@ -10,6 +10,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.gmm import FrontEnd, GmmModel
 from kws.acoustic.memory import Memory, sgmm_memory
 from kws.acoustic.sgmm.mmi import MmiOptions, train_mmi
@@ -27,7 +28,9 @@ from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.store import read_header
 from kws.kinds.capabilities import Models
 from kws.kinds.models.denominator import DenominatorOptions, plan_denominators
+from kws.kinds.models.iterations import IterationOptions
 from kws.kinds.models.model import ALIGNMENTS, MODEL, TrainableModel
+from kws.kinds.models.rescaling import ScaleOptions
 from kws.kinds.stage_planner import StagePlanner
 from kws.lang.dictionary import Dictionary
 from kws.lang.graph import DecodingGraph
@@ -72,7 +75,7 @@ class SubspaceModel(TrainableModel):
         return SgmmModel.load(trained / MODEL)
 
 
-class Sgmm(SubspaceModel, SgmmOptions):
+class Sgmm(SubspaceModel, SgmmOptions, ScaleOptions):
     """A subspace Gaussian mixture model (SGMM2), with a new tree and a vector for each speaker."""
 
     adaptation: SpeakerVectorOptions = Field(default_factory=SpeakerVectorOptions)
@@ -81,6 +84,9 @@ class Sgmm(SubspaceModel, SgmmOptions):
     """The units of the decoding that finds those vectors."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
+        return self.plan_scale(planner, name, self._plan_unscaled(planner, name))
+
+    def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
         training_set = planner.training_set(name)
         trained = planner.plan.add(
             "train",
@@ -93,6 +99,7 @@ class Sgmm(SubspaceModel, SgmmOptions):
             lexicon=planner.corpus.lexicon,
             previous=planner.aligned(self.align_with, training_set),
             keeps_front_end=planner.experiment.models[self.align_with].has_front_end,
+            confidences=planner.confidences(name),
         )
         return self.request_training(planner, trained)
 
@@ -105,7 +112,10 @@ class Sgmm(SubspaceModel, SgmmOptions):
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name == planner.training_set(name):
-            return planner.model(name).part(INPUTS)
+            trained = (
+                planner.model(name) if self.acoustic_scale is None else self._plan_unscaled(planner, name)
+            )
+            return trained.part(INPUTS)
         inputs = planner.plan.add(
             "adapt",
             find_speaker_vectors,
@@ -127,7 +137,7 @@ class Sgmm(SubspaceModel, SgmmOptions):
         return replace(model, selected=min(model.selected, self.selected))
 
 
-class SgmmMmi(SubspaceModel, MmiOptions):
+class SgmmMmi(SubspaceModel, MmiOptions, IterationOptions):
     """An SGMM trained further by boosted MMI. It keeps that model's tree and its speakers' vectors."""
 
     align_with: StageName
@@ -150,7 +160,8 @@ class SgmmMmi(SubspaceModel, MmiOptions):
             previous=planner.aligned(self.align_with, training_set),
             lattices=plan_denominators(planner, self.align_with, self.denominator, scorer, training_set),
         )
-        return self.request_training(planner, trained)
+        self.request_training(planner, trained)
+        return self.plan_choice(planner, name, self.align_with, trained, self.iterations)
 
     def memory(self, models: Models) -> Memory:
         return models[self.align_with].memory(models)
@@ -178,8 +189,9 @@ def train_subspace(
     lexicon: Path,
     previous: Path,
     keeps_front_end: bool,
+    confidences: Path | None = None,
 ) -> None:
-    data = _training_set(features, text, lexicon, workers)
+    data = _training_set(features, text, lexicon, workers, confidences)
     alignments = data.usable(load_alignments(previous / ALIGNMENTS))
     front_end = _front_end(previous / MODEL) if keeps_front_end else FrontEnd()
     with TemporaryDirectory(dir=out) as scratch:
@@ -202,7 +214,13 @@ def train_subspace_mmi(
     model, data = options.load(previous), _training_set(features, text, lexicon, workers)
     alignments, rivals = load_alignments(previous / ALIGNMENTS), DenominatorLattices(lattices)
     with TemporaryDirectory(dir=out) as scratch:
-        _save(out, train_mmi(model, data, alignments, rivals, options, checkpoints, Path(scratch)))
+        scale, keeps_all = options.denominator.acoustic_scale, options.keep != "last"
+        _save(
+            out,
+            train_mmi(model, data, alignments, rivals, options, checkpoints, Path(scratch), scale, keeps_all),
+        )
+    if keeps_all:
+        checkpoints.copy_iterations(out)
 
 
 def find_speaker_vectors(
@@ -222,9 +240,13 @@ def _front_end(model: Path) -> FrontEnd:
     return (SgmmModel.load(model) if is_sgmm else GmmModel.load(model)).front_end
 
 
-def _training_set(features: Path, text: Path, lexicon: Path, workers: Workers) -> TrainingSet:
+def _training_set(
+    features: Path, text: Path, lexicon: Path, workers: Workers, confidences: Path | None = None
+) -> TrainingSet:
     dictionary = Dictionary.of_lexicon(read_prepared_lexicon(lexicon))
-    return TrainingSet(FeatureTable(features), read_transcripts(text), dictionary, workers)
+    return TrainingSet(
+        FeatureTable(features), read_transcripts(text), dictionary, workers, Confidences.load(confidences)
+    )
 
 
 def _save(out: Path, state: TrainingState) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 from pydantic import Field
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.memory import DIMENSION, Memory, network_memory
 from kws.acoustic.model import AcousticModel
 from kws.acoustic.neural.augmentation import InputLayout
@@ -91,6 +92,7 @@ class Tdnn(LfmmiModel, TdnnOptions):
             band_centres=inputs.band_centres(),
             previous=planner.aligned(self.align_with, training_set),
             previous_features=planner.adapted_features(self.align_with, training_set),
+            confidences=planner.confidences(name),
         )
         memory = self.memory_with_inputs(inputs.column_count(features) + DIMENSION * self.adapt)
         return planner.plan.request(trained, memory.training, gpu=asks_for_gpu(self))
@@ -117,10 +119,11 @@ def train_tdnn_model(
     band_centres: tuple[Hertz, ...],
     previous: Path,
     previous_features: Path,
+    confidences: Path | None = None,
 ) -> None:
     adapted = FeatureTable(previous_features).dimension if options.adapt else 0
     layout = InputLayout(band_centres, adapted)
-    train_lfmmi_model(out, checkpoints, options, features, layout, previous, previous_features)
+    train_lfmmi_model(out, checkpoints, options, features, layout, previous, previous_features, confidences)
 
 
 def train_lfmmi_model(
@@ -131,6 +134,7 @@ def train_lfmmi_model(
     layout: InputLayout,
     previous: Path,
     previous_features: Path,
+    confidences: Path | None = None,
     pretraining: "Pretraining | None" = None,
 ) -> None:
     """Grow the tree on the earlier model's features and alignments, then train the network on `features`."""
@@ -140,7 +144,9 @@ def train_lfmmi_model(
     given = {name: found for name, found in alignments_for(earlier, previous).items() if name in table}
     hmm = biphone_hmm(earlier, given, Hmm.load(previous / HMM).phones, options)
     alignments = alignments_for(table, previous, earlier.frame_shift)
-    model, history = train_tdnn(table, layout, alignments, hmm, options, checkpoints, pretraining)
+    model, history = train_tdnn(
+        table, layout, alignments, hmm, options, checkpoints, pretraining, Confidences.load(confidences)
+    )
     model.save(out / MODEL)
     save_history(out, {"LF-MMI": history})
     # Alignments at the network's output rate would be too coarse for any other model.

@@ -10,10 +10,11 @@ from kws.errors import InputError
 from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.searches.indexing import FILLERS, join_index_shards, load_shard, utterance_places
 from kws.kinds.searches.lattice import LatticeSearch, PartSearcher
+from kws.kinds.searches.search import Search
 from kws.kinds.searches.tokens import ALPHABETS, splitter_to
-from kws.kinds.searches.weights import load_weights, save_weights
 from kws.kinds.searches.word_errors import WER, count_word_errors
 from kws.kinds.stage_planner import StagePlanner, Stages
+from kws.kinds.weights import load_weights, save_weights
 from kws.lang.pronouncer import Pronouncer
 from kws.lattice.confusion_network import NETWORK_WEIGHTS, confusion_network
 from kws.lattice.lattice import LatticeSet
@@ -82,17 +83,22 @@ class ConfusionNetworkSearch(LatticeSearch):
         return None
 
     def plan_word_error_rate(self, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
-        text = planner.corpus.text(set_name)
-        if text is None or self.tokens != "words" or not planner.experiment.units[self.units].are_words:
+        if self.tokens != "words" or not planner.experiment.units[self.units].are_words:
             return None
-        return planner.plan.add(
-            "score",
-            count_consensus_errors,
-            f"word errors of {name} on {set_name}",
-            lattices=self.plan_lattices(planner, set_name),
-            weights=self.plan_weights_for_wer(planner, name),
-            text=text,
-        ).part(WER)
+        return plan_consensus_errors(self, planner, name, set_name)
+
+
+def plan_consensus_errors(search: Search, planner: StagePlanner, name: str, set_name: str) -> Artefact | None:
+    if (text := planner.corpus.text(set_name)) is None:
+        return None
+    return planner.plan.add(
+        "score",
+        count_consensus_errors,
+        f"word errors of {name} on {set_name}",
+        lattices=search.plan_lattices(planner, set_name),
+        weights=search.plan_weights_for_wer(planner, name),
+        text=text,
+    ).part(WER)
 
 
 def index_networks(

@@ -11,8 +11,8 @@ from kws.kinds.searches.confusable import ConfusableSearch
 from kws.kinds.searches.indexing import FILLERS, load_shard, utterance_places
 from kws.kinds.searches.lattice import PartSearcher
 from kws.kinds.searches.tokens import splitter_to
-from kws.kinds.searches.weights import load_weights
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.weights import load_weights
 from kws.lang.confusions import Confusions
 from kws.search.compact.phones import CompactPhones
 from kws.search.edits import Edits

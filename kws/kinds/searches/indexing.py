@@ -5,8 +5,8 @@ from pathlib import Path
 
 from kws.corpus.dataset import nist_sources, read_utterances
 from kws.corpus.tokens import NOISE, VOCAL_NOISE
-from kws.kinds.searches.weights import load_weights
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.weights import load_weights
 from kws.lattice.lattice import LatticeSet
 from kws.search.index import build_index
 from kws.search.joining import join_indexes

@@ -140,6 +140,14 @@ class KeywordFillerSearch(Search, SpotterOptions):
         loop = PhoneLoop.load(resources["loop"])
         write_compact(out, ScoreIndex.load(index, loop.hmm), SparseCode(loop), self.max_gap)
 
+    @property
+    def compaction(self) -> list[Any] | None:
+        return None if self.weighs_keywords_together else super().compaction
+
+    @property
+    def weighs_keywords_together(self) -> bool:
+        return self.detector == "viterbi"
+
     def compact_settings(self) -> dict[str, Any]:
         return {"max_gap": self.max_gap}
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from kws.kinds.searches.confusable import ConfusableSearch
 from kws.kinds.searches.lattice import PartSearcher
+from kws.lang.pieces import Alphabet
 from kws.search.proxies import ProxyOptions, ProxySearcher
 
 
@@ -12,6 +13,10 @@ class ProxySearch(ConfusableSearch, ProxyOptions):
     """A word search in which an unknown word is sought as the known words that sound like it."""
 
     needs_words: ClassVar[bool] = True
+
+    @property
+    def confused_phones(self) -> Alphabet:
+        return "bases" if self.base_phones else "phones"
 
     def searcher_for(self, words: tuple[str, ...], resources: dict[str, Path]) -> PartSearcher:
         return ProxySearcher(words, *self.load_models(resources), self).search

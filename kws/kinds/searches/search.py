@@ -44,6 +44,7 @@ class Search(Kind):
         "proxies": "kws.kinds.searches.proxies:ProxySearch",
         "fuzzy": "kws.kinds.searches.fuzzy:FuzzySearch",
         "confusion_network": "kws.kinds.searches.confusion_network:ConfusionNetworkSearch",
+        "mbr": "kws.kinds.searches.lattice_combination:LatticeCombination",
         "whisper": "kws.kinds.searches.whisper:WhisperSearch",
         "ready_made": "kws.kinds.searches.ready_made:ReadyMadeSearch",
     }
@@ -68,6 +69,11 @@ class Search(Kind):
     def decoding_units(self) -> str | None:
         """The entry of `units` that it decodes with, if any: by default, the one in its option `units`."""
         return dict(self).get("units")
+
+    @property
+    def weighs_keywords_together(self) -> bool:
+        """Whether a keyword's hits depend on the rest of its list, which is then not cut into shards."""
+        return False
 
     def knows_keywords(self, experiment: Stages) -> bool:
         """Whether the keywords have a part in making its index, which is then not pre-indexed."""

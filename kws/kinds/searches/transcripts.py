@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from kws.kinds.searches.indexing import FILLERS, utterance_places
-from kws.kinds.searches.weights import load_weights
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.weights import load_weights
 from kws.lattice.lattice import LatticeSet
 from kws.lattice.timed_words import Transcript, best_words
 from kws.workflow.plan import Artefact

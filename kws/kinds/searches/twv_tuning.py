@@ -9,7 +9,7 @@ from kws.fusion.lattice_weights import tune_lattice_weights
 from kws.kinds.searches.dev_truth import DevTruth
 from kws.kinds.searches.indexing import FILLERS, utterance_places
 from kws.kinds.searches.tokens import load_speller
-from kws.kinds.searches.weights import save_weights
+from kws.kinds.weights import save_weights
 from kws.lattice.lattice import LatticeSet, Weights
 from kws.search.index import build_index
 from kws.search.keywords import search_keywords

@@ -20,8 +20,9 @@ from kws.formats.kwlist import Kwlist
 from kws.kinds.searches.dev_truth import CALIBRATION_KEYWORDS, DevTruth
 from kws.kinds.searches.search import Search, Searcher
 from kws.kinds.searches.whisper_decoding import AUTO, decode_with_whisper, join_decodings, try_whisper
-from kws.kinds.searches.word_errors import HYPOTHESES, UNSCORED_WORDS, WER
+from kws.kinds.searches.word_errors import HYPOTHESES, WER
 from kws.kinds.stage_planner import StagePlanner
+from kws.kinds.wer_tuning import UNSCORED_WORDS
 from kws.lattice.timed_words import Transcript, without_repeats
 from kws.pretrained.hub import Pretrained, require
 from kws.scoring.alignment import label_rows

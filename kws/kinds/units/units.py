@@ -5,12 +5,12 @@ import shutil
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from kws.corpus.dataset import read_transcripts
-from kws.corpus.sources import TRAIN
+from kws.corpus.sources import DEV, TRAIN
 from kws.corpus.tokens import SILENCE, UNKNOWN
 from kws.errors import InputError
 from kws.formats.arpa import NgramModel, read_arpa, write_arpa
@@ -18,8 +18,13 @@ from kws.formats.keyword_spelling import KeywordSpeller
 from kws.formats.lexicon import read_prepared_lexicon
 from kws.formats.store import StoreFormat
 from kws.kinds.capabilities import UnitCapabilities
+from kws.kinds.dictionary import plan_pronouncer
 from kws.kinds.stage_planner import StagePlanner
 from kws.kinds.training_sets import SetNames, pool_of
+from kws.kinds.units.extra_text import ExtraTextOptions, add_text
+from kws.kinds.units.folder import LANGUAGE_MODEL as LANGUAGE_MODEL
+from kws.kinds.units.folder import LEXICON as LEXICON
+from kws.kinds.units.probabilities import ProbabilityOptions
 from kws.lang.dictionary import Dictionary
 from kws.lang.grammar import grammar_fst
 from kws.lang.hclg import compile_graph
@@ -28,12 +33,12 @@ from kws.lang.ngram import NgramOptions, train_ngram
 from kws.lang.phones import NON_SPEECH
 from kws.lang.piece_graph import compile_piece_graph
 from kws.lang.pieces import Alphabet
+from kws.lang.pronunciation_model import PronunciationModel
 from kws.lang.white_list import with_head_start
+from kws.options import NAMES_NO_JOB
 from kws.workflow.plan import Artefact
 
-LEXICON = "lexicon.tsv"
-LANGUAGE_MODEL = "lm.arpa"
-# Beside those, subword units have the first of these, and units that know the keywords the second.
+# In their folders, subword units have the first of these, and units that know the keywords the second.
 PIECES, PIECES_FORMAT = "pieces", StoreFormat("pieces", 1)
 WHITE_LIST, WHITE_LIST_FORMAT = "white_list", StoreFormat("white list", 1)
 
@@ -62,6 +67,10 @@ class Units(UnitCapabilities):
         """A folder with `lexicon.tsv` and `lm.arpa`."""
         raise NotImplementedError
 
+    def plan_probabilities(self, planner: StagePlanner, name: str) -> Artefact | None:
+        """A `PronunciationModel`, if its graphs weigh pronunciations and silences word by word."""
+        return None
+
 
 class TrainableUnits(Units, NgramOptions):
     """Units under an n-gram model that is trained on transcripts."""
@@ -83,8 +92,34 @@ class WordUnits(TrainableUnits):
 
     arpa: Path | None = None
     """A language model to use instead of training one. The path is relative to the config."""
+    extra_text: Annotated[ExtraTextOptions | None, NAMES_NO_JOB] = None
+    """Text from outside the corpus, for the language model and the vocabulary. It is interpolated with the
+    weights that give dev its lowest perplexity. Results mark the systems that use it."""
+    probabilities: Annotated[ProbabilityOptions | None, NAMES_NO_JOB] = None
+    """Where the probabilities of pronunciations and silences come from. By default all are alike."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
+        words, extra = self._plan_own_model(planner, name), self.extra_text
+        if extra is None:
+            return words
+        if (dev_text := planner.corpus.text(DEV)) is None:
+            raise InputError(f"units.{name}.extra_text: dev has no transcripts to weigh it by; add them")
+        return planner.plan.add(
+            "language",
+            add_text,
+            f"add the extra text to {name}",
+            words=words,
+            options=extra,
+            contents=list(map(planner.file_digest, extra.files)),
+            ngrams=NgramOptions(order=self.order, smoothing=self.smoothing),
+            dev_text=dev_text,
+            dictionary=plan_pronouncer(planner, extra.pronunciations).get("dictionary"),
+        )
+
+    def plan_probabilities(self, planner: StagePlanner, name: str) -> Artefact | None:
+        return self.probabilities.plan(planner, name) if self.probabilities else None
+
+    def _plan_own_model(self, planner: StagePlanner, name: str) -> Artefact:
         title, lexicon = f"language model of {name}", planner.corpus.lexicon
         if self.arpa is None:
             options = self.without("silence_probability")
@@ -149,12 +184,17 @@ def read_alphabet(pieces: Path) -> Alphabet:
     return PIECES_FORMAT.read(pieces)[1]["alphabet"]
 
 
-def make_graph(out: Path, hmm: Path, units: Path, silence_probability: float) -> None:
+def make_graph(
+    out: Path, hmm: Path, units: Path, silence_probability: float, probabilities: Path | None = None
+) -> None:
     topology, lexicon = Hmm.load(hmm), read_prepared_lexicon(units / LEXICON)
     model = read_arpa(units / LANGUAGE_MODEL)
     if alphabet_of(units) is None:
         dictionary = Dictionary.of_lexicon(lexicon, topology.phones)
-        graph = compile_graph(topology, dictionary, grammar_fst(model, dictionary), silence_probability)
+        weighed = PronunciationModel.load(probabilities) if probabilities else None
+        graph = compile_graph(
+            topology, dictionary, grammar_fst(model, dictionary), silence_probability, weighed
+        )
     else:
         graph = compile_piece_graph(topology, lexicon, model, silence_probability)
     if (units / WHITE_LIST).exists():

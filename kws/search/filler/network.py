@@ -51,9 +51,13 @@ def phrase_variants(words: Sequence[Variants], pause_probability: float, limit: 
     return phrases
 
 
-def build_network(loop: PhoneLoop, keywords: Sequence[Variants]) -> Network:
+def build_network(loop: PhoneLoop, keywords: Sequence[Variants], group_size: int | None = None) -> Network:
+    """With a `group_size`, each run of so many keywords has a tree of its own."""
     builder = _Builder(loop)
     for keyword, variants in enumerate(keywords):
+        if group_size and keyword % group_size == 0:
+            builder.branches.clear()
+            builder.openings.clear()
         for phones, probability in variants:
             builder.add(keyword, phones, probability)
     return builder.finish()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,7 @@ from kws.search.filler.loop import PhoneLoop
 from kws.search.filler.network import Network, Variants, build_network, phrase_variants
 from kws.search.filler.realignment import Realigner
 from kws.search.filler.states import StateRuns
+from kws.search.filler.viterbi import ViterbiDetector
 from kws.search.index import MAX_GAP
 from kws.search.places import Timeline
 from kws.units import Floats, Ints, Seconds
@@ -48,7 +49,12 @@ class Detections(NamedTuple):
 
 
 class SpotterOptions(Options):
-    entry_weight: float = Field(default=0.3, ge=1e-12, le=1e6)
+    detector: Literal["ratio", "viterbi"] = "ratio"
+    """`ratio` compares each keyword with the filler alone. `viterbi` is the paper's detector: the keywords on
+    the best path through `keywords_per_path` of them and a loop of monophones. It has no compact index."""
+    keywords_per_path: int = Field(default=15, ge=1)
+    """With `viterbi`, the list is searched so many keywords at a time, and these may hide one another."""
+    entry_weight: float = Field(default=0.3, ge=1e-12, le=1e12)
     """The paper's beta: the weight of going from the filler into a keyword. A hypothesis is made where the
     keyword's path then beats the filler's, so a larger weight finds more keywords and more false alarms."""
     beam: float = Field(default=7.0, gt=0, le=100)
@@ -79,8 +85,16 @@ class Spotter:
 
     def detect(self, index: ScoreIndex, kwlist: Kwlist) -> Detections:
         """The keywords' hypotheses in each utterance, from one pass over the index."""
-        network = build_network(self.loop, [self.variants(keyword.words) for keyword in kwlist.keywords])
-        detector, count = Detector(network, self.options.entry_weight, self.options.beam), len(index.places)
+        options, count = self.options, len(index.places)
+        group_size = options.keywords_per_path if options.detector == "viterbi" else None
+        network = build_network(
+            self.loop, [self.variants(each.words) for each in kwlist.keywords], group_size
+        )
+        detector = (
+            ViterbiDetector(self.loop, network, group_size, options.entry_weight, options.beam)
+            if group_size
+            else Detector(network, options.entry_weight, options.beam)
+        )
         found = [detector.detect(index.read(number)) for number in track(range(count), "utterances", count)]
         return Detections(network, found)
 
