@@ -27,20 +27,21 @@ models:
   smbr: {kind: smbr, align_with: dnn, epochs: 3, frame_smoothing: 0.1, keep: best_on_dev}
 
 searches:
-  tandem: {model: tandem}
-  sgmm: {model: sgmm}
-  mmi: {model: mmi}
-  dnn: &network {model: dnn, decoding: {max_active: 2000}}
-  smbr: &smbr {<<: *network, model: smbr}
-  weighed: {<<: *smbr, units: weighed}
+  words: &search {model: sat, decoding: {max_active: 2000}}
+  tandem: {<<: *search, model: tandem}
+  sgmm: {<<: *search, model: sgmm}
+  mmi: {<<: *search, model: mmi}
+  dnn: {<<: *search, model: dnn}
+  smbr: &smbr {<<: *search, model: smbr}
+  weighed: {<<: *search, units: weighed}
   ml: {<<: *smbr, normalize: {kind: ml, refit_in_folds: true}}
-  mbr: {kind: mbr, of: [tandem, mmi, smbr]}
+  mbr: {kind: mbr, of: &unlike [tandem, mmi, smbr]}
   # Karakos et al.'s Table 3 has the keywords known in advance.
-  known_words: {model: sat, units: known}
+  known_words: {<<: *search, units: known}
   known_smbr: {<<: *smbr, units: known}
 
 combinations:
   p2_known: {kind: bbn, of: [known_words, known_smbr]}
   p2: {kind: bbn, of: [words, smbr]}
-  fusionx: {kind: fusionx, of: &unlike [tandem, mmi, smbr]}
+  fusionx: {kind: fusionx, of: *unlike}
   max: {kind: max, of: *unlike}

@@ -63,6 +63,6 @@ def word_error_rate_of(planner: Planner, search: str, set_name: str) -> float:
     return json.loads(located(planner, planner.word_error_rate(search, set_name)).read_bytes())["wer"]
 
 
-def scores_of(planner: Planner, system: str, set_name: str) -> Scores:
-    kwslist = located(planner, plan_system(planner, system).part(f"{set_name}/{KWSLIST}"))
-    return score(read_kwslist(kwslist), reference_of(planner, set_name))
+def scores_of(planner: Planner, system: str, set_name: str, hours: float | None = None) -> Scores:
+    kwslist = located(planner, plan_system(planner, system, hours).part(f"{set_name}/{KWSLIST}"))
+    return score(read_kwslist(kwslist), reference_of(planner, set_name).as_if_lasting(hours))

@@ -53,13 +53,16 @@ def add_set_arguments(parser: argparse.ArgumentParser, *, needs_rttm: bool, many
         choices=PREFILTERS,
         help="split words into characters, spare ASCII runs from that, split at hyphens; may be repeated",
     )
-    files.add_argument(
+    files.add_argument("--encoding", metavar="NAME", help="of an RTTM or a plain list that is not in Unicode")
+
+
+def add_hours_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--hours",
         type=_hours,
         metavar="N",
         help="weigh false alarms as a set of N hours would; such figures are not NIST's",
     )
-    files.add_argument("--encoding", metavar="NAME", help="of an RTTM or a plain list that is not in Unicode")
 
 
 def _hours(text: str) -> float:
@@ -70,6 +73,7 @@ def _hours(text: str) -> float:
 
 
 def add_method_arguments(parser: argparse.ArgumentParser, kinds: Sequence[str], default: str) -> None:
+    add_hours_argument(parser)
     method = parser.add_argument_group("the method")
     method.add_argument("--kind", help=f"{', '.join(kinds)}, or my_module:MyClass (default: {default})")
     method.add_argument(

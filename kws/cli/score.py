@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from kws.cli.posting_lists import add_set_arguments, check_outputs, read_set
+from kws.cli.posting_lists import add_hours_argument, add_set_arguments, check_outputs, read_set
 from kws.errors import InputError
 from kws.formats.kwlist import VOCABULARY_ATTRIBUTE
 from kws.options import suggest
@@ -34,6 +34,7 @@ logger = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_set_arguments(parser, needs_rttm=True, many_lists=False)
+    add_hours_argument(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON instead of tables")
     output.add_argument(

@@ -24,4 +24,7 @@ def print_change(
         before = score(hits, reference)
         rows.append((name, before.summary().atwv, wording.comparison(compare(after, before))))
     header = ("input", "its ATWV", "the result's gain (95% interval), by paired bootstrap")
-    print_table(f"ATWV {wording.figure(after.summary().atwv)}", header, rows, labels=3)
+    title = f"ATWV {wording.figure(after.summary().atwv)}"
+    if hours := reference.ecf.stated_hours:
+        title = f"{wording.stated_length(hours)}: {title}"
+    print_table(title, header, rows, labels=3)

@@ -1,16 +1,18 @@
-"""Print Tables 2 and 3 of Liu et al. (2018) as Markdown, for each search of conf/filler.yaml.
+"""Print Tables 2 and 3 and Figure 5 of Liu et al. (2018) as Markdown, for a system like theirs.
 
     python scripts/tables/keyword_filler.py CORPUS [CORPUS ...] --workdir DIR
 
-It first runs what is missing.
-Figures are of `test`, with 95% bootstrap intervals. The entry weight is chosen on `dev`, for the baseline.
+It first runs what is missing. Figures are of `test`, with 95% bootstrap intervals. As in the paper, the entry
+weight is large: it is the one at which the Viterbi detector finds most of dev's occurrences. Figure 5 is also
+drawn, in DIR/exp. Any other keyword-filler search that `--set` adds gets the same tables.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from kws.acoustic.model import align_utterances
 from kws.corpus.dataset import read_transcripts
@@ -25,7 +27,7 @@ from kws.kinds.searches.keyword_filler import KeywordFillerSearch
 from kws.lang.dictionary import Dictionary
 from kws.lang.transcript import transcript_graph
 from kws.lattice.alignment import Alignment
-from kws.scoring.bootstrap import confidence_interval, paired_bootstrap
+from kws.scoring.bootstrap import paired_bootstrap
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
 from kws.search.filler.confidence import phone_confidence
@@ -33,6 +35,7 @@ from kws.search.filler.index import ScoreIndex
 from kws.search.filler.realignment import overlap_ratio
 from kws.search.filler.state_weights import area_under_curve, phone_trials
 from kws.units import Bools, Floats
+from kws.workflow.local import missing_jobs, run_jobs
 from scripts.presets import TEST, corpora_parser, located, reference_of, run_preset
 from scripts.tables.formatting import print_markdown, with_interval, with_replicates
 
@@ -47,8 +50,13 @@ SYSTEMS = {
     "+ state weights (P2)": (False, True),
     "+ P1 + P2": (True, True),
 }
-# As shares of the search's entry weight.
-ENTRY_WEIGHTS = 10.0 ** -np.arange(9)
+ENTRY_WEIGHTS = (1e-2, 1.0, 1e2)
+PAPER = (
+    "searches.words={kind: keyword_filler, model: mono, loop: unigram, acoustic_weight: 2, "
+    "detector: viterbi, entry_weight: 1, score: confidence, normalize: raw}"
+)
+KEYWORDS_IN_FIGURE = 15
+STATED_HOURS = 10
 
 
 def align_test(planner: Planner) -> dict[str, Alignment]:
@@ -124,47 +132,47 @@ class Study:
             columns = np.column_stack([figures, figures[:, 1] - figures[:, 0]]).T
             yield [label, *(with_replicates(column[0], column[1:], "z.1f") for column in columns)]
 
-    def systems(self, set_name: str, reference: Reference) -> Iterator[tuple[Hits, Floats]]:
-        """The hits of each of SYSTEMS, scored by their confidence, and their likelihood ratios."""
-        index = self.index(set_name)
-        detections = self.spotter.detect(index, reference.kwlist)
+    def systems(self, set_name: str, reference: Reference, entry_weight: float) -> Iterator[Hits]:
+        """The hits of each of SYSTEMS, scored by their confidence."""
+        index, options = self.index(set_name), self.search.model_copy(update={"entry_weight": entry_weight})
+        detections = replace(self.spotter, options=options).detect(index, reference.kwlist)
         for realign, weigh in SYSTEMS.values():
-            options = self.search.model_copy(update={"realign": realign})
             spotter = replace(
-                self.spotter, options=options, state_weights=self.spotter.state_weights if weigh else None
+                self.spotter,
+                options=options.model_copy(update={"realign": realign}),
+                state_weights=self.spotter.state_weights if weigh else None,
             )
             found = spotter.verify(index, detections)
-            hits = spotter.hits(index, reference.kwlist, found, found["confidence"])
-            yield hits, np.exp(found["log_ratio"], dtype=float)
+            yield spotter.hits(index, reference.kwlist, found, found["confidence"])
 
     def best_entry_weight(self) -> float:
+        if self.search.detector != "viterbi":
+            return self.search.entry_weight
         reference = reference_of(self.planner, DEV)
-        hits, ratios = next(self.systems(DEV, reference))
-        return max(
-            self.search.entry_weight * ENTRY_WEIGHTS,
-            key=lambda weight: score(hits.select(weight * ratios >= 1), reference).summary().mtwv or 0,
+        recalls = {
+            weight: score(next(self.systems(DEV, reference, weight)), reference).summary().stwv or 0
+            for weight in ENTRY_WEIGHTS
+        }
+        print_markdown(
+            ["Entry weight", "Recall on dev"], ([f"{key:g}", f"{recalls[key]:.3f}"] for key in recalls)
         )
+        return max(recalls, key=recalls.__getitem__)
 
-    def table_3(self, entry_weight: float) -> Iterator[list[str]]:
-        """Only the MTWV is at that weight. The rest is of all hypotheses, which the confidence must sort."""
-        reference = reference_of(self.planner, TEST)
-        results = [
-            (at_best_threshold(hits.select(entry_weight * ratios >= 1), reference), score(hits, reference))
-            for hits, ratios in self.systems(TEST, reference)
-        ]
-        baseline, wide_baseline = results[0]
-        for label, (scores, wide) in zip(SYSTEMS, results, strict=True):
-            interval, gain = confidence_interval(scores), paired_bootstrap(scores, baseline)
-            assert interval is not None and gain is not None
-            precision_gains = (wide.average_precision - wide_baseline.average_precision)[wide.occurs]
-            is_baseline = scores is baseline
+    def table_3(self, systems: Sequence[Hits], reference: Reference) -> Iterator[list[str]]:
+        stated = reference.as_if_lasting(STATED_HOURS)
+        results = [[at_best_threshold(hits, each) for each in (reference, stated)] for hits in systems]
+        for label, (scores, long) in zip(SYSTEMS, results, strict=True):
+            cells, is_baseline = [label], scores is results[0][0]
+            for each, baseline in zip((scores, long), results[0], strict=True):
+                gain = None if is_baseline else paired_bootstrap(each, baseline)
+                cells.append(f"{each.summary().atwv or 0:z.3f}")
+                cells.append(with_interval(gain.difference, gain.low, gain.high, "+z.3f") if gain else "")
+            precision_gains = (scores.average_precision - results[0][0].average_precision)[scores.occurs]
             yield [
-                label,
-                with_interval(scores.summary().atwv or 0, interval.low, interval.high, "z.3f"),
-                "" if is_baseline else with_interval(gain.difference, gain.low, gain.high, "+z.3f"),
-                f"{wide.average_precision[wide.occurs].mean():.3f}",
+                *cells,
+                f"{scores.average_precision[scores.occurs].mean():.3f}",
                 "" if is_baseline else self.mean_with_interval(precision_gains, "+z.3f"),
-                self.mean_with_interval(overlap_ratios(wide), ".3f"),
+                self.mean_with_interval(overlap_ratios(scores), ".3f"),
             ]
 
     def mean_with_interval(self, values: Floats, style: str) -> str:
@@ -172,7 +180,35 @@ class Study:
         return with_replicates(values.mean(), means, style)
 
 
+def figure_5(detected: Scores, realigned: Scores, picture: Path) -> None:
+    """The mean overlap ratio of the keywords that are found most often, before and after realignment."""
+    found = np.minimum(detected.true_hits, realigned.true_hits)
+    chosen = [number for number in np.argsort(-found, kind="stable")[:KEYWORDS_IN_FIGURE] if found[number]]
+    labels = [detected.alignment.reference.kwlist.keywords[number].text for number in chosen]
+    means = {}
+    for name, scores in {"Detected": detected, "Realigned": realigned}.items():
+        ratios, keywords = overlap_ratios(scores), scores.alignment.hits.keyword[scores.alignment.is_true]
+        means[name] = [ratios[keywords == number].mean() for number in chosen]
+    print_markdown(
+        ["Keyword", *means],
+        (
+            [label, *(f"{each:.3f}" for each in row)]
+            for label, *row in zip(labels, *means.values(), strict=True)
+        ),
+    )
+    figure = Figure(figsize=(8, 3.5), layout="constrained")
+    axes = figure.subplots()
+    for offset, (name, heights) in zip((-0.2, 0.2), means.items(), strict=True):
+        axes.bar(np.arange(len(labels)) + offset, heights, 0.4, label=name)
+    axes.set_xticks(range(len(labels)), labels, rotation=45, ha="right")
+    axes.set(ylabel="Overlap ratio", ylim=(0, 1.15))
+    axes.legend(ncols=2, frameon=False)
+    figure.savefig(picture)
+
+
 def print_tables(corpus: Path, planner: Planner) -> None:
+    adapted = planner.model_inputs(ALIGNER, TEST)
+    run_jobs(planner.plan.workdir, missing_jobs(planner.plan, [adapted], ()))
     alignments = align_test(planner)
     for name, search in planner.experiment.searches.items():
         if isinstance(search, KeywordFillerSearch):
@@ -180,15 +216,31 @@ def print_tables(corpus: Path, planner: Planner) -> None:
             print(f"Table 2: {corpus.name}, `{name}`\n")
             print_markdown(["Phone", "AUC, %", "With state weights", "Gain"], list(study.table_2(alignments)))
             weight = study.best_entry_weight()
+            reference = reference_of(planner, TEST)
+            systems = list(study.systems(TEST, reference, weight))
             print(f"Table 3: {corpus.name}, `{name}`, entry weight {weight:g}\n")
-            header = ["System", "MTWV", "Gain", "MAP", "Gain", "Overlap ratio"]
-            print_markdown(header, list(study.table_3(weight)))
+            header = [
+                "System",
+                "MTWV",
+                "Gain",
+                f"As of {STATED_HOURS} hours",
+                "Gain",
+                "MAP",
+                "Gain",
+                "Overlap ratio",
+            ]
+            print_markdown(header, list(study.table_3(systems, reference)))
+            print(f"Figure 5: {corpus.name}, `{name}`\n")
+            figure_5(
+                *(score(hits, reference) for hits in systems[:2]),
+                planner.plan.workdir / f"exp/overlap_{corpus.name}_{name}.png",
+            )
 
 
 def main() -> None:
     arguments = corpora_parser(__doc__).parse_args()
     for corpus in arguments.corpora:
-        print_tables(corpus, run_preset("filler", corpus, arguments.workdir, arguments.changes))
+        print_tables(corpus, run_preset("gmm", corpus, arguments.workdir, [PAPER, *arguments.changes]))
 
 
 if __name__ == "__main__":

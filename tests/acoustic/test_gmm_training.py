@@ -4,7 +4,9 @@ import pytest
 from kws.acoustic import gmm_recipes as recipes
 from kws.acoustic.adaptation import FmllrAdapter, FmllrOptions
 from kws.acoustic.checkpoint import Checkpoints
-from kws.acoustic.gmm import GmmModel
+from kws.acoustic.confidences import Confidences
+from kws.acoustic.gmm import FrontEnd, GmmModel
+from kws.acoustic.gmm_training import GmmTrainer
 from kws.acoustic.training_set import TrainingSet
 from kws.errors import InputError
 from tests.acoustic.conftest import Killed, toy_wer
@@ -90,3 +92,24 @@ def test_alignments_at_another_frame_rate_are_refused(toy_system):
     }
     with pytest.raises(InputError, match="same frame rate"):
         toy_system.data.usable(slower)
+
+
+def test_frames_count_by_the_confidence_in_their_words(toy_system, tmp_path):
+    data, random = toy_system.data, np.random.default_rng(0)
+    weights = {
+        name: random.choice([0, 0.3, 1], len(words)) for name, words in list(data.transcripts.items())[::2]
+    }
+    weighed = TrainingSet(data.table, data.transcripts, DICTIONARY, confidences=Confidences(weights))
+    hmm = toy_system.lda.hmm
+    model = GmmTrainer(weighed, toy_system.alignments, FrontEnd(), tmp_path).start(hmm)
+    sums, counts = np.zeros((hmm.pdf_count, data.table.dimension)), np.zeros(hmm.pdf_count)
+    for name, alignment in toy_system.alignments.items():
+        for place, (start, end) in alignment.word_spans().items():
+            weight, pdfs = weights[name][place] if name in weights else 1, alignment.pdfs(hmm)[start:end]
+            np.add.at(sums, pdfs, weight * data.table[name][start:end])
+            np.add.at(counts, pdfs, weight)
+    is_trained = counts > 20
+    assert is_trained.sum() > 20
+    assert model.mixtures.means[is_trained] == pytest.approx(
+        (sums.T / counts.clip(1)).T[is_trained], abs=1e-3
+    )

@@ -128,3 +128,22 @@ def test_mistakes_exit_with_2_and_name_the_cause(dev, new, kws, tmp_path, argume
     command, *rest = arguments.split()
     assert message in kws(command, *dev, *rest, status=2)
     assert not (tmp_path / "x.xml").exists()
+
+
+def test_a_stated_length_sets_what_a_false_alarm_costs_and_is_shown_beside_nists_figure(tmp_path, kws):
+    reference = reference_of([("a", 10), ("a", 100)], seconds=1000)
+    files = write_set(tmp_path, reference, [hits_of([("a", 10, 0.9), ("a", 50, 0.8)]).decided(0.5)])
+    command = ["score", *files, "--kwslist", tmp_path / "0.xml", "--hours", "10"]
+    result = json.loads(kws(*command, "--json"))
+    assert result["atwv"] == pytest.approx(0.5 - 999.9 / (1000 - 2))
+    assert result["stated"]["atwv"] == pytest.approx(0.5 - 999.9 / (36000 - 2))
+    assert "10 hours (not NIST's figure)" in kws(*command)
+
+
+def test_tuning_for_a_longer_set_says_yes_more_often(dev, tmp_path, kws):
+    yeses = []
+    for hours in ([], ["--hours", "100"]):
+        printed = kws("normalize", *dev, "--kwslist", "dev/0.xml", "-o", "out.xml", *hours)
+        assert ("not NIST's" in printed) == bool(hours)
+        yeses.append(read_kwslist(tmp_path / "out.xml").decision.sum())
+    assert yeses[1] > 1.2 * yeses[0]

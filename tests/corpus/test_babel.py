@@ -111,3 +111,16 @@ def test_a_packs_faults_come_at_once(pack, workdir):
         (f"{DEV}.wav", "duplicate id"),
         (f"{EVAL}.sph", "truncated"),
     )
+
+
+@pytest.mark.parametrize(
+    ("training_list", "expected"), [(None, {"extra"}), ("sub-train.list", {"extra", IN})]
+)
+def test_untranscribed_speech_is_read_when_a_model_asks_for_it(pack, workdir, training_list, expected):
+    add_call(pack / "conversational/untranscribed-training", "extra", 700, None)
+    write(pack / "sub-train.list", OUT)
+    options = {"kind": "babel", "path": pack, "training_list": training_list}
+    assert prepare(workdir, **options)[1].searched_sets == ("dev", "eval")
+    folder, prepared = prepare(workdir, **options, untranscribed=["untranscribed"], search=["dev"])
+    assert {utterance.recording for utterance in read_utterances(folder / "untranscribed")} == expected
+    assert prepared.text("untranscribed") is None

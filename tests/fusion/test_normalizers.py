@@ -137,6 +137,19 @@ def test_ml_learns_what_carries_over_to_other_keywords_and_durations():
     assert min(by_ml) > by_kst + 0.05
 
 
+@pytest.mark.parametrize("refit", [False, True])
+def test_mls_rival_is_fitted_without_each_fold_of_keywords(refit, monkeypatch):
+    reference, (hits,) = simulated_set(0, keywords=60)
+    seen, fit = [], Kst.fit
+    monkeypatch.setattr(
+        Kst, "fit", lambda self, hits, *rest: seen.append(set(hits.keyword)) or fit(self, hits, *rest)
+    )
+    normalized(MachineLearned(powell=QUICK, refit_in_folds=refit), hits, reference)
+    everything, *folds = seen
+    assert len(folds) == 3 * refit
+    assert sorted(keyword for fold in folds for keyword in everything - fold) == sorted(everything) * refit
+
+
 def test_ml_falls_back_on_kst_with_too_few_keywords(caplog):
     reference, (hits,) = simulated_set(0, keywords=8)
     assert (

@@ -147,6 +147,32 @@ def test_rescoring_equals_changing_the_links_costs(larger):
     assert np.allclose(found.weights, dense[found.frames, found.pdfs], atol=1e-3)
 
 
+def test_a_rescored_trellis_has_the_best_of_its_paths_under_the_new_scores(larger):
+    hmm, graph, scores = larger
+    trellis = Decoder(graph, hmm, BeamOptions(beam=60), SCALE).decode(scores)
+    states = StateFinder(graph, hmm).link_states(trellis, scores)
+    change = 3 * np.random.default_rng(1).normal(size=scores.shape)
+    rescorable = RescorableTrellis(trellis, states, scores)
+    lattice = word_lattice(
+        rescorable.rescored((scores + change)[:, rescorable.used_pdfs], SCALE), graph, 0.01
+    )
+
+    def least_cost(sources, targets, costs, final_costs):
+        to_end = final_costs.astype(float)
+        for source, target, cost in reversed(list(zip(sources, targets, costs, strict=True))):
+            to_end[source] = min(to_end[source], cost + to_end[target])
+        return to_end[0]
+
+    gains = np.bincount(states.links, change[states.frames, states.pdfs], len(trellis.sources))
+    costs = trellis.graph_costs + SCALE * (trellis.acoustic_costs - gains)
+    found = least_cost(
+        lattice.arcs["source"], lattice.arcs["target"], lattice.costs(Weights(1 / SCALE)), lattice.final_costs
+    )
+    assert found == pytest.approx(
+        least_cost(trellis.sources, trellis.targets, costs, trellis.final_costs), abs=1e-2
+    )
+
+
 def test_max_active_thins_the_search(larger):
     hmm, graph, scores = larger
     wide, narrow = (

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from kws.formats.kwlist import Kwlist
-from kws.formats.lexicon import Phone
+from kws.formats.lexicon import Phone, parse_phones
 from kws.lang.confusions import Confusions
-from kws.lang.pieces import Piece, singles
+from kws.lang.pieces import Piece, phone_symbols_of, singles
 from kws.lang.pronouncer import Pronouncer
 from kws.lattice.lattice import LATTICE_ARC, Lattice, LatticeSet, Weights
 from kws.search.confusion_networks import build_network_index, search_networks
@@ -108,6 +108,36 @@ def test_proxies_find_what_sounds_alike_and_leave_known_words_exact():
     assert max(found(search, "ki sumi").items(), key=lambda item: item[1])[0] == 3
     assert found(search, "uma asu") == pytest.approx({2: 0.7})
     assert found(search, "sumé") == {}
+
+
+def test_with_its_absolute_cost_a_poor_best_proxy_weighs_less_than_a_homophone():
+    lattices = lattices_of({"kumi": 1}, words=LEXICON)
+    confusions = Confusions.guess(LETTERS)
+
+    def score(keyword, **options):
+        searcher = ProxySearcher(lattices.words, PRONOUNCER, confusions, ProxyOptions(**options))
+        return found(partial(searcher.search, index_of(lattices)), keyword)[0]
+
+    deletion = confusions.relative_edits()[confusions.symbols.index("m"), 0]
+    assert score("kumim") == pytest.approx(0.5)
+    assert score("kumim", absolute_cost=True) == pytest.approx(0.5 * deletion)
+    assert score("kumim", absolute_cost=True, cost_weight=0.5) == pytest.approx(0.5 * deletion**0.5)
+
+
+def test_with_base_phones_a_word_of_another_stress_is_a_homophone():
+    lexicon = {
+        "kami": [parse_phones(["k", "a1", "m", "i0"])],
+        "kamii": [parse_phones(["k", "a0", "m", "i1"])],
+    }
+    costs = {}
+    for alphabet in ("phones", "bases"):
+        confusions = Confusions.guess(phone_symbols_of(lexicon, alphabet))
+        options = ProxyOptions(base_phones=alphabet == "bases")
+        costs[alphabet] = ProxySearcher(
+            ("<eps>", "kami"), Pronouncer(lexicon), confusions, options
+        ).proxies_of("kamii")[0][0]
+    assert costs["phones"] > 2
+    assert costs["bases"] == pytest.approx(0)
 
 
 def test_a_network_joins_paths_and_gives_both_scores():

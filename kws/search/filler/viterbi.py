@@ -95,19 +95,23 @@ def best_paths(
 
             side, old_size, size = frame % 2, size, 0
             for root in network.roots[root_bounds[group] : root_bounds[group + 1]]:
-                if (score := entry + log_weight + enter[frame, senones[root]]) > floor:
+                score = entry + log_weight + enter[frame, senones[root]]
+                if score > floor:
                     size = add(side, size, root, score, frame, root)
             for slot in range(old_size):
                 token = tokens[1 - side, slot]
-                if (score := token.score + stay[frame, senones[token.node]]) > floor:
+                score = token.score + stay[frame, senones[token.node]]
+                if score > floor:
                     size = add(side, size, token.node, score, token.start, token.root)
                 for arc in range(child_bounds[token.node], child_bounds[token.node + 1]):
-                    if (score := token.score + enter[frame, senones[children[arc]]]) > floor:
+                    score = token.score + enter[frame, senones[children[arc]]]
+                    if score > floor:
                         size = add(side, size, children[arc], score, token.start, token.root)
             for slot in range(size):
                 token = tokens[side, slot]
                 for row in range(network.end_bounds[token.node], network.end_bounds[token.node + 1]):
-                    if (score := token.score + math.log(network.end_weights[row])) > best.peak:
+                    score = token.score + math.log(network.end_weights[row])
+                    if score > best.peak:
                         best.peak, best.keyword, best.start = score, network.end_keywords[row], token.start
                         best.root, best.tip = token.root, token.node
 

@@ -113,9 +113,10 @@ def weak_model_and_lattices(toy_system, checkpoints):
     return model, toy_denominators(model, toy_system.data.table, alignments)
 
 
-def test_smbr_gradient_reaches_the_weights(toy_system, weak_model_and_lattices):
+@pytest.mark.parametrize("smoothing", [0, 0.3])
+def test_smbr_gradient_reaches_the_weights(toy_system, weak_model_and_lattices, smoothing):
     model, lattices = weak_model_and_lattices
-    loss_of = SmbrLoss(model, toy_system.data.table, lattices)
+    loss_of = SmbrLoss(model, toy_system.data.table, lattices, 0.2, smoothing)
     batch, weights, step = list(lattices)[:3], model.network.hidden[0].affine.weight, 0.01
     (gradient,) = torch.autograd.grad(loss_of(batch).value, weights)
     values = []
@@ -123,6 +124,16 @@ def test_smbr_gradient_reaches_the_weights(toy_system, weak_model_and_lattices):
         weights.data += move * gradient / gradient.norm()
         values.append(loss_of(batch).value.item())
     assert (values[0] - values[1]) / (2 * step) == pytest.approx(gradient.norm().item(), rel=0.02)
+
+
+def test_frame_smoothing_mixes_in_the_cross_entropy_of_the_reference(toy_system, weak_model_and_lattices):
+    (model, lattices), table = weak_model_and_lattices, toy_system.data.table
+    name, lattice = next(iter(lattices.items()))
+    of_reference = model.log_posteriors(table[name])[lattice.frames, lattice.pdfs][lattice.reference]
+    plain, smoothed = (
+        SmbrLoss(model, table, lattices, None, share)([name]).value.item() for share in (0, 0.25)
+    )
+    assert smoothed == pytest.approx(0.75 * plain - 0.25 * of_reference.mean(), rel=1e-4)
 
 
 def test_smbr_raises_its_objective(toy_system, weak_model_and_lattices, checkpoints):

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from kws.acoustic.checkpoint import Checkpoints
+from kws.acoustic.confidences import Confidences
 from kws.acoustic.neural.augmentation import InputLayout
 from kws.acoustic.neural.device import choose_device, choose_hardware
 from kws.acoustic.neural.muon import orthogonalize
@@ -40,8 +41,10 @@ def train(toy_system):
     data, alignments = toy_system.data, toy_system.alignments
     hmm = biphone_hmm(data.table, alignments, data.dictionary.phones, TdnnOptions(**TINY))
 
-    def train(checkpoints, table=data.table, alignments=alignments, **changes):
-        return train_tdnn(table, LAYOUT, alignments, hmm, TdnnOptions(**TINY | changes), checkpoints)
+    def train(checkpoints, table=data.table, alignments=alignments, confidences=None, **changes):
+        return train_tdnn(
+            table, LAYOUT, alignments, hmm, TdnnOptions(**TINY | changes), checkpoints, None, confidences
+        )
 
     return train
 
@@ -151,3 +154,20 @@ def test_an_utterance_scores_in_a_batch_as_it_does_alone(bands, subsampling):
     utterances = [rng.standard_normal((length, 7), np.float32) for length in (1, 50, 2, BATCH_FRAMES, 31, 8)]
     for scores, features in zip(model.log_likelihoods_of_all(iter(utterances)), utterances, strict=True):
         np.testing.assert_allclose(scores, model.log_likelihoods(features), atol=1e-5)
+
+
+def test_frames_without_confidence_teach_the_network_nothing(train, toy_system, tmp_path):
+    def output_weights(name, confidence, **changes):
+        words = toy_system.data.transcripts
+        weights = {} if confidence is None else {key: np.full(len(words[key]), confidence) for key in words}
+        model, _ = train(
+            Checkpoints(tmp_path / name), confidences=Confidences(weights), weight_decay=0, **changes
+        )
+        return torch.cat([model.network.output.weight, model.network.frame_output.weight])
+
+    torch.testing.assert_close(
+        output_weights("sure", 1.0), output_weights("transcribed", None), atol=1e-3, rtol=0
+    )
+    torch.testing.assert_close(
+        output_weights("doubtful", 0.0), output_weights("untrained", None, learning_rate=1e-12)
+    )

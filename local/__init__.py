@@ -1,0 +1,1 @@
+"""Recipes that prepare the public corpora behind the manual's figures."""
