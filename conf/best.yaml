@@ -1,5 +1,5 @@
 # The most accurate experiment that uses no pretrained model, for about three hours of speech. It was chosen
-# on the dev sets of two corpora: docs/results.md has what each search adds, and what was left out.
+# on the dev sets of two corpora: scripts/tables/results.py prints what each search adds.
 
 extends: tdnn
 

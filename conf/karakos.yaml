@@ -1,5 +1,5 @@
 # Karakos et al., section 6.4 (i): a GMM and a DNN system, each in several modalities. Every list of hits is
-# normalised by machine learning, and pipeline P2 combines them. See docs/oov.md.
+# normalised by machine learning, and pipeline P2 combines them. See docs/papers.md.
 # As it stands it is pre-indexed. For the paper's own, automatically adapted condition, add
 #   --set units.decoding.kind=known_keywords
 

@@ -1,5 +1,5 @@
 # Every way to find keywords that the recogniser has never seen, on the strongest acoustic model.
-# docs/oov.md compares them. conf/best.yaml keeps only those that pay.
+# docs/paper_results.md compares them. conf/best.yaml keeps only those that pay.
 
 extends: tdnn
 

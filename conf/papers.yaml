@@ -7,7 +7,8 @@ extends: gmm
 stated_hours: 10
 
 features:
-  tandem: {kind: bottleneck, features: plp, align_with: sat, dimension: 30, tandem_dimension: 30}
+  # The networks read the SAT model's fMLLR features.
+  tandem: {kind: bottleneck, align_with: sat, dimension: 30, tandem_dimension: 30, input_noise: 0.6}
 
 units:
   known: {kind: known_keywords}

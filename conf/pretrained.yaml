@@ -1,6 +1,6 @@
 # The most accurate experiment, for any language: two TDNNs on Whisper's encoder, beside Whisper's own decoder.
 # It downloads openai/whisper-small, so its results are marked as using outside resources.
-# docs/pretrained.md explains it, and says what to change where there is a GPU.
+# docs/models.md explains it, and says what to change where there is a GPU.
 
 extends: gmm
 

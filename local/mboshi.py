@@ -62,5 +62,9 @@ def prepare(checkout: Path, out: Path) -> None:
     write_sets(out, sets)
 
 
+def main() -> int:
+    return run_recipe(__doc__, prepare)
+
+
 if __name__ == "__main__":
-    sys.exit(run_recipe(__doc__, prepare))
+    sys.exit(main())

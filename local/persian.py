@@ -39,5 +39,9 @@ def prepare(checkout: Path, out: Path) -> None:
     problems.raise_if_any()
 
 
+def main() -> int:
+    return run_recipe(__doc__, prepare)
+
+
 if __name__ == "__main__":
-    sys.exit(run_recipe(__doc__, prepare))
+    sys.exit(main())

@@ -50,5 +50,9 @@ def prepare(checkout: Path, out: Path) -> None:
     (out / "lexicon.txt").write_text("".join(lines), encoding="utf-8")
 
 
+def main() -> int:
+    return run_recipe(__doc__, prepare)
+
+
 if __name__ == "__main__":
-    sys.exit(run_recipe(__doc__, prepare))
+    sys.exit(main())

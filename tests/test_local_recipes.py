@@ -7,7 +7,6 @@ import soundfile
 
 from kws.cli.main import main
 from local import mboshi, persian, speechocean
-from local.kaldi_corpus import run_recipe
 from scripts.parts import rows_of
 from tests.corpus.making import tone, write
 
@@ -16,7 +15,7 @@ from tests.corpus.making import tone, write
 def prepare(tmp_path, monkeypatch):
     def run(recipe, checkout="checkout"):
         monkeypatch.setattr(sys, "argv", ["recipe", checkout, "corpora/out"])
-        return run_recipe("", recipe.prepare)
+        return recipe.main()
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "checkout").mkdir()

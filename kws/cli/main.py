@@ -84,3 +84,7 @@ def _run(argv: list[str]) -> int:
         # A terminal that cannot show a keyword's letters must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
     return command.run(arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

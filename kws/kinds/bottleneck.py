@@ -5,11 +5,18 @@ from pathlib import Path
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.confidences import Confidences
 from kws.acoustic.neural.options import BottleneckOptions
+from kws.errors import InputError
 from kws.features.table import FeatureTable, join_feature_tables, write_feature_table
 from kws.kinds.features import Features
-from kws.kinds.models.neural import asks_for_gpu, frame_targets, perceptron_memory, save_history
+from kws.kinds.models.neural import (
+    asks_for_gpu,
+    frame_targets,
+    named_or_adapted_features,
+    perceptron_memory,
+    save_history,
+)
 from kws.kinds.stage_planner import StagePlanner
-from kws.options import StageName
+from kws.options import OptionalStageName, StageName
 from kws.progress import track
 from kws.workflow.plan import Artefact
 from kws.workflow.shards import WHOLE, Shard
@@ -18,8 +25,9 @@ from kws.workflow.shards import WHOLE, Shard
 class Bottleneck(Features, BottleneckOptions):
     """Stacked bottleneck features; with `tandem_dimension`, tandem features."""
 
-    features: StageName
-    """The entry of `features` that the first network reads."""
+    features: OptionalStageName = None
+    """The entry of `features` that the first network reads; by default what `align_with` scores, after fMLLR
+    if it adapts."""
     align_with: StageName
     """The model whose alignments and tied states are the networks' targets."""
 
@@ -32,7 +40,7 @@ class Bottleneck(Features, BottleneckOptions):
             "train the bottleneck networks",
             threads=self.threads,
             options=self.without("threads"),
-            features=planner.features(self.features, training_set),
+            features=named_or_adapted_features(planner, self.features, self.align_with, training_set),
             previous=planner.model(self.align_with),
             confidences=planner.confidences(self.align_with),
         )
@@ -43,12 +51,19 @@ class Bottleneck(Features, BottleneckOptions):
             extract_bottleneck,
             f"bottleneck features of {set_name}",
             trained=trained,
-            features=planner.features(self.features, set_name, speed),
+            features=self._plan_inputs(planner, set_name, speed),
             device=self.device,
             precision=self.precision,
         )
         planner.plan.request(table, 2 * memory.scoring)
         return planner.plan.scatter(table, extract_bottleneck, join_feature_tables)
+
+    def _plan_inputs(self, planner: StagePlanner, set_name: str, speed: float) -> Artefact:
+        if self.features is not None:
+            return planner.features(self.features, set_name, speed)
+        if speed != 1:
+            raise InputError("bottleneck features at another speed need `features`; name those to read")
+        return planner.adapted_features(self.align_with, set_name)
 
 
 def train_extractor(

@@ -295,6 +295,8 @@ def main() -> int:
     workdir = arguments.workdir.absolute()
     allow_many_open_files()
     system = SystemInWorkdir.of_last_run(workdir, arguments.system)
+    if TEST not in system.planner.corpus.searched_sets:
+        sys.exit(f"The last run in {workdir} has no set called '{TEST}' to repeat.")
     with tempfile.TemporaryDirectory(dir=None if arguments.keep else workdir) as scratch:
         benchmark = Benchmark(system, Path(arguments.keep or scratch).absolute(), arguments)
         print("| | Target | Measured |\n| --- | --- | --- |")

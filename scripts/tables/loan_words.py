@@ -1,6 +1,6 @@
 """Chen et al.'s Table 3 on the demo: the loan words that training never heard, by each transliteration.
 
-python scripts/tables/loan_words.py ../shared/vietnamese/loanwords.train.csv --workdir loans
+python scripts/tables/loan_words.py PAIRS.csv --workdir loans
 """
 
 import argparse

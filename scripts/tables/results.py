@@ -1,4 +1,4 @@
-"""Print the tables of docs/results.md as Markdown.
+"""Print the accuracy and the speed of the recipes that download nothing, as Markdown.
 
     python scripts/tables/results.py CORPUS [CORPUS ...] --workdir DIR
 

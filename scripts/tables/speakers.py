@@ -1,4 +1,4 @@
-"""Print the table of docs/speakers.md: what a system loses when a set's speakers share a recording.
+"""Print what a system loses when a set's speakers share a recording.
 
     python scripts/tables/speakers.py WORKDIR [--system NAME] [--set test] [--arrangements files joined ...]
 

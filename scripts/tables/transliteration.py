@@ -1,6 +1,6 @@
 """Chen et al.'s Table 1: each method learns from train, is tuned on dev, and is scored on test.
 
-python scripts/tables/transliteration.py ../shared/vietnamese
+python scripts/tables/transliteration.py FOLDER
 """
 
 import argparse

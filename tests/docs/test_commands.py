@@ -22,6 +22,7 @@ from kws.cli.main import COMMANDS, main
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import read_kwslist
 from kws.workflow.config import presets
+from scripts.tables import everything
 from tests.conftest import CHECKOUT
 from tests.docs.miniature import miniaturize
 from tests.docs.pages import PAGES, blocks_of
@@ -37,18 +38,15 @@ python() { record python "$@"; }
 sudo() { test -x "$CHECKOUT/$1"; shift; "$@"; }
 scripts/test.sh() { test -x "$CHECKOUT/scripts/test.sh"; }
 pip() { :; }
+python3() { test "$*" = "-m venv .venv"; }
+scripts/install.sh() { test -x "$CHECKOUT/scripts/install.sh"; }
 .() { test "$1" = .venv/bin/activate; }
 lattice-align-words() { :; }
 """
-CORPORA = ("CORPUS", "PACK", "path/to/corpus", "../shared/corpora/mboshi", "../shared/corpora/speechocean")
+CORPORA = ("CORPUS", "PACK", "recordings")
 WORKDIRS = ("DIR", "work")
-# The rest measure speed, or need real data. Their arguments are checked.
-SCRIPTS_TO_RUN = (
-    "scripts.tables.results",
-    "scripts.tables.fusion",
-    "scripts.tables.point_process",
-    "scripts.benchmarks.gmm",
-)
+# These print the manual's tables, and run here. Other scripts measure speed or need real data.
+SCRIPTS_TO_RUN = ("results", "fusion", "point_process", "papers", "semi_supervised", "keyword_filler")
 # These rest on a network that is too small, in miniature, to learn the toy language well.
 HARDLY_TRAINED = (
     "filler",
@@ -126,28 +124,17 @@ def commands_in(block):
     return [command.split("\0")[:-1] for command in recorded.stdout.split("\36")[:-1]]
 
 
-def run_script(path, arguments, patch):
+def check_arguments(module, arguments, patch):
     parse = argparse.ArgumentParser.parse_args
 
     def parse_and_stop(parser):
         parse(parser)
         raise ArgumentsAreGood
 
-    script = importlib.import_module(path.removesuffix(".py").replace("/", "."))
-    patch.setattr(sys, "argv", [path, *arguments])
-    if script.__name__ == "scripts.tables.fusion":
-        # A paper's claim may fail on a toy, and the script must then say so. It passes if all hold.
-        for holds, status in ((True, 0), (False, 1)):
-            first, (systems, baselines, _) = next(iter(script.CLAIMS.items()))
-            claims = {label: (*claim[:2], lambda found: True) for label, claim in script.CLAIMS.items()}
-            patch.setattr(script, "CLAIMS", claims | {first: (systems, baselines, lambda _, h=holds: h)})
-            assert script.main() == status
-    elif script.__name__ in SCRIPTS_TO_RUN:
-        assert script.main() in (None, 0)
-    else:
-        patch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
-        with pytest.raises(ArgumentsAreGood):
-            script.main()
+    patch.setattr(sys, "argv", [module, *arguments])
+    patch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
+    with pytest.raises(ArgumentsAreGood):
+        importlib.import_module(module).main()
 
 
 def share_of_right_best_hits(desk, kwslist):
@@ -189,9 +176,39 @@ def test_the_commands_run(desk, page):
                 if program == "kws":
                     assert main(arguments) == 0, arguments
                 else:
-                    run_script(arguments[0], arguments[1:], patch)
+                    check_arguments(arguments[0].removesuffix(".py").replace("/", "."), arguments[1:], patch)
     for made in ("index", "theirs", "spoken"):
         shutil.rmtree(made, ignore_errors=True)
+
+
+@pytest.mark.parametrize("name", [*(f"tables.{name}" for name in SCRIPTS_TO_RUN), "benchmarks.gmm"])
+def test_a_script_prints_its_tables(desk, name, monkeypatch, capsys):
+    script = importlib.import_module(f"scripts.{name}")
+    monkeypatch.setattr(sys, "argv", [name, "CORPUS", "--workdir", "DIR"])
+    if name == "tables.semi_supervised":
+        # A fifth of the toy is too little to train on.
+        monkeypatch.setattr(script, "SHARE", 0.6)
+    if name == "tables.fusion":
+        # A paper's claim may fail on a toy, and the script must then say so. It passes if all hold.
+        for holds, status in ((True, 0), (False, 1)):
+            first, (systems, baselines, _) = next(iter(script.CLAIMS.items()))
+            claims = {label: (*claim[:2], lambda found: True) for label, claim in script.CLAIMS.items()}
+            monkeypatch.setattr(
+                script, "CLAIMS", claims | {first: (systems, baselines, lambda _, h=holds: h)}
+            )
+            assert script.main() == status
+    else:
+        assert script.main() in (None, 0)
+    assert "| --- |" in capsys.readouterr().out
+
+
+def test_the_one_command_gives_every_script_arguments_that_it_takes():
+    for module, *arguments in everything.commands(Path("CORPUS"), Path("DIR"), ["jobs=2"]):
+        if module.startswith("scripts."):
+            with pytest.MonkeyPatch.context() as patch:
+                check_arguments(module, arguments, patch)
+        else:
+            assert arguments[1].removeprefix("--config=") in presets()
 
 
 @pytest.mark.parametrize(

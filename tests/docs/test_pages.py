@@ -58,3 +58,8 @@ def test_the_configs_are_valid(page, tmp_path, monkeypatch):
         # A fragment may name any stage of this preset.
         base = {} if "extends" in settings else read_config(presets()["oov"])
         assert parse_experiment(merged(base, with_base(settings, tmp_path)), page.name).searches
+
+
+@EACH_PAGE
+def test_no_page_needs_the_data_that_readers_lack(page):
+    assert "../shared" not in page.read_text(encoding="utf-8")

@@ -67,6 +67,15 @@ def test_features_that_are_given_twice_spread_twice_as_far_and_get_half_the_scal
     assert single / double == pytest.approx(2, rel=0.1)
 
 
+def test_bottleneck_networks_that_name_no_features_read_the_adapted_ones(plan):
+    planner = plan("features.learnt={kind: bottleneck, align_with: sat}")
+    table = planner.plan.jobs[planner.features("learnt", "dev").job]
+    training = planner.plan.jobs[table.inputs["trained"][0]]
+    assert [job.arguments["features"] for job in (training, table)] == [
+        planner.model_inputs("sat", name).path for name in ("train", "dev")
+    ]
+
+
 @pytest.mark.parametrize("scale", [0, -1, "dev"])
 def test_a_scale_must_be_positive_or_auto(plan, scale):
     with pytest.raises(InputError, match=r"models\.sat\.acoustic_scale"):

@@ -8,11 +8,13 @@ from pathlib import Path
 import pytest
 
 from kws.errors import InputError
-from kws.formats.arpa import read_arpa
+from kws.formats.arpa import read_arpa, write_arpa
 from kws.formats.lexicon import Entry, parse_phones, read_prepared_lexicon, write_prepared_lexicon
+from kws.kinds.units.extra_text import ExtraTextOptions, add_text
 from kws.kinds.units.folder import LANGUAGE_MODEL, LEXICON
 from kws.kinds.units.probabilities import read_probabilities
 from kws.lang.graph import DecodingGraph
+from kws.lang.ngram import NgramOptions, train_ngram
 from kws.lang.pronunciation_model import EDGE, PronunciationModel
 from kws.workflow.config import read_config
 from tests.experiments import TOY_GMM, plan_on_corpus, run_planned
@@ -35,7 +37,7 @@ def plan(toy, monkeypatch):
 
 
 def test_new_words_join_the_graph_and_the_system_is_marked(plan, toy):
-    (toy / "news.txt.gz").write_bytes(gzip.compress(b"Ka, SAMU ki. Samu 1984 mi!\r\n\r\nkuku ziz su\n"))
+    (toy / "news.txt.gz").write_bytes(gzip.compress(b"Ka,\xc2\xa0SAMU ki. Samu 1984 mi!\r\n\r\nkuku ziz su\n"))
     planner = plan("units.word.extra_text={files: news.txt.gz, new_words: 1}")
     units, graph = Path(planner.units("word").path), planner.graph("mono", "word")
     run_planned(planner)
@@ -51,7 +53,7 @@ def test_text_in_another_script_is_refused_and_devs_own_is_warned_of(plan, toy, 
     (toy / "greek.txt").write_text("καλημέρα κόσμε\n")
     planner = plan("units.word.extra_text.files=[greek.txt]")
     planner.units("word")
-    with pytest.raises((InputError, SystemExit)):
+    with pytest.raises(InputError, match="no word of the lexicon"):
         run_planned(planner)
     monkeypatch.setattr("kws.kinds.units.extra_text.TELLING_LENGTH", 2)
     lines = (toy / "corpus/dev/text").read_text().splitlines()
@@ -61,6 +63,28 @@ def test_text_in_another_script_is_refused_and_devs_own_is_warned_of(plan, toy, 
     with caplog.at_level(logging.WARNING):
         run_planned(planner)
     assert "of dev's sentences" in caplog.text
+
+
+def test_text_without_spaces_is_cut_into_the_lexicons_words(tmp_path):
+    words = {"我哋": ["o", "d"], "食": ["s"], "飯": ["f"]}
+    write_prepared_lexicon(
+        tmp_path / LEXICON, [Entry(word, parse_phones(phones)) for word, phones in words.items()]
+    )
+    write_arpa(tmp_path / LANGUAGE_MODEL, train_ngram([["食", "飯"]], words, NgramOptions()))
+    (tmp_path / "web.txt").write_text("我哋食飯。食飯！", encoding="utf-8")
+    (tmp_path / "dev").write_text("one 我哋 食\n", encoding="utf-8")
+    (out := tmp_path / "out").mkdir()
+    add_text(
+        out,
+        tmp_path,
+        ExtraTextOptions(files=tmp_path / "web.txt"),
+        [],
+        NgramOptions(),
+        tmp_path / "dev",
+        unspaced=True,
+    )
+    assert read_prepared_lexicon(out / LEXICON).keys() == words.keys()
+    assert {("我哋", "食", "飯"), ("食", "飯", "</s>")} <= read_arpa(out / LANGUAGE_MODEL).entries.keys()
 
 
 def test_paths_start_at_the_config(tmp_path):

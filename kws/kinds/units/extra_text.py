@@ -8,20 +8,21 @@ from pathlib import Path
 
 from pydantic import Field
 
+from kws.corpus.characters import WordCutter
 from kws.corpus.dataset import read_transcripts
 from kws.corpus.tokens import SILENCE
 from kws.errors import InputError
 from kws.formats.arpa import read_arpa, write_arpa
 from kws.formats.keyword_spelling import KeywordSpeller
 from kws.formats.lexicon import Entry, read_prepared_entries, read_prepared_lexicon, write_prepared_lexicon
-from kws.formats.text import split_fields, stream_lines
+from kws.formats.text import stream_lines
 from kws.kinds.units.folder import LANGUAGE_MODEL, LEXICON
 from kws.lang.interpolation import best_weights, interpolate
 from kws.lang.ngram import NgramOptions, perplexity, train_ngram
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions, is_tag
 from kws.options import OneOrMore, Options
 
-SENTENCE_BREAK = re.compile(r"(?<=[.!?…。।؟])\s+")
+SENTENCE_BREAK = re.compile(r"(?<=[.!?…।؟])\s+|(?<=[。！？])")
 # A sentence of so many words is seldom said twice by chance.
 TELLING_LENGTH = 6
 MAX_SHARE_OF_DEV = 0.1
@@ -53,12 +54,16 @@ def add_text(
     ngrams: NgramOptions,
     dev_text: Path,
     dictionary: Path | None = None,
+    unspaced: bool = False,
 ) -> None:
     """Only the models' weights are learnt from `dev_text`. The files' `contents` are here to name the job."""
     files = options.files
     lexicon, base = read_prepared_lexicon(words / LEXICON), read_arpa(words / LANGUAGE_MODEL)
     speller, pronouncer = KeywordSpeller(lexicon), Pronouncer(lexicon, options.pronunciations, dictionary)
     texts = [list(_sentences(path, options.encoding, speller)) for path in files]
+    if unspaced:
+        cutter = WordCutter(lexicon)
+        texts = [[tuple(cutter.cut_all(sentence)) for sentence in text] for text in texts]
     for path, text in zip(files, texts, strict=True):
         if not any(word in lexicon for sentence in text for word in sentence):
             raise InputError(
@@ -91,7 +96,8 @@ def _sentences(path: Path, encoding: str | None, speller: KeywordSpeller) -> Ite
     """Spelt as the vocabulary is, by the rules for typed keywords."""
     for _, line in stream_lines(path, encoding):
         for sentence in SENTENCE_BREAK.split(line):
-            if words := speller.words(split_fields(sentence)):
+            # Text from the web parts words with no-break spaces too.
+            if words := speller.words(sentence.split()):
                 yield words
 
 

@@ -114,6 +114,7 @@ class WordUnits(TrainableUnits):
             ngrams=NgramOptions(order=self.order, smoothing=self.smoothing),
             dev_text=dev_text,
             dictionary=plan_pronouncer(planner, extra.pronunciations).get("dictionary"),
+            unspaced=planner.corpus.character_split is not None,
         )
 
     def plan_probabilities(self, planner: StagePlanner, name: str) -> Artefact | None:
