@@ -18,7 +18,8 @@ def minutes_of(folder: Path) -> float:
 
 def utterances_of_part(train: Path, minutes: float) -> set[str]:
     """Speaker after speaker, in a seeded order, so that a part holds the smaller ones."""
-    speaker_of, by_speaker = {row[0]: row[1] for row in rows_of(train / "utt2spk")}, defaultdict(list)
+    speakers = train / "utt2spk" if (train / "utt2spk").exists() else train / "segments"
+    speaker_of, by_speaker = {row[0]: row[1] for row in rows_of(speakers)}, defaultdict(list)
     for utterance, _, start, end in rows_of(train / "segments"):
         by_speaker[speaker_of[utterance]].append((utterance, float(end) - float(start)))
     chosen, left = set(), 60 * minutes
@@ -52,5 +53,6 @@ def _write_subset(source: Path, utterances: set[str], out: Path) -> None:
         "wav.scp": recordings,
         **dict.fromkeys(("segments", "text", "utt2spk"), utterances),
     }.items():
-        lines = (" ".join(row) + "\n" for row in rows_of(source / name) if row[0] in keys)
-        (out / name).write_text("".join(lines), encoding="utf-8")
+        if (source / name).exists():
+            lines = (" ".join(row) + "\n" for row in rows_of(source / name) if row[0] in keys)
+            (out / name).write_text("".join(lines), encoding="utf-8")

@@ -6,7 +6,7 @@ import numpy as np
 
 from kws.scoring.reference import BETA
 from kws.scoring.twv import Scores
-from kws.units import Floats
+from kws.units import Bools, Floats
 
 REPLICATES = 2000
 SIGNIFICANCE = 0.05
@@ -77,10 +77,14 @@ def confidence_interval(scores: Scores, replicates: int = REPLICATES, seed: int 
 
 
 def paired_bootstrap(
-    system: Scores, baseline: Scores, replicates: int = REPLICATES, seed: int = 0
+    system: Scores,
+    baseline: Scores,
+    replicates: int = REPLICATES,
+    seed: int = 0,
+    keywords: Bools | None = None,
 ) -> Difference | None:
     """Redraw the keywords, the same ones for both systems, so that what is hard for both cancels out."""
-    gains = (system.twv - baseline.twv)[system.occurs]
+    gains = (system.twv - baseline.twv)[system.occurs if keywords is None else system.occurs & keywords]
     if len(gains) < 2:
         return None
     generator = np.random.default_rng(seed)

@@ -127,7 +127,8 @@ class Study:
             is_phone = phones == phone
             if min(is_hit[is_phone].sum(), (~is_hit[is_phone]).sum()) >= MIN_TRIALS:
                 aucs[label] = phone_aucs(plain[is_phone], weighted[is_phone], is_hit[is_phone], self.random)
-        aucs["Average"] = np.mean(list(aucs.values()), axis=0)
+        if aucs:
+            aucs["Average"] = np.mean(list(aucs.values()), axis=0)
         for label, figures in aucs.items():
             columns = np.column_stack([figures, figures[:, 1] - figures[:, 0]]).T
             yield [label, *(with_replicates(column[0], column[1:], "z.1f") for column in columns)]

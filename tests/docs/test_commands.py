@@ -51,6 +51,7 @@ SCRIPTS_TO_RUN = ("results", "fusion", "point_process", "papers", "semi_supervis
 HARDLY_TRAINED = (
     "filler",
     "oov",
+    "papers",
     "ppm",
     "pretrained",
     "pretrained_small",
@@ -199,7 +200,7 @@ def test_a_script_prints_its_tables(desk, name, monkeypatch, capsys):
             assert script.main() == status
     else:
         assert script.main() in (None, 0)
-    assert "| --- |" in capsys.readouterr().out
+    assert ("| --- |" if name.startswith("tables") else "CPU s") in capsys.readouterr().out
 
 
 def test_the_one_command_gives_every_script_arguments_that_it_takes():

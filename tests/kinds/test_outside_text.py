@@ -37,7 +37,9 @@ def plan(toy, monkeypatch):
 
 
 def test_new_words_join_the_graph_and_the_system_is_marked(plan, toy):
-    (toy / "news.txt.gz").write_bytes(gzip.compress(b"Ka,\xc2\xa0SAMU ki. Samu 1984 mi!\r\n\r\nkuku ziz su\n"))
+    (toy / "news.txt.gz").write_bytes(
+        gzip.compress(b"Ka,\xc2\xa0SAMU ki. Samu 1984 mi!\r\n\r\nkuku ziz su\n")
+    )
     planner = plan("units.word.extra_text={files: news.txt.gz, new_words: 1}")
     units, graph = Path(planner.units("word").path), planner.graph("mono", "word")
     run_planned(planner)
