@@ -39,6 +39,7 @@ def planner_for(searches, combinations):
         },
         combinations={name: Combiner.model_validate(options) for name, options in combinations.items()},
         outside_resources=lambda system: () if system == "a" else ("some/encoder",),
+        stated_hours=None,
     )
     return SimpleNamespace(
         plan=Plan(Path()),

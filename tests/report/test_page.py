@@ -77,14 +77,17 @@ def test_a_system_keeps_its_colour_where_another_set_ranks_it_otherwise():
         "test": describe_set({"final": good, "one": good, "other": poor}, {}, "final"),
     }
     report = page.render_report({"final": "final", "sets": sets})
-    plots = [base64.b64decode(plot).decode() for plot in re.findall(r'svg\+xml;base64,([^"]*)', report)]
+    *curves, boxes = [
+        base64.b64decode(plot).decode() for plot in re.findall(r'svg\+xml;base64,([^"]*)', report)
+    ]
     legends = [
         re.findall(
             r"stroke: (#\w+); stroke-width: 1.4.*?>(\w+)</text>", plot.partition('id="legend')[2], re.S
         )
-        for plot in plots
+        for plot in curves
     ]
     assert legends == [list(zip(COLOURS, ["final", "one", "other"], strict=False))] * 4
+    assert {"final", "one", "other", "dev", "test"} <= set(re.findall(r">(\w+)</text>", boxes))
     assert "actual term-weighted value" in report and f"{kws.__version__}, {date.today().year}-" in report
 
 
