@@ -233,7 +233,8 @@ def print_tables(corpus: Path, planner: Planner) -> None:
             print_markdown(header, list(study.table_3(systems, reference)))
             print(f"Figure 5: {corpus.name}, `{name}`\n")
             figure_5(
-                *(score(hits, reference) for hits in systems[:2]),
+                score(systems[0], reference),
+                score(systems[1], reference),
                 planner.plan.workdir / f"exp/overlap_{corpus.name}_{name}.png",
             )
 
