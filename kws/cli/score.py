@@ -3,7 +3,7 @@
 import argparse
 import json
 import logging
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if not reference.targets.any():
         logger.warning("%s: no keyword occurs inside the ECF, so there is no TWV", arguments.rttm)
-    stated, reference = reference, replace(reference, ecf=replace(reference.ecf, stated_hours=None))
+    stated, reference = reference, reference.as_if_lasting(None)
     scores = score(hits, reference)
     result = _figures(scores, arguments)
     if arguments.hours:

@@ -45,8 +45,11 @@ class Ecf:
     """A length to count the trials by, in place of the excerpts'. No file holds it."""
 
     def as_if_lasting(self, hours: float | None) -> "Ecf":
-        """The set as if audio with no keyword and no hit made up that length, which is not NIST's rule."""
-        return self if hours is None else replace(self, stated_hours=hours)
+        """The set as if audio with no keyword and no hit made up that length, which is not NIST's rule.
+
+        With None it has its true length.
+        """
+        return self if hours == self.stated_hours else replace(self, stated_hours=hours)
 
     @cached_property
     def recordings(self) -> tuple[FileChannel, ...]:

@@ -116,7 +116,8 @@ class Reference:
 
     def as_if_lasting(self, hours: float | None) -> "Reference":
         """The reference in which a false alarm costs what it would in a set of that length."""
-        return self if hours is None else replace(self, ecf=self.ecf.as_if_lasting(hours))
+        ecf = self.ecf.as_if_lasting(hours)
+        return self if ecf is self.ecf else replace(self, ecf=ecf)
 
     @cached_property
     def targets(self) -> Ints:

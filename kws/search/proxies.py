@@ -46,6 +46,10 @@ class ProxyOptions(Options):
     base_phones: bool = False
     """Compare phones without their tones and stresses, which would split the counts of their confusions."""
 
+    @property
+    def alphabet(self) -> Alphabet:
+        return "bases" if self.base_phones else "phones"
+
 
 class ProxySearcher:
     def __init__(
@@ -53,7 +57,6 @@ class ProxySearcher:
     ):
         """`words` are those of the indexes that it will search."""
         self.pronouncer, self.confusions, self.options = pronouncer, confusions, options
-        self._alphabet: Alphabet = "bases" if options.base_phones else "phones"
         self._ids = {word: number for number, word in enumerate(words) if number}
         self.proxies_of = lru_cache(_WORDS_REMEMBERED)(self._proxies_of)
 
@@ -83,7 +86,7 @@ class ProxySearcher:
         width = STATES_PER_PROXY * self.options.proxies
         for phones, weight in self.pronouncer.pronounce(word):
             for words, cost in self._finder.find(
-                phone_symbols(phones, self._alphabet), width, self.options.proxy_beam
+                phone_symbols(phones, self.options.alphabet), width, self.options.proxy_beam
             ):
                 costs[words] = min(costs.get(words, math.inf), cost - math.log(weight))
         return heapq.nsmallest(self.options.proxies, ((cost, words) for words, cost in costs.items()))
@@ -91,7 +94,7 @@ class ProxySearcher:
     @cached_property
     def _finder(self) -> ProxyFinder:
         lexicon = (
-            (number, phone_symbols(phones, self._alphabet))
+            (number, phone_symbols(phones, self.options.alphabet))
             for word, number in self._ids.items()
             if not is_tag(word)
             for phones in self.pronouncer.lexicon.get(word, ())

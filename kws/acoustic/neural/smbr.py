@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from torch.nn import functional
 
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.neural.options import SmbrOptions
 from kws.acoustic.neural.perceptron import DnnModel
 from kws.acoustic.neural.streaming import frame_counts_of, plan_blocks
-from kws.acoustic.neural.trainer import History, Loss, Trainer, with_gradient
+from kws.acoustic.neural.trainer import History, Loss, Trainer, weighted_cross_entropy, with_gradient
 from kws.features.table import FeatureTable
 from kws.lattice.sequence import pair_accuracies, smbr, state_classes
 from kws.lattice.sequence_lattice import DenominatorLattice
@@ -58,9 +57,7 @@ class SmbrLoss:
         accuracy = with_gradient(logits, correct, torch.from_numpy(gradient).to(logits)) / len(scores)
         value = 1 - accuracy
         if self.frame_smoothing:
-            cross_entropy = functional.cross_entropy(
-                logits.float(), torch.from_numpy(aligned).to(logits.device)
-            )
+            cross_entropy = weighted_cross_entropy(logits, aligned, None)
             value = (1 - self.frame_smoothing) * value + self.frame_smoothing * cross_entropy
         return Loss(value, len(scores), {ACCURACY: correct / len(scores)})
 

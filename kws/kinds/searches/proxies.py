@@ -16,7 +16,7 @@ class ProxySearch(ConfusableSearch, ProxyOptions):
 
     @property
     def confused_phones(self) -> Alphabet:
-        return "bases" if self.base_phones else "phones"
+        return self.alphabet
 
     def searcher_for(self, words: tuple[str, ...], resources: dict[str, Path]) -> PartSearcher:
         return ProxySearcher(words, *self.load_models(resources), self).search
