@@ -23,6 +23,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from kws.atomic import write_atomically
+
 PACKAGE = Path(__file__).absolute().parent
 NUMBA_CACHING = "numba.core.caching"
 SUFFIX = ".kernel"
@@ -62,7 +64,7 @@ class KernelCache:
         content = dumps((key, compiled))
         for folder in cache_folders(self.folder):
             with suppress(OSError):
-                _write(folder / self._name(key), _digest(content).encode() + b"\n" + content)
+                write_atomically(folder / self._name(key), _digest(content).encode() + b"\n" + content)
                 self._delete(folder, keeping=f"{self.stem}.{self._source_digest}.")
                 return
 
@@ -173,17 +175,6 @@ def _file_digest(path: str) -> str:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Whole or not at all, and readable by whomever the umask allows."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.name}.{os.urandom(8).hex()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _take_charge(caching: Any) -> None:

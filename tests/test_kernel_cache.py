@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from kws import kernel_cache
+from kws import atomic, kernel_cache
 from kws.kernel_cache import SUFFIX, KernelCache, cache_folders
 
 CALLER = """
@@ -35,7 +35,8 @@ class Installation:
         self.root, self.package = root, root / "kws"
         for folder in (self.package, root / "tmp"):
             folder.mkdir()
-        shutil.copy(kernel_cache.__file__, self.package)
+        for module in (kernel_cache, atomic):
+            shutil.copy(module.__file__, self.package)
         self.write("__init__", "from kws import kernel_cache\nkernel_cache.install()")
         self.write("caller", CALLER)
         self.write("callee", CALLEE.format(factor=2))

@@ -17,7 +17,7 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from kws.workflow.disk import write_atomically
+from kws.atomic import write_atomically
 from kws.workflow.layout import JOINED, read_record
 from kws.workflow.plan import Job
 

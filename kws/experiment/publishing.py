@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from kws.workflow.disk import write_atomically
+from kws.atomic import write_atomically
 from kws.workflow.layout import EXPERIMENT
 from kws.workflow.provenance import Outdated
 

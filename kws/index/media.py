@@ -11,12 +11,12 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
+from kws.atomic import write_atomically
 from kws.errors import InputError
 from kws.formats.audio import AUDIO_SUFFIXES, MIXED, excerpt_as_wav, stated_duration
 from kws.index.catalogue import Recording
 from kws.index.recordings import content_of, file_content
 from kws.units import Seconds
-from kws.workflow.disk import write_atomically
 
 MOVED = "moved.json"
 """In the index's folder: the new path of each recording that has moved, by its id."""

@@ -14,6 +14,7 @@ from flask import Flask, Response, request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from werkzeug.exceptions import HTTPException
 
+from kws.atomic import write_atomically
 from kws.errors import InputError
 from kws.formats import spreadsheet
 from kws.formats.hits import Hits
@@ -26,7 +27,6 @@ from kws.index.spoken_example import Example
 from kws.server.guards import confine, refuse_strangers
 from kws.server.marks import Marks, Verdict, place_of
 from kws.units import Seconds
-from kws.workflow.disk import write_atomically
 
 LONGEST_EXCERPT: Seconds = 120.0
 MOST_EXAMPLES = 50

@@ -5,10 +5,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
+from kws.atomic import write_atomically
 from kws.errors import InputError
 from kws.formats.text import normalize_word
 from kws.index.query import Hit
-from kws.workflow.disk import locked, write_atomically
+from kws.workflow.disk import locked
 
 MARKS = "marks.json"
 Verdict = Literal["right", "wrong"]

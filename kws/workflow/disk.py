@@ -2,9 +2,7 @@
 
 import errno
 import logging
-import os
 import shutil
-import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,18 +16,6 @@ FULL_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT)
 MIN_FREE_BYTES = 1 << 16
 
 logger = logging.getLogger(__name__)
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    if path.is_file() and path.read_bytes() == content:
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{socket.gethostname()}.{os.getpid()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -15,9 +15,9 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+from kws.atomic import write_atomically
 from kws.workflow import definitions
 from kws.workflow.definitions import LOOSE_STATEMENTS, Definition, Source, read_source
-from kws.workflow.disk import write_atomically
 
 # In the work directory: each source file as it was parsed, which spares every job a second.
 PARSED_SOURCES = "exp/.sources"

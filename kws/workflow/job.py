@@ -27,9 +27,10 @@ from threadpoolctl import threadpool_limits
 from kws import __version__
 from kws.acoustic.checkpoint import Checkpoints
 from kws.acoustic.workers import Workers, peak_memory_mb
+from kws.atomic import write_atomically
 from kws.errors import InputError, is_out_of_memory
 from kws.progress import is_from_library
-from kws.workflow.disk import explaining_full_disk, locked, write_atomically
+from kws.workflow.disk import explaining_full_disk, locked
 from kws.workflow.fingerprint import Code
 from kws.workflow.gpus import devices_in, least_used_gpu, on_cpu, visible_gpus
 from kws.workflow.layout import (

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from kws.workflow.disk import write_atomically
+from kws.atomic import write_atomically
 
 # In a job's folder. The record proves it whole; VERIFIED says when its checksums were last found right.
 RECORD = "job.json"

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kws.atomic import write_atomically
 from kws.corpus.dataset import Utterance, iter_samples, nist_sources, read_transcripts, read_utterances
 from kws.formats.hits import FileChannel, Hits
 from kws.formats.text import normalize_word
@@ -27,7 +28,6 @@ from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 from kws.scoring.wer import word_error_rate
 from kws.search.whisper.windows import stretches
-from kws.workflow.disk import write_atomically
 from kws.workflow.local import missing_jobs, run_jobs
 from kws.workflow.plan import digest_of
 from scripts.presets import TEST, corpora_parser, located, plan_preset, reference_of

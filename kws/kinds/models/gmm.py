@@ -68,10 +68,7 @@ class Gmm(TrainableModel, GmmOptions, ScaleOptions):
     continued_by: ClassVar[tuple[str, ...]] = ("sat",)
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        return self.plan_scale(planner, name, self._plan_unscaled(planner, name))
-
-    def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
-        raise NotImplementedError
+        return self.plan_scaled(planner, name)
 
     def estimate(self, run: GmmTraining) -> tuple[GmmModel, dict[str, Alignment]]:
         """The trained model, and its alignments of the training set."""
@@ -192,10 +189,7 @@ class Sat(TiedGmm, SatOptions):
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name == planner.training_set(name):
-            trained = (
-                planner.model(name) if self.acoustic_scale is None else self._plan_unscaled(planner, name)
-            )
-            return trained.part(ADAPTED_FEATURES)
+            return self.plan_as_trained(planner, name).part(ADAPTED_FEATURES)
         adapted = planner.plan.add(
             "adapt",
             adapt_speakers,

@@ -29,7 +29,15 @@ class ScaleOptions(Options):
     beam. By default it suits cepstra: 1/15 for a GMM, and 1/13 for an SGMM. `auto` sets it by how far the
     scores of the training speech spread, as tandem features need. Changing it does not train again."""
 
-    def plan_scale(self, planner: StagePlanner, name: str, trained: Artefact) -> Artefact:
+    def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
+        raise NotImplementedError
+
+    def plan_as_trained(self, planner: StagePlanner, name: str) -> Artefact:
+        """The folder before its scale is set, as that job reads the training features from it."""
+        return planner.model(name) if self.acoustic_scale is None else self._plan_unscaled(planner, name)
+
+    def plan_scaled(self, planner: StagePlanner, name: str) -> Artefact:
+        trained = self._plan_unscaled(planner, name)
         if self.acoustic_scale is None:
             return trained
         rescaled = planner.plan.add(

@@ -84,7 +84,7 @@ class Sgmm(SubspaceModel, SgmmOptions, ScaleOptions):
     """The units of the decoding that finds those vectors."""
 
     def plan(self, planner: StagePlanner, name: str) -> Artefact:
-        return self.plan_scale(planner, name, self._plan_unscaled(planner, name))
+        return self.plan_scaled(planner, name)
 
     def _plan_unscaled(self, planner: StagePlanner, name: str) -> Artefact:
         training_set = planner.training_set(name)
@@ -112,10 +112,7 @@ class Sgmm(SubspaceModel, SgmmOptions, ScaleOptions):
 
     def plan_inputs(self, planner: StagePlanner, name: str, set_name: str) -> Artefact:
         if set_name == planner.training_set(name):
-            trained = (
-                planner.model(name) if self.acoustic_scale is None else self._plan_unscaled(planner, name)
-            )
-            return trained.part(INPUTS)
+            return self.plan_as_trained(planner, name).part(INPUTS)
         inputs = planner.plan.add(
             "adapt",
             find_speaker_vectors,

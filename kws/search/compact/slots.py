@@ -70,7 +70,8 @@ class SlotMaker:
                 for times in (starts, ends)
             )
             skipped = np.maximum(begun - ended, 1) - np.bincount(slots, posteriors)
-            np.minimum(costs[SKIPPING, 0, :-2], POSTERIOR_WEIGHT * in_units(skipped), costs[SKIPPING, 0, :-2])
+            skipping = costs[SKIPPING, 0, :-2]
+            np.minimum(skipping, POSTERIOR_WEIGHT * in_units(skipped), out=skipping)
         costs[CLOSING] = np.roll(costs[CLOSING], 1, axis=1)
         halves = np.minimum(costs, MOST).round().astype(np.uint8)
         halves[:FIRST_PHONE, 1] = 0
