@@ -15,7 +15,7 @@ for argument in "$@"; do
     previous=
 done
 case $settings in
-    *pretrained* | *encoder* | *fine_tuned* | *whisper*) "$checkout/scripts/install.sh" --pretrained ;;
+    *pretrained* | *encoder* | *fine_tuned* | *whisper* | *ready_made*) "$checkout/scripts/install.sh" --pretrained ;;
     *) "$checkout/scripts/install.sh" ;;
 esac
 exec "$checkout/.venv/bin/kws" run "$@"
