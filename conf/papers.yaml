@@ -36,8 +36,6 @@ searches:
   smbr: &smbr {<<: *search, model: smbr}
   weighed: {<<: *search, units: weighed}
   ml: {<<: *smbr, normalize: {kind: ml, refit_in_folds: true}}
-  plain_proxies: &proxies {<<: *smbr, kind: proxies, normalize: by_vocabulary}
-  proxies: {<<: *proxies, absolute_cost: true, cost_weight: 0.5, base_phones: true, proxies: 300, proxy_beam: 10}
   mbr: {kind: mbr, of: &unlike [tandem, mmi, smbr]}
   # Karakos et al.'s Table 3 has the keywords known in advance.
   known_words: {<<: *search, units: known}

@@ -43,6 +43,9 @@ class ProxyOptions(Options):
     poor best proxy, such as "care" for "careful", weighs like a homophone."""
     cost_weight: float = Field(default=1.0, gt=0, le=10)
     """A proxy's hits are multiplied by exp(-cost), raised to this power."""
+    count_offset: float = Field(default=1.0, gt=0, le=1000)
+    """A proxy's hits are divided by this plus its expected count in the speech, since a common word is mostly
+    heard for its own sake. With a small offset, a faint hit counts if its proxy is heard nowhere else."""
     base_phones: bool = False
     """Compare phones without their tones and stresses, which would split the counts of their confusions."""
 
@@ -108,9 +111,8 @@ def _spans(index: AnyIndex, proxies: Sequence[Proxy], options: ProxyOptions) -> 
     free = 0.0 if options.absolute_cost or not proxies else proxies[0][0]
     for cost, words in proxies:
         if len(spans := find_phrase(index, words)):
-            spans["posterior"] *= math.exp(options.cost_weight * (free - cost)) / (
-                1 + spans["posterior"].sum()
-            )
+            weight = math.exp(options.cost_weight * (free - cost))
+            spans["posterior"] *= weight / (options.count_offset + spans["posterior"].sum())
             least = max(least, MIN_SHARE * spans["posterior"].max())
             found.append(spans.compress(spans["posterior"] >= least))
     spans = concatenate_rows(found)

@@ -25,6 +25,7 @@ SCRIPTS = (
     ("probability", "--config=pretrained"),
     ("papers",),
     ("semi_supervised",),
+    ("proxies",),
     ("fusion",),
     ("keyword_filler",),
     ("point_process",),

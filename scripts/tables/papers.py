@@ -11,11 +11,10 @@ import json
 from kws.corpus.sources import DEV
 from kws.kinds.models.iterations import CHOICE
 from kws.kinds.planner import Planner
-from kws.report.wording import figure
-from kws.scoring.bootstrap import confidence_interval, paired_bootstrap
+from kws.scoring.bootstrap import confidence_interval
 from scripts.presets import corpora_parser, located, run_preset, scores_of
 from scripts.tables.comparisons import HEADER, Comparisons
-from scripts.tables.formatting import print_markdown, with_interval
+from scripts.tables.formatting import print_markdown
 
 # Each system, and what it must beat.
 MODELS = {
@@ -35,17 +34,6 @@ def best_input(planner: Planner, system: str) -> str:
     return max(dict(stage)["of"], key=lambda name: scores_of(planner, name, DEV).twv.sum())
 
 
-def proxy_row(found: Comparisons, system: str, baseline: str) -> list[str]:
-    scores = found.scores(system)
-    is_oov = scores.occurs & (scores.alignment.hits.oov_count > 0)
-    gain = paired_bootstrap(scores, found.scores(baseline), keywords=is_oov) if system != baseline else None
-    return [
-        f"`{system}`",
-        figure(scores.summary(is_oov).atwv, 3),
-        with_interval(gain.difference, gain.low, gain.high, "+z.3f") if gain else "",
-    ]
-
-
 def print_tables(corpus: str, planner: Planner) -> None:
     found, hours = Comparisons(planner), planner.experiment.stated_hours
     print_markdown([corpus, "Against", *HEADER], found.rows(MODELS))
@@ -55,10 +43,6 @@ def print_tables(corpus: str, planner: Planner) -> None:
         for row, pair in zip(found.rows(baselines), baselines.items(), strict=True)
     )
     print_markdown([corpus, "Against", *HEADER, f"ATWV as of {hours or 0:g} hours", "Gain"], rows)
-    print_markdown(
-        [corpus, "OOV ATWV", "Gain"],
-        [proxy_row(found, name, "plain_proxies") for name in ("plain_proxies", "proxies")],
-    )
     choices = {
         name: json.loads((located(planner, planner.model(name)) / CHOICE).read_text())
         for name in ("mmi", "smbr")

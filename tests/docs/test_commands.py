@@ -46,7 +46,15 @@ lattice-align-words() { :; }
 CORPORA = ("CORPUS", "PACK", "recordings")
 WORKDIRS = ("DIR", "work")
 # These print the manual's tables, and run here. Other scripts measure speed or need real data.
-SCRIPTS_TO_RUN = ("results", "fusion", "point_process", "papers", "semi_supervised", "keyword_filler")
+SCRIPTS_TO_RUN = (
+    "results",
+    "fusion",
+    "point_process",
+    "papers",
+    "proxies",
+    "semi_supervised",
+    "keyword_filler",
+)
 # These rest on a network that is too small, in miniature, to learn the toy language well.
 HARDLY_TRAINED = (
     "filler",

@@ -124,6 +124,18 @@ def test_with_its_absolute_cost_a_poor_best_proxy_weighs_less_than_a_homophone()
     assert score("kumim", absolute_cost=True, cost_weight=0.5) == pytest.approx(0.5 * deletion**0.5)
 
 
+@pytest.mark.parametrize(("offset", "faint_wins"), [(1, False), (0.001, True)])
+def test_a_small_count_offset_puts_a_rare_proxys_faint_hit_before_a_common_ones(offset, faint_wins):
+    lexicon = {word: [parse_phones(list("kumi"))] for word in ("common", "rare")} | {"su": LEXICON["su"]}
+    lattices = lattices_of({"rare": 0.1, "su": 0.9}, *[{"common": 1}] * 3, words=lexicon)
+    pronouncer = Pronouncer(lexicon | {"sought": lexicon["rare"]})
+    options = ProxyOptions(count_offset=offset, proxies=2)
+    searcher = ProxySearcher(lattices.words, pronouncer, Confusions.guess(LETTERS), options)
+    scores = found(partial(searcher.search, index_of(lattices)), "sought")
+    assert [scores[0], scores[1]] == pytest.approx([0.1 / (offset + 0.1), 1 / (offset + 3)], rel=1e-3)
+    assert (scores[0] > scores[1]) == faint_wins
+
+
 def test_with_base_phones_a_word_of_another_stress_is_a_homophone():
     lexicon = {
         "kami": [parse_phones(["k", "a1", "m", "i0"])],
