@@ -32,7 +32,7 @@ def move_threshold(score: Floats, old_threshold: Floats | float, new_threshold: 
 
 
 def kst(
-    hits: Hits, duration: Seconds, common: float = 1 / math.e, scale: float = 1, offset: float = 0
+    hits: Hits, duration: Seconds, common: float = 1 / math.e, scale: float = 1, offset: Floats | float = 0
 ) -> Floats:
     """The normalised scores (eqs. 2 and 3), with N_true taken as scale x expected count + offset."""
     thresholds = keyword_threshold(scale * hits.sum_by_keyword(hits.score) + offset, duration)
@@ -68,8 +68,10 @@ class Kst(Normalizer):
         return {"count_scale": scale, "count_offset": offset}
 
     def apply(self, parameters: Parameters, hits: Hits, task: Task) -> Floats:
-        correction = parameters["count_scale"], parameters["count_offset"]
-        return kst(hits, task.ecf.trials, self.common_threshold, *correction)
+        scale, offset = parameters["count_scale"], parameters["count_offset"]
+        if task.lacking is not None:
+            offset = offset + scale * task.lacking
+        return kst(hits, task.ecf.trials, self.common_threshold, scale, offset)
 
 
 def _regress_counts(hits: Hits, reference: Reference) -> tuple[float, float]:

@@ -18,6 +18,9 @@ from kws.units import Floats
 
 MIN_SCORE = 1e-6
 MIN_COMPLEMENT = 1e-2
+# In standard deviations from dev's mean. A compact index may give a keyword no hit in a search that gave
+# every keyword of dev dozens, and the regression would then take it to be so rare that all hits are right.
+LEAST_RATE = -3.0
 
 
 class LogLinear(OverlapCombiner):
@@ -57,7 +60,12 @@ class LogLinear(OverlapCombiner):
     def apply(self, parameters: Parameters, lists: Sequence[Hits], task: Task) -> Hits:
         merged, vectors = self.merge(parameters, lists)
         *weights, bias = parameters["weights"]
-        design = self._design(parameters, merged, _evidence(merged, vectors, task))
+        evidence = _evidence(merged, vectors, task)
+        if task.lacking is not None:
+            rates = slice(3 * len(lists), 4 * len(lists))
+            mean, scale = (np.array(parameters[name][rates]) for name in ("mean", "scale"))
+            evidence[:, rates] = np.maximum(evidence[:, rates], mean + LEAST_RATE / np.maximum(scale, 1e-9))
+        design = self._design(parameters, merged, evidence)
         return merged.with_scores(sigmoid(design @ weights + bias))
 
     def _design(self, parameters: Parameters, merged: Hits, evidence: Floats) -> Floats:
@@ -69,7 +77,8 @@ class LogLinear(OverlapCombiner):
 def _evidence(merged: Hits, vectors: Floats, task: Task) -> Floats:
     """`vectors` has a column for each system, with NaN where it lacks the hit."""
     scores, hours = np.nan_to_num(vectors), max(task.ecf.trials, 1) / 3600
-    rates = np.column_stack([merged.sum_by_keyword(column) for column in scores.T])[merged.keyword] / hours
+    sums = np.column_stack([merged.sum_by_keyword(column) for column in scores.T])
+    rates = (sums if task.lacking is None else sums + task.lacking)[merged.keyword] / hours
     phrases = [keyword.words for keyword in task.kwlist.keywords]
     letters = np.array([len("".join(words)) for words in phrases])[merged.keyword]
     return np.column_stack(

@@ -91,11 +91,11 @@ class SumToOne(Normalizer):
 
     def apply(self, parameters: Parameters, hits: Hits, task: Task) -> Floats:
         ratio = task.ecf.trials / max(parameters["dev_seconds"], 1) if self.duration_correction else 1.0
-        return np.minimum(sum_to_one(hits) * ratio, 1)
+        return np.minimum(sum_to_one(hits, task.lacking) * ratio, 1)
 
 
-def sum_to_one(hits: Hits) -> Floats:
-    total = hits.sum_by_keyword(hits.score)
+def sum_to_one(hits: Hits, lacking: Floats | None = None) -> Floats:
+    total = hits.sum_by_keyword(hits.score) + (0 if lacking is None else lacking)
     return hits.score / np.where(total > 0, total, 1)[hits.keyword]
 
 

@@ -13,7 +13,7 @@ from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.scoring.alignment import align
 from kws.scoring.reference import Reference
-from kws.units import Bools
+from kws.units import Bools, Floats
 
 # What a method learnt on dev, as JSON values.
 Parameters: TypeAlias = dict[str, Any]
@@ -33,6 +33,9 @@ class Task:
     # This set's keywords, wrongly found in the dev audio.
     dev_false_alarms: Hits | None = None
     is_dev: bool = False
+    # In a compact index: for each keyword, the estimated sum of the scores of the hits that its list lacks.
+    # A combiner gets a column for each of its systems.
+    lacking: Floats | None = None
 
 
 def of_vocabulary(hits: Hits, vocabulary: Vocabulary) -> Bools:

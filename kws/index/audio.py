@@ -79,8 +79,8 @@ def index_audio(
         adding = _Adding(writer, {} if turns is None else turns_of(found, Path(turns)), cores)
         if catalogue.system is None:
             catalogue.system = adding.store(trained, new)
-        elif new and catalogue.system.probability is None:
-            catalogue.system.probability = trained.probability()
+        else:
+            _complete(writer, catalogue.system, trained)
         if exhaustive:
             _keep_exhaustive(writer)
         adding.add(trained, new)
@@ -151,6 +151,15 @@ class _Adding:
     def _channel(self, recording: Recording) -> AudioChannel:
         channel = MIXED if recording.is_mixed else recording.channel
         return AudioChannel(recording.id, channel, recording.source, self.turns.get(recording.place, []))
+
+
+def _complete(writer: IndexWriter, stored: StoredSystem, trained: TrainedSystem) -> None:
+    """Give an index of an earlier release the calibrations that it was begun without."""
+    before = stored.probability, stored.faint_hits
+    stored.probability = stored.probability or trained.probability()
+    stored.faint_hits = stored.faint_hits or trained.faint_hits()
+    if (stored.probability, stored.faint_hits) != before:
+        writer.commit()
 
 
 def _keep_exhaustive(writer: IndexWriter) -> None:

@@ -20,8 +20,9 @@ from kws.units import Seconds
 from kws.workflow.disk import explaining_full_disk, locked
 from kws.workflow.layout import RECORD_VERSION, is_finished, read_record, seal
 
-# Version 2 added mixed-down recordings; version 3 compact parts, removed recordings and `examples`.
-FORMAT, VERSION = "speech index", 3
+# Version 2 added mixed-down recordings; version 3 compact parts, removed recordings and `examples`;
+# and version 4 the system's `faint_hits`.
+FORMAT, VERSION = "speech index", 4
 CATALOGUE = "index.json"
 STORE = "store"
 _LOCK, _DRAFT, _SCRATCH = ".lock", ".index.json.draft", ".scratch"
@@ -109,6 +110,12 @@ def checked(index: Path, name: str) -> Path:
     return folder
 
 
+def held_by(index: Path, name: str) -> set[FileChannel] | None:
+    """The recordings in a folder of the store; None if it does not say."""
+    held = read_record(checked(index, name)).get(_HELD)
+    return None if held is None else {(file, channel) for file, channel in held}
+
+
 class IndexWriter:
     """Changes to `catalogue`, and new folders, take effect together at `commit`."""
 
@@ -140,9 +147,7 @@ class IndexWriter:
         seal(folder, {"version": RECORD_VERSION, _HELD: None if held is None else sorted(held)})
 
     def held_by(self, name: str) -> set[FileChannel] | None:
-        """The recordings in a folder of the store; None if it does not say."""
-        held = read_record(checked(self.index, name)).get(_HELD)
-        return None if held is None else {(file, channel) for file, channel in held}
+        return held_by(self.index, name)
 
     def size_of(self, name: str) -> int:
         """In bytes."""

@@ -17,8 +17,8 @@ from kws.errors import InputError, is_out_of_memory
 from kws.system.contents import holds_pickle
 from kws.workflow.disk import explaining_full_disk
 
-# Version 2 added the calibration of probabilities, and trained G2Ps.
-FORMAT, VERSION = "babel-kws model", 2
+# Version 2 added the calibration of probabilities, and trained G2Ps; version 3 the system's `faint_hits`.
+FORMAT, VERSION = "babel-kws model", 3
 MANIFEST = "model.json"
 _MAX_MANIFEST_BYTES = 64 << 20
 # Models shrink to a third at best. A file that swells far more is meant to fill the disk.

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from kws.arguments import File, public
 from kws.errors import InputError
+from kws.fusion.faint_hits import FaintHits
 from kws.fusion.probability import HitProbability
 from kws.system.archive import MANIFEST, Archive, begins_like_a_model, write_archive
 from kws.system.contents import files_to_pack
@@ -76,6 +77,9 @@ class SystemInFile(TrainedSystem):
 
     def probability(self) -> HitProbability | None:
         return self._stored.probability
+
+    def faint_hits(self) -> dict[str, FaintHits] | None:
+        return self._stored.faint_hits
 
     def recognizer(self, scratch: Path) -> Recognizer:
         self._extract(TRAINED, scratch / TRAINED, self._archive.manifest["inputs"])

@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple, Self, TypeAlias
 
 from pydantic import BaseModel, Field, model_validator
 
+from kws.fusion.faint_hits import FaintHits
 from kws.fusion.probability import HitProbability
 from kws.kinds.searches.search import Search
 from kws.units import Seconds
@@ -54,6 +55,8 @@ class StoredSystem(BaseModel):
     """How recordings are indexed: an `Origin` for audio, or the options that lattices were imported with."""
     probability: HitProbability | None = None
     """The first release had none, and lattices from elsewhere have none."""
+    faint_hits: dict[str, FaintHits] | None = None
+    """What compact parts lack, for each list that a normaliser or a combiner reads, if that was measured."""
 
     @model_validator(mode="after")
     def _check_all_are_fitted(self) -> Self:

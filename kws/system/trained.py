@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kws.fusion.faint_hits import FaintHits
 from kws.fusion.probability import HitProbability
 from kws.system.pipeline import AudioChannel, Pipeline
 from kws.system.stored import StoredSystem
@@ -33,6 +34,10 @@ class TrainedSystem(ABC):
 
     def probability(self) -> HitProbability | None:
         """How its hits' probabilities are calibrated, for an index that was begun without that."""
+        return None
+
+    def faint_hits(self) -> dict[str, FaintHits] | None:
+        """What its compact parts lack, likewise."""
         return None
 
     @abstractmethod

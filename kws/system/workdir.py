@@ -1,5 +1,6 @@
 """A trained system as a work directory holds it."""
 
+import os
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -14,11 +15,13 @@ from kws.experiment.results import final_system
 from kws.experiment.systems import MODEL, plan_system
 from kws.experiment.trained import choose_system, experiment_of, read_last_run
 from kws.formats.ecf import read_ecf
+from kws.fusion.faint_hits import FaintHits
 from kws.fusion.fitted import read_saved
 from kws.fusion.probability import HitProbability
 from kws.kinds.searches.search import Search
 from kws.lang.pronouncer import Pronouncer, PronunciationOptions
 from kws.options import to_plain
+from kws.system.faint_hits import plan_faint_hits, read_faint_hits
 from kws.system.origin import Origin
 from kws.system.pipeline import Pipeline
 from kws.system.plugins import only_trusted_plugins
@@ -106,10 +109,27 @@ class SystemInWorkdir(TrainedSystem):
             prefilters=corpus.prefilters,
             origin=origin.model_dump(mode="json"),
             probability=self.probability(),
+            faint_hits=self.faint_hits(),
         )
 
     def probability(self) -> HitProbability | None:
         return calibrated_probability(self.planner, self.pipeline.name)
+
+    def faint_hits(self) -> dict[str, FaintHits] | None:
+        """Indexing does without them where dev's files have been deleted, or nothing can be written."""
+        planner = self.pipeline.new_planner()
+        plan_system(planner, self.pipeline.origin.system)
+        of_experiment = frozenset(planner.plan.jobs)
+        if (measured := plan_faint_hits(planner, self.pipeline)) is None:
+            return None
+        try:
+            jobs = missing_jobs(planner.plan, [measured], of_experiment)
+        except InputError:
+            return None
+        if jobs and not os.access(self._workdir / "exp", os.W_OK):
+            return None
+        run_jobs(self._workdir, jobs)
+        return read_faint_hits(self._workdir / measured.path)
 
     def recognizer(self, scratch: Path) -> Recognizer:
         self._make(_folders(self.pipeline.plan_batch(planner=self.planner).trained_inputs()))

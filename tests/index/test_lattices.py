@@ -130,7 +130,7 @@ def test_damage_and_mistakes_give_a_message_and_no_hits(folder, kws, tmp_path):
     catalogue, (fst,) = (index / "index.json").read_text(), index.glob("store/*/index.fst")
     for changed, message in (
         (catalogue[:-20], "damaged"),
-        (catalogue.replace('"version": 3', '"version": 4', 1), "newer than this release"),
+        (catalogue.replace('"version": 4', '"version": 5', 1), "newer than this release"),
         (catalogue.replace('"part-', '"../../part-'), "damaged"),
     ):
         (index / "index.json").write_text(changed)

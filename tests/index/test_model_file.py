@@ -149,7 +149,7 @@ FAULTS = {
     "an unlisted member": (changing(lambda m: m["files"].popitem()), "not listed"),
     "no system": (changing(lambda m: m.pop("system")), "damaged"),
     "no corpus": (changing(lambda m: m["system"]["origin"]["corpus"]["digests"].clear()), "damaged"),
-    "newer": (changing(lambda m: m.update(version=3)), "newer than this release"),
+    "newer": (changing(lambda m: m.update(version=4)), "newer than this release"),
     "climbing": (adding("trained/../../../../escaped"), "lead outside"),
     "absolute": (adding("/escaped"), "lead outside"),
     "backslashes": (adding("trained/..\\..\\escaped"), "lead outside"),

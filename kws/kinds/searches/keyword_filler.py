@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -56,6 +56,8 @@ logger = logging.getLogger(__name__)
 
 class KeywordFillerSearch(Search, SpotterOptions):
     """Keyword HMMs against a phone loop, with no word decoder: any word can be found (Liu et al., 2018)."""
+
+    skips_faint_hits: ClassVar[bool] = True
 
     model: StageName
     """The acoustic model."""

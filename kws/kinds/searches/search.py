@@ -53,6 +53,8 @@ class Search(Kind):
     makes_lattices: ClassVar[bool] = False
     # It learns nothing from `train`, so a corpus needs none.
     is_ready_made: ClassVar[bool] = False
+    # Its compact form lacks enough faint hits to lower a keyword's expected count.
+    skips_faint_hits: ClassVar[bool] = False
 
     normalize: Normalizer = Field("kst", validate_default=True)
     """How scores are made comparable across keywords."""
@@ -157,21 +159,28 @@ class Search(Kind):
             is_plugin(self._definer(other)) and self._overrides(other, since=method) for other in related
         )
 
+    def plan_compact_index(
+        self, planner: StagePlanner, name: str, set_name: str
+    ) -> tuple[Artefact, dict[str, Artefact]]:
+        """The compact form of the set's index, and all the resources that open it."""
+        index, kind = self.plan_index(planner, name, set_name), self.without("normalize")
+        resources = self.plan_resources(planner, name) | self.plan_compact_resources(planner, name)
+        title = f"compact {set_name} for {name}"
+        return planner.plan.add(
+            "index", compact_index, title, kind=kind, index=index, resources=resources
+        ), resources
+
     def plan_hits(self, planner: StagePlanner, name: str, set_name: str, kwlist: Artefact) -> Artefact:
         """A folder of `Hits` with raw scores, for these keywords in this set."""
-        index, resources = self.plan_index(planner, name, set_name), self.plan_resources(planner, name)
-        kind = self.without("normalize")
         if self.indexed and self.compaction:
-            resources = resources | self.plan_compact_resources(planner, name)
-            title = f"compact {set_name} for {name}"
-            index = planner.plan.add(
-                "index", compact_index, title, kind=kind, index=index, resources=resources
-            )
+            index, resources = self.plan_compact_index(planner, name, set_name)
+        else:
+            index, resources = self.plan_index(planner, name, set_name), self.plan_resources(planner, name)
         return planner.plan.add(
             "search",
             run_search,
             f"search {set_name} with {name}",
-            kind=kind,
+            kind=self.without("normalize"),
             index=index,
             resources=resources,
             kwlist=kwlist,

@@ -46,6 +46,7 @@ class WhisperSearch(Search, Pretrained):
     """Whisper's decoder, for a language that it knows: its best words, their rivals, and near misses."""
 
     is_ready_made: ClassVar[bool] = True
+    skips_faint_hits: ClassVar[bool] = True
 
     language: str = Field(default=AUTO, pattern=r"^[a-z]{2,4}$")
     """Whisper's code for the language, such as `en`. With `auto` it is found in the trial on dev; or, with

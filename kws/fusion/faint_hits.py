@@ -1,0 +1,43 @@
+"""Making up for the faint hits that a compact index lacks.
+
+No such hit would be a YES. But together they are much of a rare keyword's expected count, on which its
+threshold rests, so without them the weights that were fitted on dev let in too many false alarms.
+"""
+
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel, NonNegativeFloat
+
+from kws.formats.hits import Hits
+from kws.units import Floats
+
+FAINT = 0.1
+
+
+class FaintHits(BaseModel):
+    """What is lacking from the sum of a keyword's scores."""
+
+    iv_per_hour: NonNegativeFloat = 0
+    oov_per_hour: NonNegativeFloat = 0
+    per_faint_score: NonNegativeFloat = 0
+    """And so much for each unit of score in the faint hits that were found."""
+
+    @classmethod
+    def fit(cls, lacking: Floats, found: Hits, hours: float) -> Self:
+        """By least squares. `lacking` has, for each keyword, the exhaustive search's sum less that found."""
+        from scipy.optimize import nnls
+
+        if not len(lacking):
+            return cls()
+        iv, oov, faint = nnls(_design(found, hours), lacking)[0].tolist()
+        return cls(iv_per_hour=iv, oov_per_hour=oov, per_faint_score=faint)
+
+    def sums(self, found: Hits, hours: float) -> Floats:
+        """For each keyword, in so many hours of compactly indexed audio."""
+        return _design(found, hours) @ [self.iv_per_hour, self.oov_per_hour, self.per_faint_score]
+
+
+def _design(found: Hits, hours: float) -> Floats:
+    is_oov, faint = found.oov_count > 0, found.sum_by_keyword(found.score * (found.score < FAINT))
+    return np.column_stack([hours * ~is_oov, hours * is_oov, faint])
