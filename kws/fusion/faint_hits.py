@@ -24,13 +24,14 @@ class FaintHits(BaseModel):
     """And so much for each unit of score in the faint hits that were found."""
 
     @classmethod
-    def fit(cls, lacking: Floats, found: Hits, hours: float) -> Self:
-        """By least squares. `lacking` has, for each keyword, the exhaustive search's sum less that found."""
+    def fit(cls, whole: Floats, found: Hits, hours: float) -> Self:
+        """`whole` has the exhaustive search's sums. Errors count as shares of them, as they do in KST."""
         from scipy.optimize import nnls
 
-        if not len(lacking):
+        if not whole.any():
             return cls()
-        iv, oov, faint = nnls(_design(found, hours), lacking)[0].tolist()
+        lacking, weights = whole - found.sum_by_keyword(found.score), 1 / (whole + whole.mean() / 10)
+        iv, oov, faint = nnls(_design(found, hours) * weights[:, None], lacking * weights)[0].tolist()
         return cls(iv_per_hour=iv, oov_per_hour=oov, per_faint_score=faint)
 
     def sums(self, found: Hits, hours: float) -> Floats:

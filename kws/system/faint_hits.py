@@ -118,7 +118,7 @@ class _Measuring(FittedSystem):
         self.sums[key], hours = hits.sum_by_keyword(hits.score), self._ecf.trials / 3600
         if key not in self._exhaustive:
             return None
-        self.fitted[key] = FaintHits.fit(self._exhaustive[key] - self.sums[key], hits, hours)
+        self.fitted[key] = FaintHits.fit(self._exhaustive[key], hits, hours)
         return self.fitted[key].sums(hits, hours)
 
 

@@ -40,6 +40,7 @@ from kws.formats.kwlist import Keyword, Kwlist
 from kws.index.catalogue import STORE, Catalogue, writing
 from kws.index.searches import allow_many_open_files
 from kws.index.upgrade import upgrade_index
+from kws.scoring.bootstrap import paired_bootstrap
 from kws.scoring.reference import Reference
 from kws.scoring.twv import score
 from kws.system.workdir import SystemInWorkdir
@@ -51,6 +52,7 @@ from scripts.benchmarks.repeated_index import (
     size_of,
 )
 from scripts.presets import TEST, reference_of
+from scripts.tables.formatting import with_interval
 
 Result = TypeVar("Result")
 
@@ -155,10 +157,13 @@ def compare(indexed: Hits, exhaustive: Hits, reference: Reference) -> str:
     kwids, searched = reference.kwlist.kwids, set(indexed.kwids)
     indexed, exhaustive = (hits.renumbered(kwids, reference.ecf.recordings) for hits in (indexed, exhaustive))
     is_searched, scores = np.array([kwid in searched for kwid in kwids]), []
+    both = score(indexed, reference), score(exhaustive, reference)
     for name, keywords in (("all", is_searched), ("OOV", is_searched & (exhaustive.oov_count > 0))):
-        ours, theirs = (score(hits, reference).summary(keywords).atwv for hits in (indexed, exhaustive))
+        ours, theirs = (each.summary(keywords).atwv for each in both)
         if ours is not None and theirs is not None:
-            scores.append(f"{name} {ours:.4f} against {theirs:.4f}")
+            gain = paired_bootstrap(*both, keywords=keywords & both[0].occurs)
+            change = with_interval(gain.difference, gain.low, gain.high, "+.3f")
+            scores.append(f"{name} {ours:.4f} against {theirs:.4f}, {change}")
     return "; ".join(scores)
 
 

@@ -50,3 +50,22 @@ def test_a_system_that_finds_nothing_changes_nothing(place):
     fused = fitted_on(reference, with_empty).apply(with_empty, task)
     assert fused.score == pytest.approx(expected.score)
     assert fused.decision.tolist() == expected.decision.tolist()
+
+
+def test_in_a_compact_index_a_keyword_that_one_search_lacks_is_not_taken_to_be_very_rare():
+    reference, lists = with_a_useless_system(0)
+    fitted, task = fitted_on(reference, lists), task_of(reference)
+    # Only the third system's rate counts, and the rarer the better, as real dev sets teach.
+    weights = np.zeros(len(fitted.parameters["weights"]))
+    weights[[11, -1]] = -0.5, -4
+    fitted.parameters.update(weights=weights.tolist())
+    fitted.parameters["scale"][11] = 1
+    lists[2] = lists[2].select(lists[2].score < 0)
+
+    def highest(lacking):
+        return fitted.combine(lists, replace(task, lacking=np.full((150, 3), lacking))).score.max()
+
+    assert fitted.combine(lists, task).score.max() > 0.9
+    assert highest(0.0) == pytest.approx(1 / (1 + np.exp(4 - 0.5 * 3)))
+    usual = np.exp(fitted.parameters["mean"][11]) * task.ecf.trials / 3600
+    assert highest(usual) == pytest.approx(1 / (1 + np.exp(4)), rel=1e-3)
