@@ -1,7 +1,7 @@
 """Look a phrase, or any acceptor of words, up in the index."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pywrapfst
@@ -20,6 +20,10 @@ def phrase_query(words: Sequence[int]) -> FlatFst:
     """The acceptor of one sequence of word ids."""
     states = np.arange(len(words))
     return build_fst(states, states + 1, words, words, 0.0, [*[np.inf] * len(words), 0.0])
+
+
+# The parts of an index are asked for the same phrases in turn.
+_remembered_query = lru_cache(1024)(phrase_query)
 
 
 def acceptor_query(acceptor: pywrapfst.Fst) -> FlatFst:
@@ -67,7 +71,7 @@ def _find_phrase(index: AnyIndex, words: Sequence[int], merge: bool) -> np.ndarr
     if not (len(words) and all(0 < word < len(index.words) for word in words)):
         return np.empty(0, SPAN)
     if isinstance(index, CompactIndex):
-        return index.find(phrase_query(words), merge)
+        return index.find(_remembered_query(tuple(words)), merge)
     ids, postings = np.array(words, np.int64), index.postings
     entries = phrase_seeds(ids, postings.runs, postings.run_starts, postings.followers)
     query = _linear_query(len(ids))._replace(words=ids)

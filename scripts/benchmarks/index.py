@@ -37,6 +37,7 @@ from kws.experiment.systems import HITS, plan_system
 from kws.experiment.trained import path_of
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Keyword, Kwlist
+from kws.formats.lexicon import read_prepared_words
 from kws.index.catalogue import STORE, Catalogue, writing
 from kws.index.searches import allow_many_open_files
 from kws.index.upgrade import upgrade_index
@@ -134,21 +135,25 @@ def in_new_process(work: Callable[..., Result], *arguments: object) -> Result:
         return process.submit(work, *arguments).result()
 
 
-def long_list(system: SystemInWorkdir, kwlist: Kwlist, length: int) -> Kwlist:
+def long_list(system: SystemInWorkdir, kwlist: Kwlist, length: int, only_known: bool) -> Kwlist:
     """The test set's keywords in a random order, and then others from the searched sets' transcripts."""
     keywords = [
         kwlist.keywords[place] for place in np.random.default_rng(0).permutation(len(kwlist.keywords))
     ]
-    if length > len(keywords):
-        planner, listed = system.planner, {keyword.words for keyword in keywords}
+    planner = system.planner
+    if length > len(keywords) or only_known:
+        listed = {keyword.words for keyword in keywords}
         tables = filter(None, map(planner.corpus.tokens, planner.corpus.searched_sets))
         said = [
             words for table in tables for words in read_reference_tokens(path_of(planner, table)).values()
         ]
         drawn = (
-            text for text in sample_keywords(said, 2 * length, seed=1) if tuple(text.split()) not in listed
+            text for text in sample_keywords(said, 4 * length, seed=1) if tuple(text.split()) not in listed
         )
         keywords += [Keyword(f"drawn-{number}", text) for number, text in enumerate(drawn)]
+    if only_known:
+        known = set(read_prepared_words(path_of(planner, planner.corpus.lexicon)))
+        keywords = [keyword for keyword in keywords if known.issuperset(keyword.words)]
     return replace(kwlist, keywords=tuple(keywords[:length]))
 
 
@@ -178,7 +183,8 @@ class Benchmark:
             folder / name for name in ("exhaustive", "once", "index")
         )
         self.reference = reference_of(system.planner, TEST)
-        self.kwlist = long_list(system, self.reference.kwlist, max(arguments.keywords, arguments.phrases + 1))
+        length = max(arguments.keywords, arguments.phrases + 1)
+        self.kwlist = long_list(system, self.reference.kwlist, length, arguments.known)
         *self.phrases, last = (keyword.text for keyword in self.kwlist.keywords[: arguments.phrases + 1])
         # A phrase with an unknown word loads every kernel.
         self.warm_up = f"{last} {last.split()[0] * 3}"
@@ -276,7 +282,11 @@ class Benchmark:
         scale = LIST_LENGTH / len(kwlist.keywords)
         scaled = f", scaled from {len(kwlist.keywords)}" * (scale != 1)
         measured = f"{Spent(*np.multiply(spent, scale))}, {count * scale / 1e6:.1f} million hits"
-        row(f"{LIST_LENGTH} keywords{scaled}", "300 s", measured)
+        row(
+            f"{LIST_LENGTH} keywords{scaled}",
+            "10 s, for a word index" if self.arguments.known else "300 s",
+            measured,
+        )
         row(f"Memory of {len(kwlist.keywords)} keywords", "4 GB", memory)
         row("Their ATWV in the first copy, against the exhaustive search", "within 0.01", self._compare(hits))
 
@@ -291,6 +301,7 @@ def main() -> int:
     parser.add_argument("--hours", type=float, default=100)
     parser.add_argument("--phrases", type=int, default=100, help="how many are searched for singly")
     parser.add_argument("--keywords", type=int, default=400, help="how many are searched for as a list")
+    parser.add_argument("--known", action="store_true", help="take only keywords whose words the lexicon has")
     parser.add_argument("--exhaustive-hours", type=float, default=4, help="0 leaves that search out")
     parser.add_argument("--ten-times", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--grow", action="store_true", help="make the thousand additions one by one")

@@ -20,6 +20,7 @@ MATCH = np.dtype([("weight", "<f8"), *((name, "<i4") for name in ("state", "node
 NO_MATCH, BUFFER_FULL = 0, -1
 # This row stands in for the match that has yet to read a word. The others come after it.
 _BEGINNING = 1
+_UNREACHED = 2**31
 
 
 @njit(cache=True, nogil=True, _nrt=False)
@@ -33,6 +34,7 @@ def match_words(
     tried: Ints,
     merge: bool,
     steps: np.ndarray,
+    earliest: Ints,
     heads: Ints,
     matches: np.ndarray,
     spans: np.ndarray,
@@ -40,23 +42,29 @@ def match_words(
     """Fill `spans` with the matches in the utterances `tried`, and return their number, or BUFFER_FULL.
 
     `steps` come in order of their sources, and are used up. `heads` is all zeros, and has room for the first
-    match at each query state and node. The first `silent_runs` runs are those of silence.
+    match at each query state and node, and `earliest` has room for a node at each state.
+    The first `silent_runs` runs are those of silence.
     """
     count = silent_run = 0
     for utterance in tried:
+        if not _may_match(arcs, first_arcs, utterances, utterance, steps, earliest):
+            continue
         own_nodes, first_span = nodes[first_nodes[utterance] :], count
         used, horizon, paused = _BEGINNING + 1, 0, 0
         for step in steps:
             if step.source > horizon:
                 break
-            step.run = gallop(utterances, step.run, step.end, utterance)
-            if step.run == step.end or utterances[step.run] != utterance:
+            if (
+                earliest[step.source] == _UNREACHED
+                or step.run == step.end
+                or utterances[step.run] != utterance
+            ):
                 continue
             if step.source != paused:
                 paused, silent_run = step.source, gallop(utterances, silent_run, silent_runs, utterance)
                 if silent_run < silent_runs and utterances[silent_run] == utterance:
                     silences = arcs[first_arcs[silent_run] : first_arcs[silent_run + 1]]
-                    used = _cross_silences(silences, paused, heads, matches, used)
+                    used = _cross_silences(silences, paused, earliest[paused], heads, matches, used)
             for arc in arcs[first_arcs[step.run] : first_arcs[step.run + 1]]:
                 place = heads[step.source, arc.source]
                 if not step.source:
@@ -88,9 +96,38 @@ def match_words(
 
 
 @njit(cache=True, _nrt=False)
-def _cross_silences(silences: np.ndarray, state: int, heads: Ints, matches: np.ndarray, used: int) -> int:
+def _may_match(
+    arcs: np.ndarray, first_arcs: Ints, utterances: Ints, utterance: int, steps: np.ndarray, earliest: Ints
+) -> bool:
+    """Whether the words come in the query's order at all, which is seen without reading nodes or silences.
+
+    It moves the steps on to the utterance, and notes the earliest node at which each state may be reached.
+    """
+    for state in range(len(earliest)):
+        earliest[state] = _UNREACHED if state else 0
+    may_end = False
+    for step in steps:
+        start = earliest[step.source]
+        if start == _UNREACHED:
+            continue
+        step.run = gallop(utterances, step.run, step.end, utterance)
+        if step.run < step.end and utterances[step.run] == utterance:
+            least = _UNREACHED
+            for arc in arcs[first_arcs[step.run] : first_arcs[step.run + 1]]:
+                least = min(least, np.int64(arc.target) if arc.source >= start else _UNREACHED)
+            earliest[step.target] = min(earliest[step.target], least)
+            may_end |= least != _UNREACHED and step.final > 0
+    return may_end
+
+
+@njit(cache=True, _nrt=False)
+def _cross_silences(
+    silences: np.ndarray, state: int, earliest: int, heads: Ints, matches: np.ndarray, used: int
+) -> int:
     """Carry a state's matches across one silence. Going backwards, none can cross a second."""
     for arc in silences[::-1]:
+        if arc.source < earliest:
+            break
         place = heads[state, arc.source]
         while place != NO_MATCH and used < len(matches):
             match = matches[place]

@@ -123,7 +123,7 @@ class CompactIndex:
         room = 4096 + 4 * len(tried)
         while len(tried):
             spans, heads = np.empty(room, SPAN), np.zeros((len(finals), self._most_nodes), np.int32)
-            scratch = steps.copy(), heads, np.empty(room, MATCH)
+            scratch = steps.copy(), np.empty(len(finals), np.int64), heads, np.empty(room, MATCH)
             count = match_words(*tables, self.first_runs[1], tried, merge, *scratch, spans)
             if count != BUFFER_FULL:
                 spans.resize(count, refcheck=False)
