@@ -86,7 +86,8 @@ class Kwlist:
         return tuple(keyword.kwid for keyword in self.keywords)
 
     def oov_counts(self, vocabulary: Container[str]) -> list[int]:
-        return [sum(word not in vocabulary for word in keyword.words) for keyword in self.keywords]
+        is_known = vocabulary.__contains__
+        return [len(keyword.words) - sum(map(is_known, keyword.words)) for keyword in self.keywords]
 
 
 def read_kwlist(path: Path, encoding: str | None = None, *, keep_case: bool = False) -> Kwlist:

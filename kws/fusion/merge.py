@@ -33,6 +33,10 @@ def merge_incrementally(lists: Sequence[Hits], min_overlap: float) -> tuple[Hits
 
 def scores_at(hits: Hits, others: Hits, min_overlap: float) -> Floats:
     """For each hit, the best score among the others that would merge with it; 0 if there are none."""
+    # A system of one search has that search's own hits.
+    columns = ("keyword", "recording", "start", "duration")
+    if all(np.array_equal(getattr(hits, name), getattr(others, name)) for name in columns):
+        return others.score.astype(float)
     rows, scores = _most_overlapped(others, hits, min_overlap), np.zeros(len(hits))
     np.maximum.at(scores, rows[rows != UNMATCHED], others.score[rows != UNMATCHED])
     return scores

@@ -138,8 +138,8 @@ class CompactIndex:
         runs = steps["end"] - steps["run"]
         leaving, arriving = (np.bincount(steps[end], runs, first_final) for end in ("source", "target"))
         state = np.cumsum(leaving[:first_final] - arriving[:first_final]).argmin()
-        passing = steps[(steps["source"] <= state) & (state < steps["target"])]
-        lists = [self.utterances[run:end] for run, end in passing[["run", "end"]].tolist()]
+        passing = np.flatnonzero((steps["source"] <= state) & (state < steps["target"])).tolist()
+        lists = [self.utterances[steps["run"][step] : steps["end"][step]] for step in passing]
         return lists[0] if len(lists) == 1 else np.unique(np.concatenate([self.utterances[:0], *lists]))
 
     @cached_property
