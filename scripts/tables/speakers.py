@@ -4,6 +4,8 @@
 
 The set's audio is rearranged into new files, which `kws index` is given without segments or speakers. The
 hits are moved back to where their audio came from, so every arrangement is scored against one reference.
+The arrangement `run` takes the run's own hits, for which the corpus gave segments and speakers; compare it
+with an `--exhaustive` index.
 """
 
 import argparse
@@ -19,7 +21,8 @@ import soundfile
 
 from kws import SpeechIndex, index_audio
 from kws.corpus.dataset import Utterance, iter_samples, nist_sources, read_utterances
-from kws.experiment.trained import experiment_of, path_of, planner_of, read_last_run
+from kws.experiment.systems import HITS, plan_system
+from kws.experiment.trained import choose_system, experiment_of, path_of, planner_of, read_last_run
 from kws.formats.audio import FULL_SCALE
 from kws.formats.datadir import read_prepared_table
 from kws.formats.ecf import read_ecf
@@ -34,6 +37,7 @@ from scripts.tables.formatting import print_markdown, with_interval
 
 RATE = 16000
 TALKERS = 3
+RUN = "run"
 # Of the silence around an utterance's words, what a conversation keeps.
 MARGIN: Seconds = 0.15
 
@@ -151,7 +155,7 @@ def search_arrangement(
 
 
 def parse_arguments() -> argparse.Namespace:
-    names = [*ARRANGEMENTS, *(f"{layout}:{turns}" for layout in ARRANGEMENTS for turns in TURNS)]
+    names = [RUN, *ARRANGEMENTS, *(f"{layout}:{turns}" for layout in ARRANGEMENTS for turns in TURNS)]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("workdir", type=Path, help="a work directory, whose last run gives the set")
     parser.add_argument("--from", dest="source", type=Path, help="another work directory, or a model file")
@@ -186,7 +190,12 @@ def main() -> None:
     reference, table = Reference.build(ecf, rows, kwlist, planner.corpus.prefilters), []
     first: Scores | None = None
     for arrangement in arguments.arrangements:
-        scores = score(search_arrangement(arrangement, material, speech, reference, arguments), reference)
+        if arrangement == RUN:
+            system = plan_system(planner, choose_system(planner.experiment, arguments.system))
+            hits = Hits.load(path_of(planner, system) / name / HITS)
+        else:
+            hits = search_arrangement(arrangement, material, speech, reference, arguments)
+        scores = score(hits, reference)
         gain = paired_bootstrap(scores, first) if first else None
         first = first or scores
         difference = with_interval(gain.difference, gain.low, gain.high, "+.3f") if gain else ""
