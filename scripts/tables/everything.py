@@ -32,7 +32,8 @@ SCRIPTS = (
 )
 # The manual quotes the tables that these runs print themselves.
 PRESETS = ("oov", "karakos", "chen_small", "wegmann_small")
-JOINED_SPEAKERS = ("gmm", "pretrained_small")
+# Each with the arrangement that the joined recordings are compared with.
+JOINED_SPEAKERS = {"gmm": "files", "pretrained_small": "files", "best": "run", "pretrained": "run"}
 
 
 def commands(corpus: Path, workdir: Path, changes: list[str]) -> Iterator[list[str]]:
@@ -42,7 +43,16 @@ def commands(corpus: Path, workdir: Path, changes: list[str]) -> Iterator[list[s
     for preset in (*PRESETS, *JOINED_SPEAKERS):
         yield ["kws.cli.main", "run", f"--config={preset}", f"--corpus={corpus}", *options]
         if preset in JOINED_SPEAKERS:
-            yield ["scripts.tables.speakers", str(workdir)]
+            baseline = JOINED_SPEAKERS[preset]
+            like_the_run = ["--exhaustive"] if baseline == "run" else []
+            yield [
+                "scripts.tables.speakers",
+                str(workdir),
+                "--arrangements",
+                baseline,
+                "joined",
+                *like_the_run,
+            ]
 
 
 def main() -> int:
