@@ -167,7 +167,7 @@ def compare(indexed: Hits, exhaustive: Hits, reference: Reference) -> str:
         ours, theirs = (each.summary(keywords).atwv for each in both)
         if ours is not None and theirs is not None:
             gain = paired_bootstrap(*both, keywords=keywords & both[0].occurs)
-            change = with_interval(gain.difference, gain.low, gain.high, "+.3f")
+            change = with_interval(gain.difference, gain.low, gain.high, "+.3f") if gain else ""
             scores.append(f"{name} {ours:.4f} against {theirs:.4f}, {change}")
     return "; ".join(scores)
 

@@ -22,7 +22,7 @@ def rows(planner: Planner) -> Iterator[list[str]]:
     gain = paired_bootstrap(chosen, default, keywords=is_oov)
     for name, scores, change in (
         ("By default", default, ""),
-        ("As chosen", chosen, with_interval(gain.difference, gain.low, gain.high, "+z.3f")),
+        ("As chosen", chosen, with_interval(gain.difference, gain.low, gain.high, "+z.3f") if gain else ""),
     ):
         summary = scores.summary(is_oov)
         yield [name, figure(summary.atwv, 3), change, figure(summary.otwv, 3), figure(summary.stwv, 3)]

@@ -100,7 +100,7 @@ def test_the_file_alone_gives_the_experiments_hits(trained, model, kws, tmp_path
 
 def test_it_has_a_version_and_nothing_of_the_training_speech(trained, model, kws, tmp_path):
     members = members_of(model)
-    assert json.loads(members["model.json"])["version"] == 2
+    assert json.loads(members["model.json"])["version"] == 3
     assert not [name for name in members if "alignments" in name or name.endswith((".ark", ".scp", ".flac"))]
     assert str(trained.workdir.parent).encode() not in b"".join(members.values())
 

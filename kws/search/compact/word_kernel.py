@@ -112,9 +112,9 @@ def _may_match(
             continue
         step.run = gallop(utterances, step.run, step.end, utterance)
         if step.run < step.end and utterances[step.run] == utterance:
-            least = _UNREACHED
+            least = np.int64(_UNREACHED)
             for arc in arcs[first_arcs[step.run] : first_arcs[step.run + 1]]:
-                least = min(least, np.int64(arc.target) if arc.source >= start else _UNREACHED)
+                least = min(least, np.int64(arc.target if arc.source >= start else _UNREACHED))
             earliest[step.target] = min(earliest[step.target], least)
             may_end |= least != _UNREACHED and step.final > 0
     return may_end
