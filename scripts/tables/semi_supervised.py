@@ -4,6 +4,8 @@
 
 The corpus must be Kaldi data directories. All systems are SAT models with the corpus's lexicon, and all but
 `text` have the language model of the fifth, so no transcript of the rest reaches the decoding of it.
+The rest is decoded by the fifth's SAT system for `self_taught`, and for `taught` by the network of
+`pretrained_small`, which also trains on the fifth alone.
 """
 
 from pathlib import Path
@@ -19,7 +21,9 @@ REST, REST_TEXT = "rest", "rest.txt"
 QUICK = "adaptation: {passes: 1}"
 BEAMS = "decoding: {max_active: 2000}"
 # Each system, and what it must beat.
-SYSTEMS = {"words": None, "semi": "words", "full": "words", "text": "words"}
+SYSTEMS = {"fifth": None} | dict.fromkeys(("self_taught", "taught", "full", "text"), "fifth")
+# Each student, and the search that decodes the rest for it.
+TEACHERS = {"self_taught": "fifth", "taught": "words"}
 
 
 def write_fifth(corpus: Path, workdir: Path) -> Path:
@@ -35,13 +39,17 @@ def settings(fifth: Path) -> list[str]:
     student = f"kind: sat, align_with: sat, {QUICK}"
     return [
         f"models.sat={{{QUICK}}}",
-        f"models.semi={{{student}, untranscribed: {{sets: {REST}, decoded_by: words}}}}",
+        *(
+            f"models.{name}={{{student}, untranscribed: {{sets: {REST}, decoded_by: {teacher}}}}}"
+            for name, teacher in TEACHERS.items()
+        ),
         f"models.full={{{student}, train_on: [{TRAIN}, {REST}]}}",
         f"units.text.extra_text.files={(fifth / REST_TEXT).absolute()}",
-        f"searches.words={{{BEAMS}}}",
-        f"searches.semi={{model: semi, {BEAMS}}}",
-        f"searches.full={{model: full, {BEAMS}}}",
+        f"searches.fifth={{model: sat, {BEAMS}}}",
+        *(f"searches.{name}={{model: {name}, {BEAMS}}}" for name in (*TEACHERS, "full")),
         f"searches.text={{model: sat, units: text, {BEAMS}}}",
+        "searches.filler=null",
+        "combinations.final=null",
     ]
 
 
@@ -50,12 +58,13 @@ def main() -> None:
     for corpus in arguments.corpora:
         fifth = write_fifth(corpus, arguments.workdir)
         found = Comparisons(
-            run_preset("gmm", fifth, arguments.workdir, [*settings(fifth), *arguments.changes])
+            run_preset("pretrained_small", fifth, arguments.workdir, [*settings(fifth), *arguments.changes])
         )
         print_markdown([corpus.name, "Against", *HEADER], found.rows(SYSTEMS))
-        least, semi, most = (found.scores(name).summary().atwv or 0 for name in ("words", "semi", "full"))
-        if most > least:
-            print(f"Untranscribed speech wins back {(semi - least) / (most - least):.0%} of the ATWV.\n")
+        atwv = {name: found.scores(name).summary().atwv or 0 for name in SYSTEMS}
+        for name in TEACHERS if atwv["full"] > atwv["fifth"] else ():
+            share = (atwv[name] - atwv["fifth"]) / (atwv["full"] - atwv["fifth"])
+            print(f"`{name}` wins back {share:.0%} of the ATWV.\n")
 
 
 if __name__ == "__main__":
