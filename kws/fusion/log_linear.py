@@ -61,7 +61,7 @@ class LogLinear(OverlapCombiner):
         merged, vectors = self.merge(parameters, lists)
         *weights, bias = parameters["weights"]
         evidence = _evidence(merged, vectors, task)
-        if task.lacking is not None:
+        if task.lacking_in_systems is not None:
             rates = slice(3 * len(lists), 4 * len(lists))
             mean, scale = (np.array(parameters[name][rates]) for name in ("mean", "scale"))
             evidence[:, rates] = np.maximum(evidence[:, rates], mean + LEAST_RATE / np.maximum(scale, 1e-9))
@@ -78,7 +78,9 @@ def _evidence(merged: Hits, vectors: Floats, task: Task) -> Floats:
     """`vectors` has a column for each system, with NaN where it lacks the hit."""
     scores, hours = np.nan_to_num(vectors), max(task.ecf.trials, 1) / 3600
     sums = np.column_stack([merged.sum_by_keyword(column) for column in scores.T])
-    rates = (sums if task.lacking is None else sums + task.lacking)[merged.keyword] / hours
+    rates = (sums if task.lacking_in_systems is None else sums + task.lacking_in_systems)[
+        merged.keyword
+    ] / hours
     phrases = [keyword.words for keyword in task.kwlist.keywords]
     letters = np.array([len("".join(words)) for words in phrases])[merged.keyword]
     return np.column_stack(

@@ -34,8 +34,9 @@ class Task:
     dev_false_alarms: Hits | None = None
     is_dev: bool = False
     # In a compact index: for each keyword, the estimated sum of the scores of the hits that its list lacks.
-    # A combiner gets a column for each of its systems.
     lacking: Floats | None = None
+    # The same for a combiner, with a column for each of its systems.
+    lacking_in_systems: Floats | None = None
 
 
 def of_vocabulary(hits: Hits, vocabulary: Vocabulary) -> Bools:

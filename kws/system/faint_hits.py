@@ -24,6 +24,9 @@ from kws.workflow.plan import Artefact
 FAINT_HITS_FORMAT = StoreFormat("faint hits", 1)
 MOST_KEYWORDS = 500
 
+# By a list's key and its keywords, as two combinations may ask one system for different ones.
+_Sums = dict[tuple[str, tuple[str, ...]], Floats]
+
 
 @dataclass(frozen=True)
 class SearchOfDev:
@@ -84,7 +87,7 @@ def measure_faint_hits(
         name: search.kind.open(search.compact, search.resources) if search.compact else stored[name]
         for name, search in searches.items()
     }
-    sums: dict[str, Floats] = {}
+    sums: _Sums = {}
     for searchers in (stored, compact):
         measuring = _Measuring(models, searchers, task.ecf, lexicon, sums)
         measuring.fuse(system, task, False, measuring.find(system, task))
@@ -104,21 +107,22 @@ class _Measuring(FittedSystem):
         searchers: Mapping[str, Searcher],
         ecf: Ecf,
         lexicon: Path,
-        exhaustive: Mapping[str, Floats],
+        exhaustive: _Sums,
     ):
         numbers = {place: number for number, place in enumerate(ecf.recordings)}
         parts = {name: [OpenPart(each, ecf.recordings, numbers, ())] for name, each in searchers.items()}
         saved = {name: read_saved(path) for name, path in models.items()}
         super().__init__(saved, Path(MODEL), parts, ecf, read_prepared_words(lexicon))
         self._exhaustive = exhaustive
-        self.sums: dict[str, Floats] = {}
+        self.sums: _Sums = {}
         self.fitted: dict[str, FaintHits] = {}
 
     def _lacking(self, key: str, hits: Hits) -> Floats | None:
-        self.sums[key], hours = hits.sum_by_keyword(hits.score), self._ecf.trials / 3600
-        if key not in self._exhaustive:
+        listed, hours = (key, hits.kwids), self._ecf.trials / 3600
+        self.sums[listed] = hits.sum_by_keyword(hits.score)
+        if listed not in self._exhaustive:
             return None
-        self.fitted[key] = FaintHits.fit(self._exhaustive[key], hits, hours)
+        self.fitted[key] = FaintHits.fit(self._exhaustive[listed], hits, hours)
         return self.fitted[key].sums(hits, hours)
 
 

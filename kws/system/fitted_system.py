@@ -55,7 +55,8 @@ class FittedSystem:
             lists = self._inputs(fitted.combiner, task, fitted.combiner.inputs == "raw", found)
             keys = (f"{system} in {name}" for system in fitted.combiner.of)
             columns = [each for each in map(self._lacking, keys, lists) if each is not None]
-            hits = fitted.combine(lists, replace(task, lacking=np.column_stack(columns) if columns else None))
+            in_systems = np.column_stack(columns) if columns else None
+            hits = fitted.combine(lists, replace(task, lacking_in_systems=in_systems))
             normalizer = fitted.normalizer
         else:
             hits, normalizer = found[name, task.kwlist.kwids], self._normalizers[name]

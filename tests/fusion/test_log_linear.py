@@ -63,7 +63,7 @@ def test_in_a_compact_index_a_keyword_that_one_search_lacks_is_not_taken_to_be_v
     lists[2] = lists[2].select(lists[2].score < 0)
 
     def highest(lacking):
-        return fitted.combine(lists, replace(task, lacking=np.full((150, 3), lacking))).score.max()
+        return fitted.combine(lists, replace(task, lacking_in_systems=np.full((150, 3), lacking))).score.max()
 
     assert fitted.combine(lists, task).score.max() > 0.9
     assert highest(0.0) == pytest.approx(1 / (1 + np.exp(4 - 0.5 * 3)))

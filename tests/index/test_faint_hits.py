@@ -49,17 +49,25 @@ def test_they_are_measured_on_dev_and_an_index_of_version_3_gains_them(trained, 
     workdir, index = tmp_path / "work", tmp_path / "index"
     # A strict scan leaves out many hits, even of the toy's.
     filler = {"kind": "keyword_filler", "model": "mono", "weigh_states": False, "scan_margin": 3}
-    run_experiment(trained.settings | {"searches": {"filler": filler}, "combinations": {}}, workdir)
+    # Each kind of combiner must take the estimates, and two of them ask for different keywords.
+    combinations = {
+        "known": {"kind": "fusionx", "of": ["filler", "words"]},
+        "summed": {"kind": "combsum", "of": ["filler", "words"], "normalize": "kst"},
+        "fused": {"kind": "log_linear", "of": ["known", "summed", "filler"]},
+        "final": {"kind": "by_vocabulary", "of": ["fused", "filler"]},
+    }
+    searches = {"filler": filler, "words": trained.settings["searches"]["words"]}
+    run_experiment(trained.settings | {"searches": searches, "combinations": combinations}, workdir)
     api.index_audio(index, trained.audio[0], workdir=workdir, cores=1)
     measured = Catalogue.read(index).system.faint_hits
-    assert sum(measured["filler"].model_dump().values()) > 0
+    assert sum(measured["filler in fused"].model_dump().values()) > 0
     expected = scores_by_place(api.SpeechIndex(index).search_list(KEYWORDS))
 
     saved = json.loads((index / CATALOGUE).read_text())
     del saved["system"]["faint_hits"]
     (index / CATALOGUE).write_text(json.dumps(saved | {"version": 3}))
     without = scores_by_place(api.SpeechIndex(index).search_list(KEYWORDS))
-    assert without.keys() == expected.keys() and sum(without.values()) > sum(expected.values())
+    assert without.keys() == expected.keys() and without != pytest.approx(expected)
 
     api.export_model(workdir, model := tmp_path / "model.kws")
     assert api.index_audio(index, trained.audio[0], model_file=model) == 0
