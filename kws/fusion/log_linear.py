@@ -78,9 +78,9 @@ def _evidence(merged: Hits, vectors: Floats, task: Task) -> Floats:
     """`vectors` has a column for each system, with NaN where it lacks the hit."""
     scores, hours = np.nan_to_num(vectors), max(task.ecf.trials, 1) / 3600
     sums = np.column_stack([merged.sum_by_keyword(column) for column in scores.T])
-    rates = (sums if task.lacking_in_systems is None else sums + task.lacking_in_systems)[
-        merged.keyword
-    ] / hours
+    if task.lacking_in_systems is not None:
+        sums = sums + task.lacking_in_systems
+    rates = sums[merged.keyword] / hours
     phrases = [keyword.words for keyword in task.kwlist.keywords]
     letters = np.array([len("".join(words)) for words in phrases])[merged.keyword]
     return np.column_stack(

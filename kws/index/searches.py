@@ -41,11 +41,9 @@ def compactions(catalogue: Catalogue, searches: Mapping[str, ReadySearch]) -> Co
 
 def compact_hours(index: Path, catalogue: Catalogue, search: str) -> float:
     """How much of the audio lies in a search's compact parts."""
-    compact, recordings = (
-        catalogue.parts.get(catalogue.compact_keys.get(search, ""), []),
-        catalogue.recordings,
-    )
+    recordings = catalogue.recordings
     if catalogue.parts.get(catalogue.part_keys[search]):
+        compact = catalogue.parts.get(catalogue.compact_keys.get(search, ""), [])
         held = {place for part in compact for place in held_by(index, part) or ()}
         recordings = [each for each in recordings if each.place in held]
     return sum(each.duration for each in recordings) / 3600

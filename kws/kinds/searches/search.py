@@ -166,9 +166,8 @@ class Search(Kind):
         index, kind = self.plan_index(planner, name, set_name), self.without("normalize")
         resources = self.plan_resources(planner, name) | self.plan_compact_resources(planner, name)
         title = f"compact {set_name} for {name}"
-        return planner.plan.add(
-            "index", compact_index, title, kind=kind, index=index, resources=resources
-        ), resources
+        compact = planner.plan.add("index", compact_index, title, kind=kind, index=index, resources=resources)
+        return compact, resources
 
     def plan_hits(self, planner: StagePlanner, name: str, set_name: str, kwlist: Artefact) -> Artefact:
         """A folder of `Hits` with raw scores, for these keywords in this set."""
