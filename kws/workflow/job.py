@@ -20,6 +20,7 @@ from dataclasses import asdict, replace
 from logging.handlers import WatchedFileHandler
 from pathlib import Path
 from typing import Any, get_type_hints
+from uuid import uuid4
 
 from pydantic import TypeAdapter
 from threadpoolctl import threadpool_limits
@@ -197,6 +198,8 @@ def _record(job: Job, usage: Record, code: Record) -> Record:
     return asdict(job) | {
         "version": RECORD_VERSION,
         "release": __version__,
+        # A quick job that is made again may take the same time and memory, and must still be told apart.
+        "making": uuid4().hex,
         "cpu_seconds": round(sum(each["cpu_seconds"] for each in (usage, *parts)), 2),
         "wall_seconds": round(usage["wall_seconds"] + longest, 2),
         "peak_memory_mb": hungriest["peak_memory_mb"],

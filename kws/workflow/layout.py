@@ -12,8 +12,8 @@ from kws.atomic import write_atomically
 
 # In a job's folder. The record proves it whole; VERIFIED says when its checksums were last found right.
 RECORD = "job.json"
-# Version 2 added checksums, and version 3 the fingerprints of the code.
-RECORD_VERSION = 3
+# Version 2 added checksums, version 3 the fingerprints of the code, and version 4 an id of each making.
+RECORD_VERSION = 4
 VERIFIED = "verified"
 # A key in the record of a shard whose files are gone, kept while a running Snakemake may look for it.
 JOINED = "joined"

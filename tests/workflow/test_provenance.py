@@ -4,10 +4,12 @@ import importlib
 import sys
 from dataclasses import asdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from kws.errors import InputError
+from kws.workflow import job as job_module
 from kws.workflow.job import run_job
 from kws.workflow.layout import record_id
 from kws.workflow.plan import Plan
@@ -128,7 +130,11 @@ def test_a_failed_redo_keeps_the_result_and_resumes_only_under_the_same_code(pro
     assert project.outdated() == {}
 
 
-def test_two_runs_that_redo_one_result_do_it_once(project):
+def test_two_runs_that_redo_one_result_do_it_once(project, monkeypatch):
+    # Every making then reports the same times and memory, as those of a quick job may.
+    monkeypatch.setattr(job_module, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr(job_module, "_cpu_seconds", lambda: 0.0)
+    monkeypatch.setattr(job_module, "peak_memory_mb", lambda *who: 100)
     project.run(project.train)
     folder = Path(project.train.folder)
     specification = asdict(project.train) | {"replaces": [record_id(folder)]}
