@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from kws.corpus.dataset import read_transcripts
+from kws.corpus.sources import DEV
 from kws.kinds.planner import Planner
 from kws.kinds.searches.word_errors import HYPOTHESES
 from kws.kinds.wer_tuning import scored_transcripts
@@ -17,6 +18,11 @@ from scripts.presets import TEST, located, scores_of
 from scripts.tables.formatting import with_interval, with_replicates
 
 HEADER = ("WER", "Change", "ATWV", "Gain")
+
+
+def best_input(planner: Planner, system: str) -> str:
+    stage = (planner.experiment.searches | planner.experiment.combinations)[system]
+    return max(dict(stage)["of"], key=lambda name: scores_of(planner, name, DEV).twv.sum())
 
 
 class Comparisons:

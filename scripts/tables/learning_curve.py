@@ -42,7 +42,6 @@ def main() -> None:
         for minutes in arguments.minutes:
             part = write_part(corpus, minutes, workdir / "data" / f"{corpus.name}-{minutes:g}-minutes")
             rows.append([f"{corpus.name}, {minutes:g} minutes", *figures(part, workdir, arguments.changes)])
-        rows.append([f"{corpus.name}, all", *figures(corpus, workdir, arguments.changes)])
     print_markdown(["Training speech", *RECIPES], rows)
 
 

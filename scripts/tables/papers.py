@@ -13,7 +13,7 @@ from kws.kinds.models.iterations import CHOICE
 from kws.kinds.planner import Planner
 from kws.scoring.bootstrap import confidence_interval
 from scripts.presets import corpora_parser, located, run_preset, scores_of
-from scripts.tables.comparisons import HEADER, Comparisons
+from scripts.tables.comparisons import HEADER, Comparisons, best_input
 from scripts.tables.formatting import print_markdown
 
 # Each system, and what it must beat.
@@ -27,11 +27,6 @@ MODELS = {
     "weighed": "words",
 }
 FUSIONS = ("fusionx", "max", "mbr", "p2", "p2_known")
-
-
-def best_input(planner: Planner, system: str) -> str:
-    stage = (planner.experiment.searches | planner.experiment.combinations)[system]
-    return max(dict(stage)["of"], key=lambda name: scores_of(planner, name, DEV).twv.sum())
 
 
 def print_tables(corpus: str, planner: Planner) -> None:

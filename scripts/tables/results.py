@@ -90,15 +90,7 @@ def decoder_rows(runs: Runs) -> Iterator[list[str]]:
         yield [f"{corpus}, {race.speech:.0f} s", *times, f"{race.agreed} of {race.utterances}"]
 
 
-def main() -> None:
-    arguments = corpora_parser(__doc__).parse_args()
-    best, gmm = (
-        [
-            (corpus.name, run_preset(preset, corpus, arguments.workdir, arguments.changes))
-            for corpus in arguments.corpora
-        ]
-        for preset in ("best", "gmm")
-    )
+def print_best(best: Runs) -> None:
     print_markdown(["Set", *HEADER], accuracy_rows(best, "SGMM", TEST))
     header = [
         "Corpus",
@@ -110,6 +102,9 @@ def main() -> None:
     print_markdown(header, gain_rows(best))
     header = ["Dev", "All", *(f"Without `{name}`" for name in best[0][1].experiment.combinations[FINAL].of)]
     print_markdown(header, ablation_rows(best))
+
+
+def print_gmm(gmm: Runs) -> None:
     print_markdown(["Set", *HEADER], [*accuracy_rows(gmm, "SAT", DEV), *accuracy_rows(gmm, "SAT", TEST)])
     print_markdown(
         ["Stage", *(name for corpus, _ in gmm for name in (f"{corpus}: Kaldi", "Ours"))], speed_rows(gmm)
@@ -121,6 +116,18 @@ def main() -> None:
         "Same best path",
     ]
     print_markdown(header, decoder_rows(gmm))
+
+
+def main() -> None:
+    parser, tables = corpora_parser(__doc__), {"best": print_best, "gmm": print_gmm}
+    parser.add_argument("--config", choices=tables, help="only this preset's tables")
+    arguments = parser.parse_args()
+    for preset in [arguments.config] if arguments.config else tables:
+        runs = [
+            (corpus.name, run_preset(preset, corpus, arguments.workdir, arguments.changes))
+            for corpus in arguments.corpora
+        ]
+        tables[preset](runs)
 
 
 if __name__ == "__main__":

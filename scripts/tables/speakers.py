@@ -1,7 +1,8 @@
 """Print what a system loses when a set's speakers share a recording.
 
-    python scripts/tables/speakers.py WORKDIR [--system NAME] [--set test] [--arrangements files joined ...]
+    python scripts/tables/speakers.py CORPUS --config PRESET --workdir DIR [--arrangements files joined ...]
 
+It first runs what is missing of the preset.
 The set's audio is rearranged into new files, which `kws index` is given without segments or speakers. The
 hits are moved back to where their audio came from, so every arrangement is scored against one reference.
 The arrangement `run` takes the run's own hits, for which the corpus gave segments and speakers; compare it
@@ -22,17 +23,19 @@ import soundfile
 from kws import SpeechIndex, index_audio
 from kws.corpus.dataset import Utterance, iter_samples, nist_sources, read_utterances
 from kws.experiment.systems import HITS, plan_system
-from kws.experiment.trained import choose_system, experiment_of, path_of, planner_of, read_last_run
+from kws.experiment.trained import choose_system, path_of
 from kws.formats.audio import FULL_SCALE
 from kws.formats.datadir import read_prepared_table
 from kws.formats.ecf import read_ecf
 from kws.formats.hits import FileChannel, Hits
 from kws.formats.kwlist import read_kwlist
 from kws.formats.rttm import NOT_APPLICABLE, RttmRow, read_rttm, write_rttm
+from kws.kinds.planner import Planner
 from kws.scoring.bootstrap import paired_bootstrap
 from kws.scoring.reference import Reference
 from kws.scoring.twv import Scores, score
 from kws.units import Floats, Seconds
+from scripts.presets import TEST, corpora_parser, run_preset
 from scripts.tables.formatting import print_markdown, with_interval
 
 RATE = 16000
@@ -156,11 +159,11 @@ def search_arrangement(
 
 def parse_arguments() -> argparse.Namespace:
     names = [RUN, *ARRANGEMENTS, *(f"{layout}:{turns}" for layout in ARRANGEMENTS for turns in TURNS)]
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("workdir", type=Path, help="a work directory, whose last run gives the set")
+    parser = corpora_parser(__doc__)
+    parser.add_argument("--config", default="gmm", help="a preset or a file (default: %(default)s)")
     parser.add_argument("--from", dest="source", type=Path, help="another work directory, or a model file")
     parser.add_argument("--system", help="by default, final")
-    parser.add_argument("--set", default="test", help="a set with transcripts, and a speaker to a recording")
+    parser.add_argument("--on", default=TEST, metavar="SET", help="with a speaker to a recording")
     parser.add_argument("--recordings", type=int, help="take only the first so many")
     parser.add_argument(
         "--arrangements",
@@ -175,12 +178,10 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def main() -> None:
-    arguments = parse_arguments()
-    run, name = read_last_run(arguments.workdir), arguments.set
-    planner = planner_of(experiment_of(run, arguments.workdir), run, arguments.workdir)
+def print_table(planner: Planner, arguments: argparse.Namespace) -> None:
+    name = arguments.on
     if name not in planner.corpus.searched_sets or not (rttm := planner.reference(name)):
-        raise SystemExit(f"the last run in {arguments.workdir} has no set '{name}' with a reference")
+        raise SystemExit(f"The corpus has no set '{name}' with a reference; choose another with --on.")
     speech, rows = path_of(planner, planner.corpus.speech(name)), read_rttm(path_of(planner, rttm))
     material = read_material(speech, [row for row in rows if row.type == "LEXEME"], arguments.recordings)
     places, ecf = nist_sources(speech), read_ecf(path_of(planner, planner.corpus.ecf(name)))
@@ -202,6 +203,12 @@ def main() -> None:
         summary = scores.summary()
         table.append([arrangement, f"{summary.atwv:.3f}", difference, f"{summary.otwv:.3f}"])
     print_markdown(("Arrangement", "ATWV", "Difference (95% interval)", "OTWV"), table)
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    for corpus in arguments.corpora:
+        print_table(run_preset(arguments.config, corpus, arguments.workdir, arguments.changes), arguments)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from kws.cli.main import COMMANDS, main
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import read_kwslist
 from kws.workflow.config import presets
-from scripts.tables import everything
+from scripts.tables import everything, speakers
 from tests.conftest import CHECKOUT
 from tests.docs.miniature import miniaturize
 from tests.docs.pages import PAGES, blocks_of
@@ -52,6 +52,8 @@ SCRIPTS_TO_RUN = (
     "point_process",
     "papers",
     "proxies",
+    "oov",
+    "paper_systems",
     "semi_supervised",
     "keyword_filler",
 )
@@ -212,12 +214,23 @@ def test_a_script_prints_its_tables(desk, name, monkeypatch, capsys):
 
 
 def test_the_one_command_gives_every_script_arguments_that_it_takes():
-    for module, *arguments in everything.commands(Path("CORPUS"), Path("DIR"), ["jobs=2"]):
-        if module.startswith("scripts."):
-            with pytest.MonkeyPatch.context() as patch:
-                check_arguments(module, arguments, patch)
-        else:
-            assert arguments[1].removeprefix("--config=") in presets()
+    corpora = (everything.MBOSHI, everything.SPEECHOCEAN)
+    commands = dict(each for name in corpora for each in everything.commands(Path(name), Path(), ["jobs=2"]))
+    assert commands.keys() == everything.TABLES.keys()
+    for module, *arguments in commands.values():
+        with pytest.MonkeyPatch.context() as patch:
+            check_arguments(module, arguments, patch)
+
+
+def test_joined_recordings_score_as_the_run_does(desk, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["speakers", "CORPUS", "--workdir=DIR", "--cores=1", *everything.JOINED])
+    speakers.main()
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:4]]
+    assert [row[0] for row in rows] == ["| run", "| joined"]
+    # In so short a set the threshold is erratic, so the OTWVs are compared.
+    own, joined = (float(row[-1].strip(" |")) for row in rows)
+    assert own > 0.7
+    assert joined > own - 0.2
 
 
 @pytest.mark.parametrize(
