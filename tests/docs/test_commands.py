@@ -188,7 +188,8 @@ def test_the_commands_run(desk, page):
                     assert main(arguments) == 0, arguments
                 else:
                     check_arguments(arguments[0].removesuffix(".py").replace("/", "."), arguments[1:], patch)
-    for made in ("index", "theirs", "spoken"):
+    # The README's index stays, as it does for a reader who goes on to the tutorial.
+    for made in ("index", "theirs", "spoken") if page.name != "README.md" else ():
         shutil.rmtree(made, ignore_errors=True)
 
 

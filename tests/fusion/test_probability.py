@@ -7,7 +7,7 @@ import pytest
 from kws.formats.hits import Hits
 from kws.formats.kwlist import Kwlist
 from kws.fusion.combiner import Combiner
-from kws.fusion.merge import merge_incrementally
+from kws.fusion.merge import merge_incrementally, scores_at
 from kws.fusion.probability import HitProbability
 from kws.scoring.alignment import align, scorable
 from tests.scoring.toy import simulated_set
@@ -74,3 +74,16 @@ def test_a_search_counts_only_for_the_keywords_that_it_is_asked_for():
         "proxies": hits.with_scores([1.0, 0.3]),
     }
     assert model.apply(hits, raw, kwlist) == pytest.approx([0.8, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("starts", "expected"),
+    [([1, 5, 9], [0.2, 0.5, 0.7]), ([1.1, 5, 9], [0.2, 0.5, 0.7]), ([1, 7, 9], [0.2, 0, 0.7])],
+)
+def test_a_hit_takes_the_score_of_another_only_where_they_overlap(starts, expected):
+    def hits(starts, scores):
+        return Hits.from_columns(["k"], [("call", 1)], [0] * 3, [0] * 3, starts, [0.5] * 3, scores)
+
+    assert scores_at(hits([1, 5, 9], [1, 1, 1]), hits(starts, [0.2, 0.5, 0.7]), 0.1) == pytest.approx(
+        expected
+    )
