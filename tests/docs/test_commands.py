@@ -67,7 +67,6 @@ HARDLY_TRAINED = (
     "pretrained_small",
     "tandem",
     "tdnn",
-    "wegmann",
     "wegmann_small",
 )
 
@@ -165,7 +164,8 @@ def share_of_right_best_hits(desk, kwslist):
 
 
 # The ready-made system knows no toy language, and tests/index/test_ready_made.py gives it English.
-@pytest.mark.parametrize("preset", [name for name in presets() if name != "ready_made"])
+# `wegmann_small` differs from `wegmann` only in sizes, which the miniature takes away.
+@pytest.mark.parametrize("preset", [name for name in presets() if name not in ("ready_made", "wegmann")])
 def test_each_preset_finds_the_keywords_where_they_were_said(desk, preset):
     assert main(["run", "--config", preset, "--corpus", "CORPUS"]) == 0
     rows = json.loads((desk / "exp/results.json").read_text())
