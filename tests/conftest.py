@@ -11,12 +11,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 CHECKOUT = Path(__file__).parents[1]
-# These take minutes. Begun last, they would leave the other cores idle.
-LONGEST_FILES = ("tests/docs/test_commands.py", "tests/cli/test_run.py")
+# The two files take minutes, and begun last they would leave the other core idle. The folders between them
+# keep that core busy while the first file compiles the kernels that the second needs too.
+FIRST = (
+    "tests/docs/test_commands.py",
+    *(f"tests/{folder}/" for folder in ("formats", "pretrained", "scoring", "report", "features", "corpus")),
+    "tests/cli/test_run.py",
+)
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST_FILES))
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in FIRST])
 
 
 @pytest.fixture(scope="session")

@@ -19,9 +19,11 @@ import pytest
 import soundfile
 
 from kws.cli.main import COMMANDS, main
+from kws.experiment.results import plan_results
 from kws.formats.kwlist import read_kwlist
 from kws.formats.kwslist import read_kwslist
 from kws.workflow.config import presets
+from scripts.presets import plan_preset
 from scripts.tables import everything, speakers
 from tests.conftest import CHECKOUT
 from tests.docs.miniature import miniaturize
@@ -57,6 +59,8 @@ SCRIPTS_TO_RUN = (
     "semi_supervised",
     "keyword_filler",
 )
+# In miniature these are their `_small` forms, but for the loan words of `chen`, which `loan_words` has too.
+FULL_SIZED = ("chen", "wegmann")
 # These rest on a network that is too small, in miniature, to learn the toy language well.
 HARDLY_TRAINED = (
     "filler",
@@ -164,8 +168,7 @@ def share_of_right_best_hits(desk, kwslist):
 
 
 # The ready-made system knows no toy language, and tests/index/test_ready_made.py gives it English.
-# `wegmann_small` differs from `wegmann` only in sizes, which the miniature takes away.
-@pytest.mark.parametrize("preset", [name for name in presets() if name not in ("ready_made", "wegmann")])
+@pytest.mark.parametrize("preset", [name for name in presets() if name not in ("ready_made", *FULL_SIZED)])
 def test_each_preset_finds_the_keywords_where_they_were_said(desk, preset):
     assert main(["run", "--config", preset, "--corpus", "CORPUS"]) == 0
     rows = json.loads((desk / "exp/results.json").read_text())
@@ -173,6 +176,16 @@ def test_each_preset_finds_the_keywords_where_they_were_said(desk, preset):
     least_stwv, least_share = (0.5, 0.4) if preset in HARDLY_TRAINED else (0.8, 0.8)
     assert final["stwv"] >= least_stwv
     assert share_of_right_best_hits(desk, final["kwslist"]) >= least_share
+
+
+@pytest.mark.parametrize("preset", FULL_SIZED)
+def test_a_full_sized_preset_plans_the_jobs_of_its_small_form(desk, preset):
+    def titles(name):
+        planner = plan_preset(name, Path("CORPUS"), desk)
+        plan_results(planner)
+        return {job.title for job in planner.plan.jobs.values()}
+
+    assert titles(preset) >= titles(f"{preset}_small")
 
 
 @pytest.mark.parametrize(
@@ -223,15 +236,17 @@ def test_the_one_command_gives_every_script_arguments_that_it_takes():
             check_arguments(module, arguments, patch)
 
 
-def test_joined_recordings_score_as_the_run_does(desk, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["speakers", "CORPUS", "--workdir=DIR", "--cores=1", *everything.JOINED])
+def test_rearranged_recordings_score_as_the_run_does(desk, monkeypatch, capsys):
+    # A conversation leaves out the recordings' digital silence, which the toy's models have never heard.
+    arrangements = ["--arrangements", "run", "conversation", "--exhaustive"]
+    monkeypatch.setattr(sys, "argv", ["speakers", "CORPUS", "--workdir=DIR", "--cores=1", *arrangements])
     speakers.main()
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:4]]
-    assert [row[0] for row in rows] == ["| run", "| joined"]
+    assert [row[0] for row in rows] == ["| run", "| conversation"]
     # In so short a set the threshold is erratic, so the OTWVs are compared.
-    own, joined = (float(row[-1].strip(" |")) for row in rows)
+    own, rearranged = (float(row[-1].strip(" |")) for row in rows)
     assert own > 0.7
-    assert joined > own - 0.2
+    assert rearranged > own - 0.2
 
 
 @pytest.mark.parametrize(
